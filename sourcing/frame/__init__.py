@@ -1,1 +1,1 @@
-"""The problem and the result: the interface that every model implements."""
+"""The case, the problem and the result: the interface that every model implements."""

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from sourcing.core.errors import InputError, SolverError, SourcingError
 from sourcing.core.output import as_spreadsheet_text, replacing
+from sourcing.frame.case import FORMAT, Case
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Metrics
-from sourcing.frame.problem import FORMAT, Problem
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Cell, Document, Paragraph, Table
 
@@ -50,7 +50,7 @@ class Check:
 class Result(ABC):
     """An answer with its check. Each model adds its decisions."""
 
-    problem: Problem[Any]
+    problem: Case
     status: Status
     sense: Sense
     objective: float

@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, Number, Positive
-from sourcing.frame.problem import Problem, SolveOptions
+from sourcing.frame.case import SolveOptions
+from sourcing.frame.problem import Problem
 from sourcing.present.document import Block, Paragraph
 
 if TYPE_CHECKING:

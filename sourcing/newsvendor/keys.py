@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, Share
-from sourcing.frame.problem import SolveOptions
+from sourcing.frame.case import SolveOptions
 from sourcing.newsvendor.distributions import Random
 
 MOST_SCENARIOS = 2**24

@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError
 from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Positive, Share, one_each
-from sourcing.frame.problem import Problem, SolveOptions
+from sourcing.frame.case import SolveOptions
+from sourcing.frame.problem import Problem
 from sourcing.present.document import Block
 from sourcing.pricing import enumeration, markdown, responsive, single
 from sourcing.pricing.market import Market

@@ -18,7 +18,7 @@ from typing import BinaryIO
 
 from sourcing.core.errors import InputError
 from sourcing.core.output import replacing, require_writable
-from sourcing.frame.problem import FORMAT
+from sourcing.frame.case import FORMAT
 from sourcing.sweeps.cases import MAX_CASES
 from sourcing.sweeps.columns import ID, from_text, in_order, to_text
 from sourcing.tables.grid import MAX_COLUMNS
