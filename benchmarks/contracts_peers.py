@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from sourcing import Newsvendor
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.study import Study
+from sourcing.newsvendor.solving.sample_average import Study
 
 # mpi-sppy builds a Pyomo model for each of its scenarios, and is far quicker on a few large bundles.
 BUNDLES = 16

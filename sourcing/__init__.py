@@ -22,7 +22,7 @@ _HOMES = {
     "sourcing.mdp.tabular.problem": ("TabularMDP",),
     "sourcing.mdp.custom": ("EventMDP",),
     "sourcing.mdp.building.events": ("Choice", "Event", "Jump", "Option", "Running"),
-    "sourcing.newsvendor.distributions": (
+    "sourcing.laws.distributions": (
         "Beta",
         "Discrete",
         "Exponential",
@@ -34,7 +34,7 @@ _HOMES = {
         "Triangular",
         "Uniform",
     ),
-    "sourcing.newsvendor.keys": ("Backup", "Product", "Supplier"),
+    "sourcing.newsvendor.model.keys": ("Backup", "Product", "Supplier"),
     "sourcing.newsvendor.problem": ("Newsvendor",),
     "sourcing.pricing.problem": ("Pricing",),
     "sourcing.queues.dual_sourcing.problem": ("DualSourcing",),
@@ -58,6 +58,16 @@ if TYPE_CHECKING:
     from sourcing.files.case import load as load
     from sourcing.frame.problem import Problem as Problem
     from sourcing.frame.result import Result as Result
+    from sourcing.laws.distributions import Beta as Beta
+    from sourcing.laws.distributions import Discrete as Discrete
+    from sourcing.laws.distributions import Exponential as Exponential
+    from sourcing.laws.distributions import Gamma as Gamma
+    from sourcing.laws.distributions import Lognormal as Lognormal
+    from sourcing.laws.distributions import NegativeBinomial as NegativeBinomial
+    from sourcing.laws.distributions import Normal as Normal
+    from sourcing.laws.distributions import Poisson as Poisson
+    from sourcing.laws.distributions import Triangular as Triangular
+    from sourcing.laws.distributions import Uniform as Uniform
     from sourcing.mdp.building.events import Choice as Choice
     from sourcing.mdp.building.events import Event as Event
     from sourcing.mdp.building.events import Jump as Jump
@@ -65,19 +75,9 @@ if TYPE_CHECKING:
     from sourcing.mdp.building.events import Running as Running
     from sourcing.mdp.custom import EventMDP as EventMDP
     from sourcing.mdp.tabular.problem import TabularMDP as TabularMDP
-    from sourcing.newsvendor.distributions import Beta as Beta
-    from sourcing.newsvendor.distributions import Discrete as Discrete
-    from sourcing.newsvendor.distributions import Exponential as Exponential
-    from sourcing.newsvendor.distributions import Gamma as Gamma
-    from sourcing.newsvendor.distributions import Lognormal as Lognormal
-    from sourcing.newsvendor.distributions import NegativeBinomial as NegativeBinomial
-    from sourcing.newsvendor.distributions import Normal as Normal
-    from sourcing.newsvendor.distributions import Poisson as Poisson
-    from sourcing.newsvendor.distributions import Triangular as Triangular
-    from sourcing.newsvendor.distributions import Uniform as Uniform
-    from sourcing.newsvendor.keys import Backup as Backup
-    from sourcing.newsvendor.keys import Product as Product
-    from sourcing.newsvendor.keys import Supplier as Supplier
+    from sourcing.newsvendor.model.keys import Backup as Backup
+    from sourcing.newsvendor.model.keys import Product as Product
+    from sourcing.newsvendor.model.keys import Supplier as Supplier
     from sourcing.newsvendor.problem import Newsvendor as Newsvendor
     from sourcing.pricing.problem import Pricing as Pricing
     from sourcing.queues.dual_sourcing.problem import DualSourcing as DualSourcing

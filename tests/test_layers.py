@@ -10,6 +10,7 @@ LAYERS = [
     {"core"},
     {"present", "tables"},
     {"frame"},
+    {"laws"},
     {"mdp"},
     {"newsvendor", "pricing", "queues"},
     {"catalog"},

@@ -10,9 +10,9 @@ from sourcing.core.clock import time_limit
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import NonNegative
 from sourcing.frame.problem import Problem
-from sourcing.newsvendor.history import History
-from sourcing.newsvendor.keys import Backup, ContractOptions, Correlation, Decision, Product, Risk, Supplier
-from sourcing.newsvendor.uncertainty import correlation_matrix, history_columns
+from sourcing.newsvendor.model.history import History
+from sourcing.newsvendor.model.keys import Backup, ContractOptions, Correlation, Decision, Product, Risk, Supplier
+from sourcing.newsvendor.model.uncertainty import correlation_matrix, history_columns
 from sourcing.present.document import Block
 
 if TYPE_CHECKING:
@@ -71,24 +71,24 @@ class Newsvendor(Problem["ContractResult"]):
         Discrete laws are listed in full if they fit. A sample has about `scenarios` points: by default
         `solve.scenarios` if that is given, and otherwise few enough for any solver.
         """
-        from sourcing.newsvendor.clauses import open_program
+        from sourcing.newsvendor.showing.clauses import open_program
 
         return open_program(self, scenarios)
 
     def solve_pyomo(self, model: Any) -> "ContractResult":
         """Solve a model from `to_pyomo`, with any linear clauses that were added, into a checked result."""
-        from sourcing.newsvendor.clauses import solve_program
+        from sourcing.newsvendor.showing.clauses import solve_program
 
         with time_limit(self.options.time_limit):
             return solve_program(self, model)
 
     def _solve(self) -> "ContractResult":
-        from sourcing.newsvendor.solver import solve
+        from sourcing.newsvendor.solving.solver import solve
 
         return solve(self)
 
     def _explain(self) -> list[Block]:
-        from sourcing.newsvendor.explain import explain
+        from sourcing.newsvendor.showing.explanation import explain
 
         return explain(self)
 

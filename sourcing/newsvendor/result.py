@@ -10,7 +10,7 @@ from sourcing.present.document import Block, Table, figure
 
 if TYPE_CHECKING:
     from sourcing.newsvendor.problem import Newsvendor
-    from sourcing.newsvendor.settlement import Stances
+    from sourcing.newsvendor.recourse.last_stage import Stances
 
 _MOST_NAMED = 4
 
@@ -60,7 +60,7 @@ class ContractResult(Result):
         return {name: value for name, value in self.metrics.items() if name not in repeats}
 
     def _charts(self) -> list[Chart]:
-        from sourcing.newsvendor.charts import charts
+        from sourcing.newsvendor.showing.charts import charts
 
         return charts(self)
 

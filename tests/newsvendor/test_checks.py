@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from sourcing.newsvendor import study, valuation
+from sourcing.newsvendor.recourse import valuation
+from sourcing.newsvendor.solving import sample_average as study
 from tests.newsvendor.contracts import discrete, simple
 
 LISTED = {"products.a.demand": discrete([40, 90, 160]), "suppliers.main.yield_rate": discrete([0.5, 1])}

@@ -7,8 +7,8 @@ from scipy import stats
 
 import sourcing
 from sourcing.newsvendor.kkt.method import FirstOrder
-from sourcing.newsvendor.study import Study
-from sourcing.newsvendor.symbolic import OneProductProfit, Symbols, symbol
+from sourcing.newsvendor.showing.symbolic import OneProductProfit, Symbols, symbol
+from sourcing.newsvendor.solving.sample_average import Study
 from tests.newsvendor.contracts import discrete, random_case, simple
 
 

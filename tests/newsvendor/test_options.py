@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sourcing
-from sourcing.newsvendor.study import Study
+from sourcing.newsvendor.solving.sample_average import Study
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 CAPACITY = {"dist": "gamma", "mean": 150, "sd": 60}

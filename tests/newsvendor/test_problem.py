@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import sourcing
-from sourcing.newsvendor.distributions import law_of
+from sourcing.laws.distributions import law_of
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 

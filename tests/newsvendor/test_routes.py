@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import sourcing
-from sourcing.newsvendor.allocation import Pool
-from sourcing.newsvendor.decomposition import optimise
-from sourcing.newsvendor.extensive import extensive_optimum
+from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
-from sourcing.newsvendor.network import transport
-from sourcing.newsvendor.study import Study
-from sourcing.newsvendor.tangents import Tangents, maximise_each
-from sourcing.newsvendor.valuation import value
+from sourcing.newsvendor.recourse.allocation import Pool
+from sourcing.newsvendor.recourse.network import transport
+from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
+from sourcing.newsvendor.recourse.valuation import value
+from sourcing.newsvendor.solving.extensive import extensive_optimum
+from sourcing.newsvendor.solving.sample_average import Study
 from tests.newsvendor.contracts import random_case, simple
 
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.contract import Contract, Plan
-from sourcing.newsvendor.figures import Figures
 from sourcing.newsvendor.kkt.quadrature import Curve, Fineness, Points, Source, supply_points
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import Figures
 
 
 @dataclass(frozen=True)

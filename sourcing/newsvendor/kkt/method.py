@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.newsvendor.contract import Contract, Part, Plan
-from sourcing.newsvendor.figures import Figures
+from sourcing.laws.numerics import Continuous, Finite
 from sourcing.newsvendor.kkt.conditions import Assessment, Conditions
 from sourcing.newsvendor.kkt.one_product import OneProduct
 from sourcing.newsvendor.kkt.quadrature import Curve, Fineness, Source
 from sourcing.newsvendor.kkt.roots import Root, RootFinder
 from sourcing.newsvendor.kkt.two_products import TwoProducts
-from sourcing.newsvendor.laws import Continuous, Finite
-from sourcing.newsvendor.ranges import typical_quantities
-from sourcing.newsvendor.uncertainty import SUPPLY_KINDS, Uncertainty
+from sourcing.newsvendor.model.contract import Contract, Part, Plan
+from sourcing.newsvendor.model.figures import Figures
+from sourcing.newsvendor.model.ranges import typical_quantities
+from sourcing.newsvendor.model.uncertainty import SUPPLY_KINDS, Uncertainty
 
 MOST_CONTINUOUS_LAWS = 3
 MOST_POINTS = 1_000_000

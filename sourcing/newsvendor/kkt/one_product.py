@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.contract import Plan
 from sourcing.newsvendor.kkt.conditions import Conditions, Season
 from sourcing.newsvendor.kkt.quadrature import Curve
+from sourcing.newsvendor.model.contract import Plan
 
 
 @dataclass(frozen=True)

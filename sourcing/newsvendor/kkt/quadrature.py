@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import PPoly
 
 from sourcing.core.arrays import Flags, Floats, Integers
-from sourcing.newsvendor.laws import EDGE, Continuous, Finite, Law, score_quadrature
+from sourcing.laws.numerics import EDGE, Continuous, Finite, Law, score_quadrature
 
 _PANEL_EDGES = np.array([-EDGE, -3.5, -1.75, 0, 1.75, 3.5, EDGE])
 _LANDMARKS = np.array([-EDGE, -3, -1, 1, 3, EDGE])

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.contract import Plan
+from sourcing.laws.numerics import totals
 from sourcing.newsvendor.kkt.conditions import Conditions, Season
 from sourcing.newsvendor.kkt.quadrature import Points, panels
-from sourcing.newsvendor.laws import totals
+from sourcing.newsvendor.model.contract import Plan
 
 _SOLD, _SHORT, _SHORT_BY_SUPPLIER = 0, 1, slice(2, None)
 

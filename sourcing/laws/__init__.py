@@ -1,0 +1,1 @@
+"""Distributions: the keys that give one, and the numerics that every model reads it by."""

@@ -1,0 +1,341 @@
+"""The distributions that a case can give for a demand, a yield rate or a capacity."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
+
+from sourcing.core.errors import InputError, suggestion
+from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Number, Positive, Share
+from sourcing.laws.numerics import Finite, Law, from_scipy, scipy_family
+from sourcing.tables.source import TableSource
+
+MOST_VALUES = 5_000_000
+PROBABILITY_SUM_TOLERANCE = 1e-6
+
+# Checked without a Python call for each item, as a history can be long.
+_Value = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
+
+
+def _listed(values: Any) -> Any:
+    return values.tolist() if hasattr(values, "tolist") else values
+
+
+_Values = Annotated[tuple[_Value, ...], Field(min_length=1, max_length=MOST_VALUES), BeforeValidator(_listed)]
+
+
+class Distribution(Keys):
+    """A random quantity. Values below zero count as zero."""
+
+    @abstractmethod
+    def _law(self) -> Law: ...
+
+
+class _ByMoments(Distribution):
+    mean: Positive
+    """The mean of the quantity itself."""
+    sd: Positive
+    """Its standard deviation."""
+
+
+class _Ranged(Distribution):
+    low: Number
+    """The smallest value."""
+    high: Number
+    """The largest value."""
+
+    @model_validator(mode="after")
+    def _has_width(self) -> Self:
+        if self.low >= self.high:
+            raise InputError("`low` must be below `high`; for a constant, write just the number.")
+        return self
+
+    @property
+    def _range(self) -> dict[str, float]:
+        return {"loc": self.low, "scale": self.high - self.low}
+
+
+class Normal(_ByMoments):
+    """The normal distribution. Its mass below zero sits at zero."""
+
+    dist: Literal["normal"] = "normal"
+    mean: Number
+    """The mean, before values below zero are counted as zero."""
+
+    def _law(self) -> Law:
+        return from_scipy("norm", loc=self.mean, scale=self.sd)
+
+
+class Gamma(_ByMoments):
+    """The gamma distribution."""
+
+    dist: Literal["gamma"] = "gamma"
+
+    def _law(self) -> Law:
+        ratio = self.mean / self.sd
+        return from_scipy("gamma", a=ratio * ratio, scale=self.sd * self.sd / self.mean)
+
+
+class Lognormal(_ByMoments):
+    """The lognormal distribution, by the moments of the quantity and not of its logarithm."""
+
+    dist: Literal["lognormal"] = "lognormal"
+
+    def _law(self) -> Law:
+        ratio = self.sd / self.mean
+        log_variance = math.log1p(ratio * ratio)
+        return from_scipy("lognorm", s=math.sqrt(log_variance), scale=self.mean * math.exp(-log_variance / 2))
+
+
+class NegativeBinomial(_ByMoments):
+    """Counts that vary more than Poisson counts do."""
+
+    dist: Literal["negative_binomial"] = "negative_binomial"
+
+    @model_validator(mode="after")
+    def _is_overdispersed(self) -> Self:
+        if self.sd**2 <= self.mean:
+            raise InputError(f"`sd` must be above √mean = {math.sqrt(self.mean):g}; or use `poisson`.")
+        return self
+
+    def _law(self) -> Law:
+        return from_scipy("nbinom", n=self.mean**2 / (self.sd**2 - self.mean), p=self.mean / self.sd**2)
+
+
+class Uniform(_Ranged):
+    """The continuous uniform distribution."""
+
+    dist: Literal["uniform"] = "uniform"
+
+    def _law(self) -> Law:
+        return from_scipy("uniform", **self._range)
+
+
+class Triangular(_Ranged):
+    """The triangular distribution."""
+
+    dist: Literal["triangular"] = "triangular"
+    mode: Number
+    """The most likely value."""
+
+    @model_validator(mode="after")
+    def _peaks_inside(self) -> Self:
+        if not self.low <= self.mode <= self.high:
+            raise InputError("`mode` must lie between `low` and `high`.")
+        return self
+
+    def _law(self) -> Law:
+        return from_scipy("triang", c=(self.mode - self.low) / (self.high - self.low), **self._range)
+
+
+class Beta(_Ranged):
+    """The beta distribution, stretched over `low` to `high`."""
+
+    dist: Literal["beta"] = "beta"
+    a: Positive
+    """The first shape, which pulls towards `high`."""
+    b: Positive
+    """The second shape, which pulls towards `low`."""
+    low: Number = 0
+    """The smallest value."""
+    high: Number = 1
+    """The largest value."""
+
+    def _law(self) -> Law:
+        return from_scipy("beta", a=self.a, b=self.b, **self._range)
+
+
+class Exponential(Distribution):
+    """The exponential distribution."""
+
+    dist: Literal["exponential"] = "exponential"
+    mean: Positive
+    """The mean."""
+
+    def _law(self) -> Law:
+        return from_scipy("expon", scale=self.mean)
+
+
+class Poisson(Distribution):
+    """Poisson counts."""
+
+    dist: Literal["poisson"] = "poisson"
+    mean: NonNegative
+    """The mean."""
+
+    def _law(self) -> Law:
+        return from_scipy("poisson", mu=self.mean)
+
+
+class Discrete(Distribution):
+    """A list of values with their probabilities."""
+
+    dist: Literal["discrete"] = "discrete"
+    values: _Values
+    """The possible values."""
+    probabilities: Annotated[tuple[Share, ...], BeforeValidator(_listed)]
+    """One for each value. They sum to 1."""
+
+    @model_validator(mode="after")
+    def _sums_to_one(self) -> Self:
+        if len(self.probabilities) != len(self.values):
+            raise InputError(f"`probabilities` needs one entry for each of the {len(self.values)} `values`.")
+        require_unit_sum("`probabilities`", self.probabilities)
+        return self
+
+    def _law(self) -> Law:
+        return Finite(self.values, self.probabilities)
+
+
+class Samples(Distribution):
+    """Equally likely values. In a script, a list, an array or a pandas Series means the same."""
+
+    samples: _Values
+    """The values."""
+
+    def _law(self) -> Law:
+        return Finite(self.samples)
+
+
+class SampleColumn(TableSource, Distribution):
+    """Equally likely values, from one column of a table."""
+
+    column: str
+    """The column's name."""
+
+    def _needed_columns(self) -> Sequence[str]:
+        return (self.column,)
+
+    @model_validator(mode="after")
+    def _holds_numbers(self) -> Self:
+        self.table.numbers(self.column)
+        return self
+
+    def _law(self) -> Law:
+        return Finite(*self.table.numbers(self.column))
+
+
+class ScipyDistribution(Distribution):
+    """Any distribution of `scipy.stats` with a finite mean. The other keys are scipy's own parameters."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Number] = Field(init=False)
+
+    dist: Annotated[str, Field(pattern=r"^scipy\.")]
+    """`scipy.` and the distribution's name, such as `"scipy.weibull_min"`."""
+
+    # A script may freeze a family of its own, which no name in `scipy.stats` leads to.
+    _own_family: Any = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _is_usable(self) -> Self:
+        self._law()
+        return self
+
+    def _law(self) -> Law:
+        return from_scipy(self._own_family or self.dist.removeprefix("scipy."), **self.__pydantic_extra__)
+
+
+def require_unit_sum(what: str, probabilities: Any) -> None:
+    total = math.fsum(probabilities)
+    if abs(total - 1) > PROBABILITY_SUM_TOLERANCE * (1 + 1e-9):
+        raise InputError(f"{what} must sum to 1, not {total:.9g}.")
+
+
+def law_of(quantity: float | Distribution) -> Law:
+    return quantity._law() if isinstance(quantity, Distribution) else Finite([quantity])
+
+
+_NAMED: dict[str, type[Distribution]] = {
+    kind.model_fields["dist"].default: kind
+    for kind in (
+        Normal,
+        Gamma,
+        Lognormal,
+        NegativeBinomial,
+        Uniform,
+        Triangular,
+        Beta,
+        Exponential,
+        Poisson,
+        Discrete,
+    )
+}
+
+
+def _as_keys(given: Any) -> Any:
+    """Turn what a script may pass into a number or a table of keys."""
+    if hasattr(given, "freeze") and getattr(given, "numargs", None) == 0:
+        given = given.freeze()
+    if hasattr(getattr(given, "dist", None), "ppf"):
+        return _from_frozen(given)
+    if isinstance(given, Mapping) and isinstance(name := given.get("dist"), str):
+        return given if name.startswith("scipy.") else {**given, "dist": name.strip().lower()}
+    if isinstance(given := _listed(given), list | tuple | range):
+        return {"samples": list(given)}
+    return given
+
+
+def _from_frozen(frozen: Any) -> Any:
+    family = frozen.dist
+    if hasattr(family, "xk"):
+        return Discrete(values=family.xk + frozen.support()[0] - family.xk[0], probabilities=family.pk)
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    if any(np.ndim(value) for value in given.values()):
+        raise InputError("a scipy distribution needs one number for each parameter, not an array.")
+    parameters: dict[str, Any] = {name: float(value) for name, value in given.items()}
+    made = ScipyDistribution.model_construct(dist=f"scipy.{family.name}", **parameters)
+    if type(scipy_family(family.name)) is not type(family):
+        made._own_family = family
+    return made
+
+
+def _form(given: Any) -> str:
+    if isinstance(given, Distribution):
+        return type(given).__name__
+    if isinstance(given, Real):
+        return "Constant"
+    if not isinstance(given, Mapping) or not {"dist", "samples", "csv"} & set(given):
+        raise InputError(
+            'must be a number, or a table such as { dist = "normal", mean = 100, sd = 30 }, '
+            '{ samples = [80, 120] } or { csv = "sales.csv", column = "units" }.'
+        )
+    if "dist" not in given:
+        return "Samples" if "samples" in given else "SampleColumn"
+    name = str(given["dist"])
+    if name.startswith("scipy."):
+        return "ScipyDistribution"
+    if name not in _NAMED:
+        raise InputError(f"there is no `dist` named `{name}`; {suggestion(name, [*_NAMED, 'scipy.<name>'])}")
+    return _NAMED[name].__name__
+
+
+def _of_known_form(given: Any) -> Any:
+    _form(given := _as_keys(given))
+    return given
+
+
+Random = Annotated[
+    Annotated[NonNegative, Tag("Constant")]
+    | Annotated[Normal, Tag("Normal")]
+    | Annotated[Gamma, Tag("Gamma")]
+    | Annotated[Lognormal, Tag("Lognormal")]
+    | Annotated[NegativeBinomial, Tag("NegativeBinomial")]
+    | Annotated[Uniform, Tag("Uniform")]
+    | Annotated[Triangular, Tag("Triangular")]
+    | Annotated[Beta, Tag("Beta")]
+    | Annotated[Exponential, Tag("Exponential")]
+    | Annotated[Poisson, Tag("Poisson")]
+    | Annotated[Discrete, Tag("Discrete")]
+    | Annotated[Samples, Tag("Samples")]
+    | Annotated[SampleColumn, Tag("SampleColumn")]
+    | Annotated[ScipyDistribution, Tag("ScipyDistribution")],
+    Discriminator(_form),
+    BeforeValidator(_of_known_form),
+]
+"""A constant or a distribution. A script may also pass a frozen scipy distribution, or samples."""

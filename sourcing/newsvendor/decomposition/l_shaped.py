@@ -1,0 +1,268 @@
+"""Solving the scenario program by decomposition: the L-shaped method, in a trust region, with branching.
+
+The master proposes a plan, the scenarios value it and return a tangent, and the two bounds close in.
+"""
+
+import heapq
+import math
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.core.clock import out_of_time, progress
+from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
+from sourcing.newsvendor.decomposition.branching import Branching
+from sourcing.newsvendor.decomposition.cuts import Oracle, Verdict
+from sourcing.newsvendor.decomposition.master import Master, Point, Proposal
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
+from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.recourse.last_stage import Stances
+
+SMALL_SHARE = 0.05
+"""Gaps are relative to the objective, or to this share of the contract's money if that is larger."""
+
+_BONUS_CAPS = (1e1, 1e3, 1e5, 1e7)
+# After so many solves of the master, a search settles for this relative gap. An exact one waits longer.
+_PATIENCE = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.inf))
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best plan on a set of scenarios. It earns `value` by `stances`, and no plan passes `bound`."""
+
+    plan: Plan
+    stances: Stances
+    value: float
+    bound: float
+    shortage: Floats
+    effort: float
+    timed_out: bool
+
+
+def optimise(
+    contract: Contract,
+    scenarios: Scenarios,
+    tolerance: float,
+    box: Box | None = None,
+    start: Plan | None = None,
+) -> Optimum:
+    """The best plan to a relative gap of `tolerance`. Parts that share nothing are solved one by one."""
+    box = box or Box.up_to(useful_limits(contract, scenarios))
+    guess, radius = (start.quantities, 0.02) if start else (_first_guess(contract), 0.1)
+    parts = contract.parts(coupled=math.isfinite(contract.budget))
+    quantities, shortage, stances, found = np.zeros(len(guess)), np.zeros(len(contract.products)), [], []
+    for part in parts:
+        sources = contract.sources(part)
+        inner = Box(box.low[sources], box.high[sources], box.on[sources])
+        found.append(
+            best := _Search(contract.only(part), scenarios.only(part), tolerance, inner).run(guess[sources], radius)
+        )
+        quantities[sources], shortage[part.products] = best.plan.quantities, best.shortage
+        stances += [(part.containing(piece), stance) for piece, stance in best.stances]
+    value, bound, effort = (sum(getattr(best, name) for best in found) for name in ("value", "bound", "effort"))
+    return Optimum(
+        contract.plan(quantities),
+        stances,
+        value,
+        bound,
+        shortage,
+        effort,
+        any(best.timed_out for best in found),
+    )
+
+
+def gap_scale(contract: Contract, objective: float) -> float:
+    return max(abs(objective), SMALL_SHARE * contract.unit_money)
+
+
+def _first_guess(contract: Contract) -> Floats:
+    product = contract.suppliers.product
+    rivals = np.append(np.bincount(product)[product], np.full(len(contract.backups), 2 * len(contract.backups)))
+    return typical_quantities(contract) / rivals
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    point: Point
+    verdict: Verdict
+    value: float
+
+
+class _Search:
+    """Values here include the contract's small charge for breaking ties."""
+
+    def __init__(self, contract: Contract, scenarios: Scenarios, tolerance: float, box: Box) -> None:
+        self._contract, self._tolerance, self._root = contract, tolerance, box
+        self._oracle = Oracle(contract, scenarios)
+        self._master = Master(contract, box, self._oracle.outputs, len(self._oracle.parts))
+        self._branching = Branching(contract, self._oracle.outputs)
+        self._best: _Candidate | None = None
+        self._doubts = np.zeros(len(box.low))
+        self._stopped = False
+        self._patience = 5 if scenarios.exact else 1
+
+    def run(self, guess: Floats, radius: float) -> Optimum:
+        self._first_radius = radius
+        contract, start = self._contract, Point(np.clip(guess, self._root.low, self._root.high), 0.0)
+        for cap in _BONUS_CAPS:
+            self._oracle.cap_bonus(cap)
+            self._best = None
+            bound = self._branch_and_bound(start)
+            best = self._polished()
+            missed = (best.verdict.shortage - contract.products.allowance) / contract.unit_quantity
+            if missed.max() <= 1e-9 + self._tolerance / cap:
+                return self._optimum(best, bound)
+            if self._stopped:
+                raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
+            start = best.point
+        worst = int(missed.argmax())
+        reached = 1 - best.verdict.shortage[worst] / contract.products.mean_demand[worst]
+        raise InfeasibleError(
+            f"no plan meets the `min_fill_rate` of product `{contract.products.names[worst]}`: the best "
+            f"gives {reached:.6g}; lower it, add a reliable source, or loosen the limits and the `budget`."
+        )
+
+    def _optimum(self, best: _Candidate, bound: float) -> Optimum:
+        charge = self._contract.tie_break * best.point.quantities.sum()
+        effort = self._oracle.cells_visited + self._master.solves * 2e4 * math.sqrt(len(self._doubts) + 1)
+        # Shed the solver's rounding error, so that an order of 23 reads as 23.
+        tidy = np.clip([float(f"{each:.13g}") for each in best.point.quantities], self._root.low, self._root.high)
+        plan, verdict = self._contract.plan(tidy), best.verdict
+        value, bound = float(best.value + charge), float(max(bound, best.value) + charge)
+        return Optimum(plan, verdict.stances, value, bound, verdict.shortage, effort, self._stopped)
+
+    def _branch_and_bound(self, start: Point) -> float:
+        """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
+        self._master.enter(self._root)
+        self._judge(start, 1e-3 * self._master.money)
+        order, closed = count(), -math.inf
+        waiting = [(-math.inf, next(order), self._root, start)]
+        while waiting and not self._stopped:
+            negated, _, box, point = heapq.heappop(waiting)
+            bound = -negated
+            while bound > self._cutoff and not self._stopped:
+                point, bound = self._relax(box, point, bound)
+                halves = self._branching.split(box, point.quantities, self._doubts) if bound > self._cutoff else []
+                if box is self._root and halves:
+                    self._relax(self._branching.around(box, point.quantities), point, bound)
+                if not (halves := [half for half in halves if (half.low <= half.high).all()]):
+                    break
+                box = halves[0]
+                for other in halves[1:]:
+                    heapq.heappush(waiting, (-bound, next(order), other, point))
+            closed = max(closed, bound)
+        return max([closed, *(-entry[0] for entry in waiting)])
+
+    def _relax(self, box: Box, start: Point, inherited: float) -> tuple[Point, float]:
+        """The best point of the box's relaxation and a bound on it, by the box-step method."""
+        master = self._master
+        master.enter(box)
+        centre = Point(np.clip(start.quantities, box.low, box.high), start.threshold)
+        value, radius, floor = -math.inf, _Radius(self._first_radius), 0.0
+        last, last_promised = None, math.inf
+        while not self._is_out_of_time():
+            proposal = master.propose(centre, radius.size)
+            if proposal is None or proposal.bound <= max(
+                value + max(self._enough(box, centre, value), floor), self._cutoff
+            ):
+                if (proposal is not None and not proposal.confined) or not radius.widen():
+                    return centre, min(proposal.bound, inherited) if proposal else -math.inf
+                continue
+            promised = proposal.bound - value
+            if last is not None and promised > last_promised / 2 and _repeats(last, proposal, master):
+                floor = 2 * promised
+                continue
+            last, last_promised = proposal, promised
+            found = self._judge(proposal.point, 0.1 * min(promised, 1e-3 * master.money)) - proposal.outlay
+            floor = 2 * self._doubts.sum()
+            radius.adapt((found - value) / promised if math.isfinite(value) else 0.1, confined=proposal.confined)
+            if found > value:
+                centre, value = proposal.point, found
+        return centre, inherited
+
+    def _enough(self, box: Box, centre: Point, value: float) -> float:
+        """The gap at which to leave a box. One that must be split anyway needs only a rough bound."""
+        if math.isinf(value):
+            return 0
+        if self._branching.is_relaxed(box, centre.quantities):
+            return max(self._gap(value), min(0.25 * (value - self._cutoff), 1e-4 * self._master.money))
+        return self._gap(value)
+
+    def _gap(self, value: float) -> float:
+        settled = max((gap for solves, gap in _PATIENCE if self._master.solves > solves * self._patience), default=0)
+        return max(self._tolerance, settled) * gap_scale(self._contract, value)
+
+    @property
+    def _cutoff(self) -> float:
+        return self._best.value + self._gap(self._best.value) if self._best else -math.inf
+
+    def _judge(self, point: Point, slack: float, *, leeway: float = 0) -> float:
+        """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
+        verdict = self._oracle.judge(point, max(slack, 1e-15 * self._master.money), self._master.box.high)
+        self._master.add(verdict.cuts)
+        self._doubts = self._master.allowances([cut.dips for cut in verdict.cuts]).sum(axis=0)
+        quantities = point.quantities
+        if (self._root.low == self._root.high).all() or self._branching.is_allowed(quantities):
+            outlay = (
+                self._contract.upfront_cost(self._contract.plan(quantities))
+                + self._contract.tie_break * quantities.sum()
+            )
+            if self._best is None or verdict.value - outlay > self._best.value - leeway:
+                self._best = _Candidate(point, verdict, verdict.value - outlay)
+        if self._best:
+            progress(f"{self._master.solves} plans tried, the best worth {self._best.value:.7g}")
+        return verdict.value
+
+    def _polished(self) -> _Candidate:
+        """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""
+        if self._best is None:
+            self._judge(Point(self._root.low, 0.0), 0)
+        if (best := self._best) is None:
+            raise SolverError("the search found no plan within the limits; bring the case's figures closer together.")
+        self._master.enter(self._branching.around(self._root, best.point.quantities))
+        for _ in range(3):
+            if self._stopped or (proposal := self._master.propose(best.point, math.inf)) is None:
+                break
+            gap = self._gap(best.value)
+            self._judge(
+                proposal.point,
+                0.01 * gap,
+                leeway=max(0.1 * min(gap, 1e-7 * abs(best.value)), 1e-13 * self._master.money),
+            )
+            if self._best is not best:
+                break
+        return self._best or best
+
+    def _is_out_of_time(self) -> bool:
+        self._stopped = self._stopped or out_of_time()
+        return self._stopped
+
+
+class _Radius:
+    """The trust region's half-width, in typical quantities. It shrinks on every loss, to keep cuts close."""
+
+    def __init__(self, size: float) -> None:
+        self.size = size
+
+    def widen(self) -> bool:
+        """False once there is nothing left to widen."""
+        finite = math.isfinite(self.size)
+        self.size = self.size * 4 if self.size < 1e3 else math.inf
+        return finite
+
+    def adapt(self, achieved: float, *, confined: bool) -> None:
+        """`achieved` is the share of the promised gain that a step brought; negative for a loss."""
+        if achieved > 0.5 and confined:
+            self.size *= 2
+        elif achieved < 0:
+            self.size = max(0.8 * min(self.size, 1e3), 1e-6)
+
+
+def _repeats(last: Proposal, proposal: Proposal, master: Master) -> bool:
+    """Whether the last cut changed nothing, which is where the solver's precision ends."""
+    moved = np.abs(proposal.point.quantities - last.point.quantities) / master.units
+    shifted = abs(proposal.point.threshold - last.point.threshold) / master.money
+    return max(moved.max(initial=0), shifted) < 1e-11 and last.bound - proposal.bound < 1e-13 * master.money

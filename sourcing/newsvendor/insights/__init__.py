@@ -1,0 +1,1 @@
+"""What a buyer negotiates with: the figures that take further solves."""

@@ -1,0 +1,173 @@
+"""The profit that could be made if supply and demand were known before the plan is chosen."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import product as cartesian
+
+import numpy as np
+
+from sourcing.core.arrays import Flags, Floats, Integers
+from sourcing.core.errors import SolverError
+from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.uncertainty import is_constant
+from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
+from sourcing.newsvendor.scenarios.sampling import Sampler, Size
+from sourcing.newsvendor.solving.sample_average import VALUING, Study
+
+_MOST_SEPARATE_SOLVES = 400
+_MOST_WORK = 2**26
+_HIGHEST_PRICE = 1e6
+
+
+def profit_with_foresight(study: Study) -> float:
+    """Infinite if some scenario has no best plan."""
+    contract = study.contract
+    shared = _shared_limits(contract)
+    switches = np.bincount(contract.suppliers.product, contract.suppliers.switched).max(initial=0)
+    width = len(contract.products) * (1 + len(contract.backups)) + len(contract.suppliers)
+    work = width * 2 ** min(int(switches), 30) * (1 + 16 * len(shared))
+    laws = sum(not is_constant(law) for law in study.uncertainty.laws.values())
+    most = 2**17 if study.uncertainty.is_listable else 0
+    count = 2 ** int(np.clip(math.log2(_MOST_WORK / work), 10, min(11 + 2 * laws, 17)))
+    sampler = Sampler(study.uncertainty, study.options.seed, tree=False, backups=len(contract.backups))
+    scenarios = sampler.draw(Size(count, max(count, min(most, _MOST_WORK // work))), VALUING)
+    scenarios = replace(
+        scenarios, demand=np.broadcast_to(scenarios.demand, (len(contract.products), scenarios.nodes, 1))
+    )
+    if _has_endless_gain(contract, scenarios):
+        return math.inf
+    if not (contract.integer or (switches and shared)) and work * scenarios.count <= 4 * _MOST_WORK:
+        return float(_Market(contract, scenarios, shared).profits() @ scenarios.node_weights)
+    if not scenarios.exact or scenarios.count > _MOST_SEPARATE_SOLVES:
+        raise SolverError("it would take an integer program for each of many scenarios.")
+    profits = [_profit_in(contract, scenarios, node) for node in range(scenarios.nodes)]
+    return float(scenarios.node_weights @ profits)
+
+
+def _has_endless_gain(contract: Contract, scenarios: Scenarios) -> bool:
+    """A lucky yield can make salvage worth more than an order that is paid for in advance."""
+    suppliers = contract.suppliers
+    open_ended = suppliers.paid_on_order & ~suppliers.capacitated & np.isinf(contract.stated_limits[: len(suppliers)])
+    return bool(
+        (
+            open_ended & (contract.products.salvage[suppliers.product] * scenarios.rate.max(axis=1) > suppliers.cost)
+        ).any()
+    )
+
+
+def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
+    known = Scenarios(
+        scenarios.rate[:, [node]],
+        scenarios.capacity[:, [node]],
+        scenarios.demand[:, [node]],
+        np.ones(1),
+        np.ones((1, 1)),
+        exact=True,
+    )
+    suppliers = replace(contract.suppliers, mean_rate=known.rate[:, 0] * (1 - 1e-9))
+    return optimise(replace(contract, suppliers=suppliers), known, 1e-9).value
+
+
+def _shared_limits(contract: Contract) -> list[tuple[Floats, float]]:
+    """The limits that tie products together: what a unit of each source takes from each, and its size."""
+    sources, first = len(contract.source_names), len(contract.suppliers)
+    capped = np.isfinite(contract.backups.max_reservation) & (np.isfinite(contract.usable_cost).sum(axis=1) > 1)
+    limits = [
+        (1.0 * (np.arange(sources) == first + b), contract.backups.max_reservation[b]) for b in np.flatnonzero(capped)
+    ]
+    limits += [(contract.budget_use, contract.budget)] if math.isfinite(contract.budget) else []
+    return [(use, limit) for use, limit in limits if limit > 0]
+
+
+@dataclass(frozen=True)
+class _Offers:
+    """One product's sources by scenario, per unit delivered. Using one at all means taking its `least`."""
+
+    sources: Integers
+    planned: Floats
+    cost: Floats
+    most: Floats
+    least: Floats
+    entry_cost: Floats
+
+
+class _Market:
+    """With everything known, a product buys from its cheapest sources first. Shared limits are priced in."""
+
+    def __init__(self, contract: Contract, scenarios: Scenarios, shared: list[tuple[Floats, float]]) -> None:
+        self._contract, self._scenarios = contract, scenarios
+        self._use = np.array([use / limit for use, limit in shared]).reshape(len(shared), len(contract.source_names))
+        self._offers = [self._offers_for(product) for product in range(len(contract.products))]
+
+    def profits(self) -> Floats:
+        rows, limits, money = np.arange(self._scenarios.nodes), len(self._use), self._contract.unit_money
+        if not limits:
+            return -self._at_prices(np.zeros((len(rows), 0)), rows).values * money
+        start, highest = np.zeros((len(rows), limits)), np.full(limits, _HIGHEST_PRICE)
+        return -maximise_each(self._at_prices, start, np.arange(limits), highest, gap=1e-9, tilt=1e-14).values * money
+
+    def _at_prices(self, prices: Floats, rows: Integers) -> Tangents:
+        """Minus the best profit when each shared limit is for sale at a price, with its slopes in them."""
+        contract = self._contract
+        charge = (prices @ self._use).T * contract.unit_money
+        profit, used = prices.sum(axis=1) * contract.unit_money, np.zeros(prices.shape)
+        for product, offers in enumerate(self._offers):
+            switched = np.append(contract.suppliers.switched, np.zeros(len(contract.backups), dtype=bool))[
+                offers.sources
+            ]
+            cost = offers.cost[:, rows] + charge[offers.sources] * offers.planned[:, rows]
+            best = np.full(len(rows), -np.inf)
+            for on in cartesian(*([True, False] if choice else [True] for choice in switched)):
+                earned, amounts = self._cheapest_first(product, offers, np.array(on, dtype=bool), cost, rows)
+                best = np.maximum(best, earned)
+            profit += best
+            used += (self._use[:, offers.sources] @ (amounts * offers.planned[:, rows])).T
+        return Tangents(-profit / contract.unit_money, used - 1, np.zeros((len(rows), 0)))
+
+    def _cheapest_first(
+        self, product: int, offers: _Offers, on: Flags, cost: Floats, rows: Integers
+    ) -> tuple[Floats, Floats]:
+        item, demand, each = (
+            self._contract.products[product],
+            self._scenarios.demand[product, rows, 0],
+            np.arange(len(rows)),
+        )
+        least, cost = offers.least[on][:, rows], cost[on]
+        stock, room, amounts = (
+            item.initial_stock + least.sum(axis=0),
+            offers.most[on][:, rows] - least,
+            np.zeros(cost.shape),
+        )
+        for source in cost.argsort(axis=0):
+            price, wanted = cost[source, each], np.maximum(demand - stock, 0)
+            amounts[source, each] = np.minimum(
+                room[source, each], np.where(price < item.salvage, np.inf, wanted * (price < item.worth))
+            )
+            stock = stock + amounts[source, each]
+        sold = np.minimum(stock, demand)
+        earned = item.price * sold + item.salvage * (stock - sold) - item.penalty * (demand - sold)
+        taken = np.zeros((len(on), len(rows)))
+        taken[on] = amounts
+        return earned - (cost * amounts).sum(axis=0) - offers.entry_cost[on][:, rows].sum(axis=0), taken
+
+    def _offers_for(self, product: int) -> _Offers:
+        contract, scenarios = self._contract, self._scenarios
+        own = np.flatnonzero(contract.suppliers.product == product)
+        serving = np.flatnonzero(np.isfinite(contract.usable_cost[:, product]))
+        sources, suppliers = np.append(own, len(contract.suppliers) + serving), contract.suppliers[own]
+
+        def column(of_suppliers: Floats, of_backups: Floats | float) -> Floats:
+            table = np.empty((len(sources), scenarios.nodes))
+            table[: len(own)], table[len(own) :] = of_suppliers, np.reshape(of_backups, (-1, 1))
+            return table
+
+        rate, capacity = column(scenarios.rate[own], 1), column(scenarios.capacity[own], np.inf)
+        planned = np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
+        order_cost = column(suppliers.order_cost[:, None], contract.backups.reservation_cost[serving])
+        delivery_cost = column(suppliers.delivery_cost[:, None], contract.usable_cost[serving, product])
+        most = rate * np.where(rate > 0, np.minimum(capacity, contract.stated_limits[sources, None]), 0)
+        least = rate * np.minimum(capacity, min_order := column(suppliers.min_order[:, None], 0))
+        entry_cost = column(suppliers.fixed_cost[:, None], 0) + order_cost * min_order + delivery_cost * least
+        return _Offers(sources, planned, delivery_cost + order_cost * planned, most, least, entry_cost)

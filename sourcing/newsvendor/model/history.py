@@ -1,0 +1,66 @@
+"""A joint history of demand and supply: the `[scenarios]` table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import field_validator
+
+from sourcing.core.arrays import Flags, Floats
+from sourcing.core.errors import InputError, suggestion
+from sourcing.core.paths import flatten
+from sourcing.laws.distributions import require_unit_sum
+from sourcing.tables.source import TableSource
+from sourcing.tables.text import folded
+
+PROBABILITY = "probability"
+
+
+class History(TableSource):
+    """One scenario a row. Columns are named like `demand.<product>`; `probability` is optional."""
+
+    columns: dict[str, str] | None = None
+    """The table's own header for each name, as in `{ "demand.steak" = "Steak" }`. Others are then ignored."""
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _with_dotted_names(cls, columns: Any) -> Any:
+        # TOML reads an unquoted `demand.steak` as a table within a table.
+        return dict(flatten(columns)) if isinstance(columns, Mapping) else columns
+
+    def _needed_columns(self) -> Sequence[str]:
+        return tuple((self.columns or {}).values())
+
+    def _read_columns(self, known: Sequence[str]) -> tuple[dict[str, Floats], Floats]:
+        """The values of each of the `known` quantities that has a column, and the rows' probabilities."""
+        headers = self._headers([*known, PROBABILITY])
+        values = dict(zip(headers, self.table.numbers(*headers.values()), strict=True))
+        for key, column in values.items():
+            if key.startswith("disruption."):
+                self._refuse_rows(headers[key], (column != 0) & (column != 1), "0 or 1")
+        weights = values.pop(PROBABILITY, None)
+        if not values:
+            raise InputError(f"{self.csv} has no column of demand or supply; add one such as `{known[0]}`.")
+        if weights is None:
+            return values, np.full(len(self.table), 1 / len(self.table))
+        self._refuse_rows(headers[PROBABILITY], weights < 0, "0 or more")
+        require_unit_sum(f"{self.csv}: column `{headers[PROBABILITY]}`", weights)
+        return {key: column[weights > 0] for key, column in values.items()}, weights[weights > 0] / weights.sum()
+
+    def _headers(self, known: list[str]) -> dict[str, str]:
+        written = self.columns.items() if self.columns else [(name, name) for name in self.table.names]
+        by_folded = {folded(key): key for key in known}
+        headers = {}
+        for name, header in written:
+            key = name if name in known else by_folded.get(folded(name))
+            if key is None:
+                hint = "" if self.columns else " To use your own headers and ignore the rest, add `columns`."
+                raise InputError(f"{self.csv}: `{name}` names nothing in the case; {suggestion(name, known)}{hint}")
+            if key in headers:
+                raise InputError(f"{self.csv} has two columns for `{key}`; remove one.")
+            headers[key] = header
+        return headers
+
+    def _refuse_rows(self, header: str, wrong: Flags, wanted: str) -> None:
+        if wrong.any():
+            raise InputError(f"{self.table.where(int(wrong.argmax()))}: column `{header}` must be {wanted}.")

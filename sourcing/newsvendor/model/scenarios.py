@@ -1,0 +1,58 @@
+"""A two-level tree of outcomes: supply nodes, each with its draws of demand."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.newsvendor.model.contract import Part
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """With no purchase before demand, every scenario is a node of its own with a single draw.
+
+    `rate[j, node]` is up · U and `capacity[j, node]` is Y. `demand[i, node, draw]` has the conditional
+    probability `draw_weights[node, draw]`. Those two have one row in all if the nodes share their draws.
+    `exact` says that every law is listed in full.
+    """
+
+    rate: Floats
+    capacity: Floats
+    demand: Floats
+    node_weights: Floats
+    draw_weights: Floats
+    exact: bool
+
+    @property
+    def nodes(self) -> int:
+        return len(self.node_weights)
+
+    @property
+    def draws(self) -> int:
+        return self.demand.shape[2]
+
+    @property
+    def count(self) -> int:
+        """How many scenarios have a probability."""
+        return int(np.count_nonzero(self.weights))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """The probability of each node and draw."""
+        return self.node_weights[:, None] * self.draw_weights
+
+    def tail(self, level: float) -> float:
+        """The share 1 - α of worst outcomes. Any share within the least likely scenario means the same."""
+        return max(1 - level, float(self.weights.min(initial=1, where=self.weights > 0)))
+
+    def deliveries(self, orders: Floats) -> Floats:
+        return self.rate * np.minimum(orders[:, None], self.capacity)
+
+    def only(self, part: Part) -> Self:
+        if len(part.products) == len(self.demand):
+            return self
+        supply = part.suppliers
+        return replace(self, rate=self.rate[supply], capacity=self.capacity[supply], demand=self.demand[part.products])

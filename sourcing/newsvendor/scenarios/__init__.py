@@ -1,0 +1,1 @@
+"""From a contract's laws to weighted scenarios, listed in full or sampled."""

@@ -1,0 +1,70 @@
+"""The quantities that are revealed together, and their values at a design's points."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sourcing.core.arrays import Floats
+from sourcing.laws.numerics import EDGE, Continuous, Finite, Law
+from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
+from sourcing.newsvendor.scenarios.design import Design, combinations
+
+
+@dataclass(frozen=True)
+class Stage:
+    """`listed` laws are discrete and independent; the others are `drawn` by normal score.
+
+    `rows` are the probabilities of a history's rows, which are the last factor if there are any.
+    """
+
+    listed: Mapping[str, Finite]
+    drawn: Mapping[str, Law]
+    rows: Floats | None
+
+    @classmethod
+    def of(cls, uncertainty: Uncertainty, keys: Sequence[str], rows: Floats | None = None) -> "Stage":
+        laws = {key: uncertainty.laws[key] for key in keys if key not in uncertainty.columns}
+        drawn = {key: law for key, law in laws.items() if key in uncertainty.linked or isinstance(law, Continuous)}
+        listed = {
+            key: law
+            for key, law in laws.items()
+            if isinstance(law, Finite) and key not in drawn and not is_constant(law)
+        }
+        return cls(listed, drawn, rows if uncertainty.columns else None)
+
+    @property
+    def factors(self) -> list[Floats]:
+        return [law.probabilities for law in self.listed.values()] + ([] if self.rows is None else [self.rows])
+
+    @property
+    def outcomes(self) -> float:
+        """How many different outcomes there are."""
+        discrete = [law.probabilities for law in self.drawn.values() if isinstance(law, Finite)]
+        return math.inf if len(discrete) < len(self.drawn) else combinations(self.factors + discrete)
+
+    def independent_scores(self, points: Design) -> dict[str, Floats]:
+        return dict(zip(self.drawn, ndtri(points.shares), strict=False))
+
+    def values(self, points: Design, scores: Mapping[str, Floats], capacity_steps: int | None) -> dict[str, Floats]:
+        values = {key: law.values[pick] for (key, law), pick in zip(self.listed.items(), points.picks, strict=False)}
+        for key, law in self.drawn.items():
+            if isinstance(law, Continuous) and key.startswith("capacity.") and capacity_steps:
+                values[key] = _stepped(law, scores[key], capacity_steps)
+            elif isinstance(law, Continuous) and key.startswith("demand.") and math.isinf(law.top):
+                # The far tail stands at its mean, so that one wild draw cannot move the answer.
+                start = -float(ndtri(np.clip(points.tail, 1e-9, 1 / 8)))
+                values[key] = np.where(scores[key] > start, law.mean_above(start), law.at(scores[key]))
+            else:
+                values[key] = law.at(scores[key])
+        return values
+
+
+def _stepped(law: Continuous, scores: Floats, steps: int) -> Floats:
+    """A capacity at the middle of its stratum. A fine top stratum reaches the top of the range."""
+    levels = law.at(ndtri((np.arange(steps) + 0.5) / steps))
+    if steps >= 128:
+        levels[-1] = law.top if math.isfinite(law.top) else law.at(np.array([EDGE]))[0]
+    return levels[np.minimum((ndtr(scores) * steps).astype(int), steps - 1)]

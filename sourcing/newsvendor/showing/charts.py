@@ -1,0 +1,173 @@
+"""Pictures of a contract: what may happen, how profit depends on the plan, and the plan on a cost."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.core.errors import SourcingError
+from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.insights.critical import with_cost
+from sourcing.newsvendor.kkt.method import FirstOrder
+from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.ranges import typical_quantities
+from sourcing.newsvendor.recourse.valuation import best_purchases, ledger, summarise, value
+from sourcing.newsvendor.result import ContractResult
+from sourcing.newsvendor.scenarios.sampling import Size
+from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.solver import named_plan
+from sourcing.present.charts import Bars, Chart, Histogram, Series, Surface
+
+_SKETCH = Size(2048, 2048, 64, 48, capacity_steps=128, centred=True)
+_MOST_SWEPT_SOURCES = 8
+_MOST_BARS = 24
+
+
+def charts(result: ContractResult) -> list[Chart]:
+    artist = _Artist(result)
+    return [artist.distribution(), artist.landscape(), artist.cost_sweep() or artist.quantities()]
+
+
+class _Artist:
+    """Whatever takes many valuations is drawn on a small sample."""
+
+    def __init__(self, result: ContractResult) -> None:
+        self._result, self._study = result, Study.of(result.problem)
+        self._contract = contract = self._study.contract
+        self._plan = named_plan(contract, result.orders, result.reservations)
+        self._sketch = self._study.sampler.draw(_SKETCH, stream=0)
+        self._labels = [f"order from {name}" for name in result.orders] + [
+            f"reservation at {name}" for name in result.reservations
+        ]
+        largest = np.argsort(-self._plan.quantities, kind="stable").tolist()
+        firsts = [
+            next((s for s in largest if (s >= len(result.orders)) == is_backup), None) for is_backup in (False, True)
+        ]
+        self._leading = list(dict.fromkeys(source for source in firsts + largest if source is not None))
+
+    def distribution(self) -> Chart:
+        contract, sample, metrics = self._contract, next(self._study.fresh()), self._result.metrics
+        outcomes = ledger(
+            contract, sample, self._plan, best_purchases(contract, sample, self._plan, self._result._stances)
+        )
+        worst = f"worst {100 * (1 - contract.cvar_level):.6g}%"
+        return Histogram(
+            title="Profit in a season",
+            x_label="profit",
+            y_label="probability",
+            values=outcomes.profits,
+            weights=outcomes.weights,
+            tail_below=summarise(contract, [outcomes]).value_at_risk,
+            tail_label=worst,
+            marks={"mean": metrics["expected_profit"], f"mean of the {worst}": metrics["cvar"]},
+        )
+
+    def landscape(self) -> Chart:
+        """Over the leading order and reservation, with the rest of the plan as it is."""
+        sources, plans = self._leading[:2], dict(self._plans())
+        goal = "risk-weighted profit" if self._contract.cvar_weight else "expected profit"
+        title = "Profit around the plan" + ", were there no fill-rate target" * self._contract.has_targets
+        if len(sources) == 1:
+            x = self._axis(sources[0], 61)
+            points = [
+                Series(label, plan.quantities, [self._worth(sources, plan.quantities)]) for label, plan in plans.items()
+            ]
+            line = Series(goal, x, [self._worth(sources, [quantity]) for quantity in x])
+            return Chart(
+                title=title,
+                x_label=self._labels[0],
+                y_label=goal,
+                lines=[line],
+                points=points,
+            )
+        x, y = (self._axis(source, 11 if self._study.searches else 21) for source in sources)
+        return Surface(
+            title=title,
+            x_label=self._labels[sources[0]],
+            y_label=self._labels[sources[1]],
+            x=x,
+            y=y,
+            values=[[self._worth(sources, [across, up]) for up in y] for across in x],
+            value_label=goal,
+            points=[Series(label, *plan.quantities[sources, None]) for label, plan in plans.items()],
+        )
+
+    def cost_sweep(self) -> Chart | None:
+        """The best plan against the leading backup's reservation cost, or else a supplier's cost."""
+        contract, result = self._contract, self._result
+        if (
+            result.problem.decision
+            or len(self._labels) > _MOST_SWEPT_SOURCES
+            or (self._study.searches and len(contract.products) > 1)
+        ):
+            return None
+        source, key = (
+            (self._leading[1 if result.orders else 0], "reservation_cost")
+            if result.reservations
+            else (self._leading[0], "cost")
+        )
+        name, cost = contract.source_names[source], float(contract.budget_use[source])
+        critical = result.metrics.get(f"critical_{key}_{name}")
+        top = 1.2 * max(cost, critical or 2.5 * cost) or float(contract.unit_price.max())
+        marked = np.array([cost, critical or cost])
+        spaced = np.linspace(0 if result.reservations else cost / 2, top, 9 if self._study.searches else 25)[1:]
+        # An evenly spaced cost can miss a marked one by rounding alone.
+        costs = np.union1d(spaced[~np.isclose(spaced[:, None], marked, rtol=1e-9, atol=0).any(axis=1)], marked)
+        plans = np.array([self._best_at(source, each) for each in costs])
+        return Chart(
+            title=f"The best plan as the {key.replace('_', ' ')} moves",
+            x_label=f"{key.replace('_', ' ')} of {name}",
+            y_label="units",
+            lines=[Series(self._labels[each], costs, plans[:, each]) for each in self._leading[:5]],
+            marks={"in this case": cost} | ({} if critical is None else {"critical cost": critical}),
+        )
+
+    def quantities(self) -> Chart:
+        shown = sorted(self._leading[:_MOST_BARS])
+        title = "The plan" if len(shown) == len(self._labels) else f"The plan's {len(shown)} largest quantities"
+        labels = [self._contract.source_names[source] for source in shown]
+        return Bars(
+            title=title,
+            x_label="source",
+            y_label="units ordered or reserved",
+            labels=labels,
+            heights=self._plan.quantities[shown],
+        )
+
+    def _plans(self) -> Iterator[tuple[str, Plan]]:
+        study, result = self._study, self._result
+        if result.problem.decision:
+            yield "given plan", self._plan
+        elif result.method == "kkt":
+            yield "SAA plan", optimise(study.contract, study.scenarios, study.tolerance).plan
+            yield "KKT plan", self._plan
+        else:
+            yield "SAA plan", self._plan
+            if result.check.method == "kkt":
+                yield "KKT plan", named_plan(study.contract, result.check.orders, result.check.reservations)
+
+    def _axis(self, source: int, count: int) -> Floats:
+        return np.linspace(
+            0, max(2 * self._plan.quantities[source], typical_quantities(self._contract)[source] / 2), count
+        )
+
+    def _worth(self, sources: list[int], quantities: Floats | list[float]) -> float:
+        moved = self._plan.quantities
+        moved[sources] = quantities
+        contract = self._contract.without_targets()
+        return value(contract, [self._sketch], contract.plan(moved), self._result._stances).objective
+
+    def _best_at(self, source: int, cost: float) -> Floats:
+        """NaN where that cost leaves no best plan."""
+        contract = with_cost(self._contract, source, cost)
+        first_order = FirstOrder(contract, self._study.uncertainty)
+        try:
+            contract.require_bounded()
+            if first_order.is_quick:
+                return first_order.optimum(self._plan).plan.quantities
+            return optimise(
+                contract, self._sketch, 1e-9 if self._sketch.exact else 1e-6, start=self._plan
+            ).plan.quantities
+        except SourcingError:
+            return np.full(len(self._labels), math.nan)

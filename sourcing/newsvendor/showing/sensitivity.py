@@ -1,0 +1,89 @@
+"""The numbers behind an explanation: slopes at the solution, and the program's duals."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sourcing.core.errors import InfeasibleError
+from sourcing.core.highs import PyomoSolver
+from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.program import build_program
+from sourcing.newsvendor.model.ranges import Box, typical_quantities
+from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.present.document import Cell, Table
+
+MOST_ROWS = 12
+
+
+def one_sided_slopes(study: Study, plan: Plan, source: int) -> tuple[float | None, float | None]:
+    """The objective's slope just below and just above a quantity, leaving aside fixed costs and the budget.
+
+    None below zero, or where a fill rate could no longer be met.
+    """
+    contract, scenarios = study.contract, study.scenarios
+    nothing = np.zeros(len(contract.suppliers))
+    suppliers = replace(contract.suppliers, fixed_cost=nothing, min_order=nothing)
+    smooth = replace(contract, suppliers=suppliers, integer=False, budget=math.inf)
+    step = typical_quantities(contract)[source] * (1e-5 if scenarios.exact else 1e-3)
+
+    def worth(move: float) -> float:
+        quantities = plan.quantities + move * (np.arange(len(plan.quantities)) == source)
+        try:
+            return (
+                optimise(smooth, scenarios, min(study.tolerance, 1e-9), Box.at(quantities)).value
+                if quantities[source] >= 0
+                else math.nan
+            )
+        except InfeasibleError:
+            return math.nan
+
+    below, above = np.diff([worth(-step), worth(0), worth(step)]) / step
+    price = contract.unit_price.max()
+    return _shown(below, price), _shown(above, price)
+
+
+def _shown(slope: float, price: float) -> float | None:
+    return None if math.isnan(slope) else 0.0 if abs(slope) < 1e-7 * price else float(slope)
+
+
+def dual_tables(study: Study, plan: Plan | None) -> list[Table]:
+    """The duals of the limits on the plan, and of some scenarios, with whole-number choices held fixed."""
+    model = build_program(study.contract, study.scenarios, plan)
+    solver = PyomoSolver(model)
+    if solver.solve().status != "optimal":
+        return []
+    for variable in model.component_data_objects(pyo.Var):
+        if variable.is_integer():
+            variable.domain, variable.bounds = pyo.Reals, (round(variable.value or 0),) * 2
+    (solver := PyomoSolver(model)).solve()
+    if not (duals := solver.duals()):
+        return []
+    limits = [("budget: τ", abs(duals[model.budget]))] if hasattr(model, "budget") else []
+    limits += [(f"fill rate of {name}: μ", abs(duals[row])) for name, row in model.fill_rate.items()]
+    return [_scenario_table(study, model, duals), *([Table(("limit", "dual"), limits)] if limits else [])]
+
+
+def _scenario_table(study: Study, model: Any, duals: Any) -> Table:
+    products, late = (
+        list(model.products)[:2],
+        list(study.contract.backups.names[~study.contract.backups.early])[:2],
+    )
+    header = ["scenario", "probability"]
+    header += [f"{column} {name}" for name in products for column in ("demand", "stock", "λ")] + [
+        f"σ {name}" for name in late
+    ]
+    rows = []
+    for scenario in np.sort(
+        np.argsort([-model.probability[s] for s in model.scenarios], kind="stable")[:MOST_ROWS]
+    ).tolist():
+        chance = model.probability[scenario]
+        row: list[Cell] = [scenario, chance]
+        for name in products:
+            row += [model.demand[name, scenario], float(pyo.value(model.stock[name, scenario]))]
+            row.append(abs(duals.get(model.sell_from_stock[name, scenario], 0)) / chance)
+        rows.append(row + [abs(duals.get(model.late_limit[name, scenario], 0)) / chance for name in late])
+    return Table(header, rows)
