@@ -1,0 +1,58 @@
+"""What every model's case holds: validated keys, and nothing that solves them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from sourcing.core.keys import Count, Keys, Positive, PositiveCount
+from sourcing.core.paths import override
+
+FORMAT = 1
+"""The version of the case, result and sweep formats."""
+
+
+class SolveOptions(Keys):
+    """The `[solve]` keys that all models share. Each model adds its `method`."""
+
+    seed: Count = 0
+    """Seeds whatever is sampled or simulated."""
+    time_limit: Positive | None = None
+    """Seconds, after which the best answer so far is returned with the status `time_limit`."""
+    tolerance: Annotated[Positive, Field(lt=1)] = 1e-7
+    """The relative gap at which an iterative method stops."""
+    insights: bool = True
+    """Whether to report the figures that need further solves."""
+
+
+class Case(Keys):
+    """Frozen, validated, and with the case file's keys as its fields. Solvers, checks and charts read this."""
+
+    model: str
+    """The model's name."""
+    title: Annotated[str, Field(max_length=1000)] | None = None
+    """Free text, shown above the result."""
+    format: PositiveCount = FORMAT
+    """The version of the file format."""
+    options: SolveOptions = Field(default_factory=SolveOptions, alias="solve")
+    """How to solve. In Python it is read back as `problem.options`."""
+
+    _folder: Path | None = PrivateAttr(default=None)
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
+        """A copy with keys changed: `replace({"suppliers.main.cost": 11})` or `replace(budget=900)`."""
+        return self.from_keys(override(self.given_keys(), {**(changes or {}), **keys}), self._folder)
+
+    @classmethod
+    def from_keys(cls, keys: Mapping[str, Any], folder: Path | None = None) -> Self:
+        case = super().from_keys(keys, folder)
+        case._folder = folder  # noqa: SLF001 (an instance of this very class)
+        return case
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version > FORMAT:
+            raise ValueError(f"this release reads format {FORMAT}, not {version}; upgrade sourcing")
+        return version
