@@ -34,7 +34,8 @@ def listed_cases(items: Iterable[Any]) -> Iterator[Case]:
     for number, item in enumerate(items, 1):
         require_within_limit(number)
         labelled = isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[0], Mapping)
-        labels, case = item if labelled else ({}, item)
+        labels: Mapping[str, object] = item[0] if labelled else {}
+        case = item[1] if labelled else item
         if not is_single_case(case):
             raise InputError(
                 f"item {number} of the sweep is a {type(case).__name__}; "

@@ -16,9 +16,12 @@ def progress_bar(shown: bool | None, done: int, total: int | None) -> Iterator[C
     from rich import progress
     from rich.console import Console
 
-    timing = (progress.TimeRemainingColumn(), "left") if total else (progress.TimeElapsedColumn(), "so far")
     with progress.Progress(
-        *(progress.BarColumn(), progress.MofNCompleteColumn(), "cases,", *timing),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "cases,",
+        progress.TimeRemainingColumn() if total else progress.TimeElapsedColumn(),
+        "left" if total else "so far",
         # A notebook redraws a line just as a terminal does, and that needs no widgets installed.
         console=Console(file=sys.stderr, force_terminal=True, force_jupyter=False),
         refresh_per_second=2,

@@ -30,8 +30,8 @@ class Template:
             if isinstance(case, str | os.PathLike):
                 self._folder = Path(case).absolute().parent
                 case = read_keys(Path(case))
-            self.base = override(case, changes or {})
-            kind = problem_class(model_name(self.base.get("model")))  # type: ignore[union-attr]
+            self.base = keys = override(case, changes or {})
+            kind = problem_class(model_name(keys.get("model")))
             if isinstance(problem := self.build({}), Problem):
                 self.base = problem
         fields = (field.alias or name for name, field in kind.model_fields.items())
