@@ -10,6 +10,7 @@ from scipy.optimize import differential_evolution
 
 from benchmarks.harness import Row, timed
 from sourcing import Pricing
+from sourcing.pricing.solver import plan_for
 
 # A rare lump of demand is what puts optima on jumps, so half of the instances have one.
 INSTANCES = [
@@ -33,7 +34,7 @@ def run() -> Iterator[Row]:
 def _against_evolution() -> Iterator[Row]:
     name = f"markdown, {len(INSTANCES)} instances"
     checked = [timed(lambda case=case: case.solve().objective) for case in INSTANCES]
-    unchecked = [timed(lambda case=case: case._plan().profit) for case in INSTANCES]
+    unchecked = [timed(lambda case=case: plan_for(case).profit) for case in INSTANCES]
     for label, settings in PEER_SETTINGS.items():
         peer = [timed(partial(_evolve, case, settings)) for case in INSTANCES]
         misses = [1 - theirs.objective / ours.objective for ours, theirs in zip(checked, peer, strict=True)]

@@ -1,8 +1,7 @@
 """The keys of a pricing case."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,15 +9,11 @@ from pydantic import Field, model_validator
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError
 from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Positive, Share, one_each
-from sourcing.frame.case import SolveOptions
-from sourcing.frame.problem import Problem
-from sourcing.present.document import Block
-from sourcing.pricing import enumeration, markdown, responsive, single
+from sourcing.frame.case import Case, SolveOptions
 from sourcing.pricing.market import Market
-from sourcing.pricing.plan import Plan
-from sourcing.pricing.result import PricingResult, result_of
 
 _ROUNDING = 1e-12
+# A price copied from a printed cap may lie this far above it.
 _PRICE_CAP_MARGIN = 1e-9
 
 
@@ -39,13 +34,8 @@ class PricingPolicy(Keys):
     """Plan as if there were one period, and only then set the best second price."""
 
 
-class Pricing(Problem[PricingResult]):
-    """One price and a stock for each of several substitutable products, whose demands may jump.
-
-    >>> result = Pricing(base_demand=100, extra_demand=30, extra_probability=0.5, unit_cost=5).solve()
-    >>> round(result.price, 2), result.check.passed
-    (78.33, True)
-    """
+class PricingCase(Case):
+    """The keys of `Pricing`."""
 
     model: Literal["pricing"] = "pricing"
     """The model's name."""
@@ -70,82 +60,14 @@ class Pricing(Problem[PricingResult]):
     options: PricingOptions = Field(default_factory=PricingOptions, alias="solve")
     """How to solve. In Python it is read back as `problem.options`."""
 
-    def to_pyomo(self) -> Any:
-        """The linear program in stock and sales, with every price fixed at the answer's."""
-        from sourcing.pricing.program import build_program
-
-        return build_program(self._plan())
-
-    def _solve(self) -> PricingResult:
-        return result_of(self, self._plan(), self.policy.name if self.policy else None)
-
-    def _explain(self) -> list[Block]:
-        from sourcing.pricing.explanation import explanation
-
-        return explanation(self._plan())
-
-    def _plan(self) -> Plan:
-        market, price, stock = self._market(), self.decision.price, self._given_stock()
-        if self.timing == "responsive":
-            plan = responsive.best_plan(market, stock)
-        elif self.timing == "single":
-            plan = single.best_plan(market, price, stock)
-        elif self.policy:
-            plan = markdown.late_markdown_plan(market)
-        else:
-            plan = enumeration.best_plan(market, price, stock)
-        by_rule = self.policy is not None
-        return replace(plan, price_is_given=by_rule or price is not None, stock_is_given=by_rule or stock is not None)
-
-    def _product_count(self) -> int:
-        keys = (self.base_demand, self.extra_demand, self.extra_probability, self.cross_price_effect)
-        lengths = [len(key) for key in (*keys, self.decision.stock) if isinstance(key, Sequence) and key]
-        return lengths[0] if lengths else 1 if self.timing == "single" else 2
-
-    def _each(self, key: str, value: Sequence[float] | float) -> Floats:
-        return np.array(one_each(key, value, self._product_count()), dtype=float)
-
-    def _given_stock(self) -> Floats | None:
-        return None if self.decision.stock is None else self._each("decision.stock", self.decision.stock)
-
-    def _market(self) -> Market:
-        probability = self._each("extra_probability", self.extra_probability)
-        return Market(
-            base=self._each("base_demand", self.base_demand),
-            slope=1 - self._cross_effect_sums(),
-            extra=self._each("extra_demand", self.extra_demand) * (probability > 0),
-            probability=probability,
-            unit_cost=self.unit_cost,
-        )
-
-    def _cross_effect_sums(self) -> Floats:
-        count, effect = self._product_count(), self.cross_price_effect
-        if not isinstance(effect, Sequence):
-            sums = np.full(count, effect * (count - 1.0))
-        elif len(effect) != count or any(len(row) != count for row in effect):
-            raise InputError(f"`cross_price_effect` must be one number, or {count} rows of {count} numbers.")
-        elif (matrix := np.array(effect)).diagonal().any():
-            raise InputError("`cross_price_effect` must have zeros on its diagonal.")
-        elif len(uneven := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)):
-            i, j = uneven[0]
-            raise InputError(f"`cross_price_effect` must be symmetric; make `{i}.{j}` equal to `{j}.{i}`.")
-        else:
-            sums = (matrix + matrix.T).sum(axis=1) / 2
-        if sums.max() >= 1 - _ROUNDING:
-            raise InputError(
-                f"`cross_price_effect`: the effects on product {sums.argmax() + 1} sum to {sums.max():g}, "
-                "so its demand would not fall with the price; bring the sum below 1."
-            )
-        return sums
-
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        if self.timing != "single" and self._product_count() != 2:
+        if self.timing != "single" and _product_count(self) != 2:
             raise InputError(
-                f"`timing`: `{self.timing}` takes 2 products, not {self._product_count()}; "
+                f"`timing`: `{self.timing}` takes 2 products, not {_product_count(self)}; "
                 'give two values of `base_demand`, or set timing = "single".'
             )
-        market, stock = self._market(), self._given_stock()
+        market, stock = market_of(self), given_stock(self)
         if market.base.min() < 1 / LARGEST_NUMBER:
             raise InputError(f"`base_demand` must be at least {1 / LARGEST_NUMBER:g}; use a smaller unit.")
         if self.timing == "responsive":
@@ -178,3 +100,49 @@ class Pricing(Problem[PricingResult]):
             raise InputError(
                 f"`decision.price`: {price:.10g} must lie between `unit_cost` ({self.unit_cost:.10g}) and {limit}."
             )
+
+
+def market_of(case: PricingCase) -> Market:
+    probability = _each(case, "extra_probability", case.extra_probability)
+    return Market(
+        base=_each(case, "base_demand", case.base_demand),
+        slope=1 - _cross_effect_sums(case),
+        extra=_each(case, "extra_demand", case.extra_demand) * (probability > 0),
+        probability=probability,
+        unit_cost=case.unit_cost,
+    )
+
+
+def given_stock(case: PricingCase) -> Floats | None:
+    return None if case.decision.stock is None else _each(case, "decision.stock", case.decision.stock)
+
+
+def _product_count(case: PricingCase) -> int:
+    keys = (case.base_demand, case.extra_demand, case.extra_probability, case.cross_price_effect)
+    lengths = [len(key) for key in (*keys, case.decision.stock) if isinstance(key, Sequence) and key]
+    return lengths[0] if lengths else 1 if case.timing == "single" else 2
+
+
+def _each(case: PricingCase, key: str, value: Sequence[float] | float) -> Floats:
+    return np.array(one_each(key, value, _product_count(case)), dtype=float)
+
+
+def _cross_effect_sums(case: PricingCase) -> Floats:
+    count, effect = _product_count(case), case.cross_price_effect
+    if not isinstance(effect, Sequence):
+        sums = np.full(count, effect * (count - 1.0))
+    elif len(effect) != count or any(len(row) != count for row in effect):
+        raise InputError(f"`cross_price_effect` must be one number, or {count} rows of {count} numbers.")
+    elif (matrix := np.array(effect)).diagonal().any():
+        raise InputError("`cross_price_effect` must have zeros on its diagonal.")
+    elif len(uneven := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)):
+        i, j = uneven[0]
+        raise InputError(f"`cross_price_effect` must be symmetric; make `{i}.{j}` equal to `{j}.{i}`.")
+    else:
+        sums = (matrix + matrix.T).sum(axis=1) / 2
+    if sums.max() >= 1 - _ROUNDING:
+        raise InputError(
+            f"`cross_price_effect`: the effects on product {sums.argmax() + 1} sum to {sums.max():g}, "
+            "so its demand would not fall with the price; bring the sum below 1."
+        )
+    return sums

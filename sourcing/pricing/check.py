@@ -1,4 +1,4 @@
-"""Three second opinions on a plan: its profit recomputed, the program's value, and a grid of rivals.
+"""Three tests of a plan: its profit recomputed, the program's value, and a grid of other plans.
 
 The grid test is one-sided. A grid can miss the optimum, but none of its points may beat the answer.
 """
@@ -17,26 +17,29 @@ from sourcing.pricing.plan import Plan
 from sourcing.pricing.program import solve_program
 
 TOLERANCE = 1e-7
+# Few enough prices times products to stay in the processor's cache.
 _CELLS_AT_ONCE = 50_000
+# The shares of the outlay, and of the largest revenue, below which a profit is too small to measure a gap by.
+_OUTLAY_SHARE, _TURNOVER_SHARE = 0.1, 1e-6
 
 
 def check_plan(plan: Plan) -> Check:
-    opinions = {"recomputed": _recomputed_profit(plan)}
+    profits = {"recomputed": _recomputed_profit(plan)}
     if program := solve_program(plan):
-        opinions["program_value"] = program.value
-    gaps = [abs(value - plan.profit) for value in opinions.values()]
+        profits["program_value"] = program.value
+    gaps = [abs(value - plan.profit) for value in profits.values()]
     if plan.is_optimised:
-        opinions["grid_best"] = _best_rival(plan)
-        gaps.append(opinions["grid_best"] - plan.profit)
+        profits["grid_best"] = _best_on_grid(plan)
+        gaps.append(profits["grid_best"] - plan.profit)
     gap = max(gaps) / _scale(plan)
-    return Check("grid search" if plan.is_optimised else "direct evaluation", gap <= TOLERANCE, gap, opinions)
+    return Check("grid search" if plan.is_optimised else "direct evaluation", gap <= TOLERANCE, gap, profits)
 
 
 def _scale(plan: Plan) -> float:
     """The profit, unless it is only the small difference of a large revenue and a large cost."""
     market = plan.market
     outlay, turnover = market.unit_cost * float(plan.stock.sum()), market.price_cap * market.largest_demand
-    return max(abs(plan.profit), outlay / 10, turnover / 1e6, np.finfo(float).tiny.item())
+    return max(abs(plan.profit), _OUTLAY_SHARE * outlay, _TURNOVER_SHARE * turnover, np.finfo(float).tiny.item())
 
 
 def _recomputed_profit(plan: Plan) -> float:
@@ -76,7 +79,7 @@ def _best_revenue(stock: Floats, reach: Floats, slope: float) -> float:
     )
 
 
-def _best_rival(plan: Plan) -> float:
+def _best_on_grid(plan: Plan) -> float:
     market = plan.market
     if plan.price is None:
         return grid_maximum(partial(responsive.profit, market), [[(0, market.largest_demand)]])

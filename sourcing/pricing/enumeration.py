@@ -23,6 +23,12 @@ from sourcing.pricing.plan import Plan
 
 _PRICE, *_SLACK, _ONE = np.eye(4)
 _ROUNDING = 1e-12
+# Generous, since a point just outside its zone is scored by the true profit like any other.
+_ZONE_MARGIN = 1e-8
+# Of two mirror images, these weights choose the one that stocks more of the first product.
+_TIE_WEIGHTS = (1, 1.001)
+# Dividing by a determinant below this could overflow.
+_SINGULAR = 1e-100
 
 
 class _Cover(Enum):
@@ -41,8 +47,7 @@ def best_plan(market: Market, price: float | None = None, stock: Floats | None =
     if price is None or stock is None:
         prices, stocks = _Search(market, price, None if stock is None else market.saleable(stock)).candidates()
         profits = markdown.profit_of_stock(market, prices, list(stocks.T))
-        # Of two mirror images, the one that stocks more of the first product.
-        best = best_with_least_stock(profits, stocks @ [1, 1.001])
+        best = best_with_least_stock(profits, stocks @ _TIE_WEIGHTS)
         price, stock = float(prices[best]), stocks[best] if stock is None else stock
     return markdown.plan_at(market, price, stock)
 
@@ -78,7 +83,7 @@ class _Search:
         # The lower walls belong to the next zone down, so they bound the search but hold no new face.
         floors = [_SLACK[i] - self._extra[i] * (zone[i] is _Cover.BOTH) * _ONE for i in self._left(zone)]
         limits = np.array(walls + floors)
-        return points[(limits[:, :3] @ points.T + limits[:, 3:] >= -1e-8).all(axis=0)]
+        return points[(limits[:, :3] @ points.T + limits[:, 3:] >= -_ZONE_MARGIN).all(axis=0)]
 
     def _given(self) -> list[Floats]:
         if self._given_price is not None:
@@ -171,6 +176,6 @@ def _solve_symmetric(system: Floats, right: Floats) -> Floats:
     (a, b, c), (_, d, e), (_, _, f) = system
     cofactors = [d * f - e * e, c * e - b * f, b * e - c * d, a * f - c * c, b * c - a * e, a * d - b * b]
     determinant = a * cofactors[0] + b * cofactors[1] + c * cofactors[2]
-    determinant[np.abs(determinant) < 1e-100] = np.inf
+    determinant[np.abs(determinant) < _SINGULAR] = np.inf
     rows = ((0, 1, 2), (1, 3, 4), (2, 4, 5))
     return np.array([sum(cofactors[k] * right[j] for j, k in enumerate(row)) for row in rows]) / determinant

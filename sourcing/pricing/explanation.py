@@ -1,10 +1,11 @@
 """The profit function with the case's numbers, and the linear program at the answer's prices."""
 
 from itertools import chain, islice
-from typing import Any
 
 import pyomo.environ as pyo
 import sympy
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 from sympy import Eq, Min, Symbol
 
@@ -142,16 +143,16 @@ def _program(plan: Plan) -> list[Block]:
         blocks.append(Paragraph(f"These are {len(rows)} of its {model.nconstraints():,} constraints."))
     if solution is None:
         return [*blocks, Paragraph("Time ran out before HiGHS had solved it.")]
-    verdict = (
+    finding = (
         f"HiGHS finds the value {figure(solution.value)}, against a profit of {figure(plan.profit)}. That "
         "confirms the profit at these prices, not the prices themselves. A dual is the profit gained for "
         "each unit by which its row's right side is raised; the rows not listed have a dual of 0."
     )
     duals = [(row.name, solution.duals[row.name]) for row in rows if solution.duals[row.name]]
-    return [*blocks, Paragraph(verdict), Table(("constraint", "dual"), duals)]
+    return [*blocks, Paragraph(finding), Table(("constraint", "dual"), duals)]
 
 
-def _objective(profit: Any) -> Block:
+def _objective(profit: NumericValue) -> Block:
     terms = _terms(profit)
     lines = [equation("maximise")]
     for first in range(0, min(len(terms), _MOST_TERMS), _TERMS_IN_A_LINE):
@@ -164,11 +165,11 @@ def _objective(profit: Any) -> Block:
     return stacked(lines + more)
 
 
-def _relation(row: Any) -> tuple[Any, str, float]:
+def _relation(row: ConstraintData) -> tuple[sympy.Expr, str, float]:
     return sum(_terms(row.body)), "=" if row.equality else "<=", float(row.ub)
 
 
-def _terms(expression: Any) -> list[Any]:
+def _terms(expression: NumericValue) -> list[sympy.Expr]:
     linear = generate_standard_repn(expression)
     return [
         (int(weight) if abs(weight) == 1 else float(weight)) * Symbol(variable.name)

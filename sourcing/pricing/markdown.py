@@ -7,7 +7,7 @@ price. The functions take arrays that broadcast, so that a search can score many
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from sourcing.core.arrays import Flags, Floats
 from sourcing.pricing import single
 from sourcing.pricing.market import Market
 from sourcing.pricing.plan import Plan, SecondPeriod
+
+# Far above rounding error, and far below the tolerance of the check.
+_SOLD_OUT_SHARE = 1e-9
 
 
 class Clearance(NamedTuple):
@@ -27,14 +30,14 @@ class Clearance(NamedTuple):
 
 def sold_out_margin(market: Market) -> float:
     """A net stock up to this counts as sold out, so that rounding error cannot cross the jump."""
-    return 1e-9 * market.largest_demand
+    return _SOLD_OUT_SHARE * market.largest_demand
 
 
-def in_stock(market: Market, net_stock: Any) -> Flags:
+def in_stock(market: Market, net_stock: Floats) -> Flags:
     return net_stock > sold_out_margin(market)
 
 
-def clearance(market: Market, price: Any, first_net: Any, second_net: Any) -> Clearance:
+def clearance(market: Market, price: Floats | float, first_net: Floats, second_net: Floats) -> Clearance:
     """Lemmas 7.4.1 and 7.4.2 as one formula, for a second demand of d = reach - slope q.
 
     With both in stock, d = a (p - q) for each. With one sold out, the other also wins its price-sensitive
@@ -51,9 +54,9 @@ def clearance(market: Market, price: Any, first_net: Any, second_net: Any) -> Cl
     return Clearance(second_price, demand, second_price * (np.minimum(lower, demand) + demand))
 
 
-def profit(market: Market, price: Any, slack: Sequence[Any]) -> Floats:
+def profit(market: Market, price: Floats, slack: Sequence[Floats]) -> Floats:
     """Expected profit at a first price and the two products' slacks."""
-    total: Any = 0.0
+    total = np.zeros(())
     for product, own in enumerate(slack):
         sure = market.base[product] - market.slope[product] * price
         extra_sales = market.probability[product] * np.clip(own, 0, market.extra[product])
@@ -63,7 +66,7 @@ def profit(market: Market, price: Any, slack: Sequence[Any]) -> Floats:
     return total
 
 
-def profit_of_stock(market: Market, price: Any, stock: Sequence[Any]) -> Floats:
+def profit_of_stock(market: Market, price: Floats, stock: Sequence[Floats]) -> Floats:
     sure = market.sure_demand(price)
     return profit(market, price, [stock[i] - sure[..., i] for i in (0, 1)])
 

@@ -12,6 +12,11 @@ from sourcing.core.arrays import Floats
 
 LEVELS = ("low", "high")
 
+# A few hundred rounding errors, as a share of a quantity's size.
+_NOISE = 1e-13
+# Both periods together, with all that spills over from a rival, sell less than this many largest demands.
+_MOST_SALES = 5
+
 
 class Outcome(NamedTuple):
     """Which of two products get their extra demand, as in `high_low`, and how much each gets."""
@@ -68,14 +73,14 @@ class Market:
 
     def saleable(self, stock: Floats) -> Floats:
         """The stock without any excess that no prices could sell, which would swamp the arithmetic."""
-        return np.minimum(stock, 5 * self.largest_demand)
+        return np.minimum(stock, _MOST_SALES * self.largest_demand)
 
     def without_noise(self, quantities: Floats) -> Floats:
         """Differences of the products' quantities, with rounding error taken for the zero that it is."""
-        return np.where(np.abs(quantities) <= 1e-13 * (self.base + self.extra), 0, quantities)
+        return np.where(np.abs(quantities) <= _NOISE * (self.base + self.extra), 0, quantities)
 
 
 def best_with_least_stock(profits: Floats, stock: Floats) -> int:
     """The position of the greatest profit. Among ties, which free stock brings, the least stock wins."""
     best = profits.max()
-    return int(np.where(profits >= best - 1e-13 * abs(best), stock, np.inf).argmin())
+    return int(np.where(profits >= best - _NOISE * abs(best), stock, np.inf).argmin())

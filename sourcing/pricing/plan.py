@@ -9,6 +9,9 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats
 from sourcing.pricing.market import Market
 
+# A second price within this share of the first is that price, and no markup.
+_SAME_PRICE = 1e-9
+
 
 @dataclass(frozen=True)
 class SecondPeriod:
@@ -96,7 +99,7 @@ class Plan:
         for name, values in (quantities | {"profit": self.profits}).items():
             metrics |= {f"{name}_{number}": value for number, value in enumerate(values.tolist(), 1)}
         if second := self.second:
-            marked_up = second.in_stock.any(axis=1, keepdims=True) & (second.prices > self.prices * (1 + 1e-9))
+            marked_up = second.in_stock.any(axis=1, keepdims=True) & (second.prices > self.prices * (1 + _SAME_PRICE))
             metrics["second_revenue"] = self._expected(second.prices * self._second_sales(second)).sum()
             metrics["markup_probability"] = self.probability[marked_up].sum()
         return metrics

@@ -1,14 +1,21 @@
 """The linear program in stock and sales that remains once every price, and who sells out, is fixed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from sourcing.core.errors import SolverError
 from sourcing.core.highs import PyomoSolver
 from sourcing.pricing.plan import Plan, SecondPeriod
+
+Index = TypeVar("Index")
+
+# HiGHS's tightest. Its default of 1e-7 would use up the whole tolerance of the check.
+_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
 @dataclass(frozen=True)
@@ -19,7 +26,7 @@ class ProgramSolution:
     duals: dict[str, float]
 
 
-def build_program(plan: Plan, unit: float = 1.0, price_unit: float = 1.0) -> Any:
+def build_program(plan: Plan, unit: float = 1.0, price_unit: float = 1.0) -> pyo.ConcreteModel:
     """The program at the plan's prices, with quantities in `unit` and prices in `price_unit`."""
     model = pyo.ConcreteModel(name="pricing")
     probability = np.broadcast_to(plan.probability, plan.demand.shape)
@@ -58,7 +65,7 @@ def solve_program(plan: Plan, with_duals: bool = False) -> ProgramSolution | Non
     unit = float(plan.demand.max()) or market.largest_demand
     price_unit = max(market.unit_cost, float(plan.prices.max())) or market.price_cap
     model = build_program(replace(plan, stock=saleable), unit, price_unit)
-    solver = PyomoSolver(model, primal_feasibility_tolerance=1e-10, dual_feasibility_tolerance=1e-10)
+    solver = PyomoSolver(model, **_TOLERANCES)
     outcome = solver.solve()
     if outcome.status == "time_limit":
         return None
@@ -70,7 +77,11 @@ def solve_program(plan: Plan, with_duals: bool = False) -> ProgramSolution | Non
 
 
 def _add_two_periods(
-    model: Any, plan: Plan, second: SecondPeriod, cells: dict[tuple[int, str], Any], unit: float
+    model: pyo.ConcreteModel,
+    plan: Plan,
+    second: SecondPeriod,
+    cells: dict[tuple[int, str], tuple[int, int]],
+    unit: float,
 ) -> None:
     stock, sales, demand = plan.stock / unit, model.sales, plan.demand / unit
     left = {cell: at for cell, at in cells.items() if second.in_stock[at]}
@@ -91,5 +102,5 @@ def _add_two_periods(
     model.within_second_demand = _rows(limits)
 
 
-def _rows(relations: dict[Any, Any]) -> Any:
+def _rows(relations: Mapping[Index, RelationalExpression]) -> pyo.Constraint:
     return pyo.Constraint(list(relations), rule=relations)

@@ -1,18 +1,13 @@
 """The answer to a pricing case."""
 
-import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-from sourcing.frame.metrics import Insights, Metrics
-from sourcing.frame.problem import Problem
-from sourcing.frame.result import Result, Status
+from sourcing.frame.result import Result
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Cell, Paragraph, Table, figure
-from sourcing.pricing import enumeration, markdown, single
 from sourcing.pricing.charts import charts
 from sourcing.pricing.plan import Plan
 
@@ -87,61 +82,3 @@ class PricingResult(Result):
 
     def _charts(self) -> list[Chart]:
         return charts(self._plan)
-
-
-def result_of(problem: Problem[Any], plan: Plan, policy: str | None) -> PricingResult:
-    from sourcing.pricing.check import check_plan
-
-    check, warnings = check_plan(plan), _jump_warnings(plan)
-    status: Status = "optimal" if plan.is_optimised else "evaluated"
-    if "program_value" not in check.details:
-        status = "time_limit"
-        warnings.append("Time ran out before HiGHS had confirmed the profit.")
-    insights = partial(_gap_to_optimum, plan) if policy and problem.options.insights else None
-    return PricingResult(
-        problem=problem,
-        status=status,
-        sense="max",
-        objective=plan.profit,
-        method="enumeration" if plan.is_optimised else "evaluation",
-        metrics=Metrics(plan.metrics() | _simpler_plans(plan), insights),
-        check=check,
-        size={"products": len(plan.stock), "scenarios": int(plan.probability.any(axis=1).sum())},
-        warnings=tuple(warnings),
-        _plan=plan,
-        _policy=policy,
-    )
-
-
-def _simpler_plans(plan: Plan) -> dict[str, float]:
-    """What the same market yields with one period, and with a markdown that was not planned for."""
-    if not plan.second:
-        return {}
-    one_period, late = single.best_plan(plan.market), markdown.late_markdown_plan(plan.market)
-    return {
-        "single_price": one_period.prices[0, 0],
-        "single_profit": one_period.profit,
-        "late_markdown_profit": late.profit,
-        "gain_over_single_percent": _percent(plan.profit - one_period.profit, one_period.profit),
-        "late_markdown_gain_percent": _percent(late.profit - one_period.profit, one_period.profit),
-    }
-
-
-def _gap_to_optimum(plan: Plan) -> Insights:
-    optimum = enumeration.best_plan(plan.market).profit
-    return Insights({"optimal_objective": optimum, "gap_percent": _percent(optimum - plan.profit, optimum)})
-
-
-def _percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else math.nan
-
-
-def _jump_warnings(plan: Plan) -> list[str]:
-    if not plan.second or plan.price is None:
-        return []
-    return [
-        f"The stock of product {number} sits on a jump: a little more stops it from selling out, and the "
-        f"profit drops by {figure(float(loss))}. Rounding the stock or the price up loses money."
-        for number, loss in enumerate(markdown.jump_losses(plan.market, plan.price, plan.stock), 1)
-        if loss > 1e-7 * abs(plan.profit)
-    ]

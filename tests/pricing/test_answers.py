@@ -5,6 +5,7 @@ import pytest
 
 from sourcing import Pricing
 from sourcing.pricing.program import solve_program
+from sourcing.pricing.solver import plan_for
 from tests.acceptance import assert_agrees, figures
 from tests.commands import optimum_of
 
@@ -90,5 +91,5 @@ def test_the_explained_profit_charges_for_both_stocks():
 
 def test_the_dual_of_a_given_stock_is_its_marginal_profit():
     given = SMOOTH.replace(timing="single", decision={"price": 100, "stock": [50, 20]})
-    duals = solve_program(given._plan(), with_duals=True).duals
+    duals = solve_program(plan_for(given), with_duals=True).duals
     assert [duals["given_stock[1]"], duals["given_stock[2]"]] == pytest.approx([0.5 * 100 - 10, 100 - 10])

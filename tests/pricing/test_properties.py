@@ -6,6 +6,8 @@ from pytest import approx
 
 from sourcing import Pricing
 from sourcing.pricing import markdown
+from sourcing.pricing.case import market_of
+from sourcing.pricing.solver import plan_for
 
 seeds = pytest.mark.parametrize("seed", range(12))
 timings = pytest.mark.parametrize("timing", ["single", "markdown", "responsive"])
@@ -26,7 +28,7 @@ def random_problem(seed, timing="markdown", identical=False):
 
 
 def profit(problem, **changes):
-    return problem.replace(**changes)._plan().profit
+    return plan_for(problem.replace(**changes)).profit
 
 
 @pytest.mark.parametrize("seed", range(100, 140))
@@ -41,7 +43,7 @@ def test_no_point_of_a_dense_grid_beats_the_answer(seed, timing):
 @pytest.mark.parametrize("timing", ["single", "markdown"])
 def test_half_a_decision_is_completed_optimally(seed, timing):
     problem = random_problem(seed, timing)
-    best = problem._plan()
+    best = plan_for(problem)
     assert profit(problem, decision={"price": best.price}) == approx(best.profit)
     assert profit(problem, decision={"stock": best.stock}) == approx(best.profit)
     for decision in ({"price": (best.price + problem.unit_cost) / 2}, {"stock": best.stock * [0.6, 1.3]}):
@@ -59,14 +61,14 @@ def test_more_freedom_earns_more(seed):
 @seeds
 def test_one_period_covers_all_of_a_lump_or_none(seed):
     problem = random_problem(seed, "single")
-    assert all(slack in (0, extra) for slack, extra in zip(problem._plan().slack, problem.extra_demand, strict=True))
+    assert all(slack in (0, extra) for slack, extra in zip(plan_for(problem).slack, problem.extra_demand, strict=True))
 
 
 @seeds
 @timings
 def test_an_optimum_evaluates_to_its_objective(seed, timing):
     problem = random_problem(seed, timing)
-    best = problem._plan()
+    best = plan_for(problem)
     again = problem.replace(decision={"price": best.price, "stock": best.stock}).solve()
     assert (again.status, again.objective, again.check.passed) == ("evaluated", approx(best.profit), True)
 
@@ -78,11 +80,11 @@ def test_swapping_scaling_and_a_dearer_unit(seed, timing):
     base, extra, chance = (
         np.broadcast_to(key, 2) for key in (problem.base_demand, problem.extra_demand, problem.extra_probability)
     )
-    best, scale = problem._plan(), 10.0 ** (2 * seed - 11)
+    best, scale = plan_for(problem), 10.0 ** (2 * seed - 11)
     swapped = profit(problem, base_demand=base[::-1], extra_demand=extra[::-1], extra_probability=chance[::-1])
-    scaled = problem.replace(
-        base_demand=scale * base, extra_demand=scale * extra, unit_cost=scale * problem.unit_cost
-    )._plan()
+    scaled = plan_for(
+        problem.replace(base_demand=scale * base, extra_demand=scale * extra, unit_cost=scale * problem.unit_cost)
+    )
     assert swapped == approx(best.profit)
     assert scaled.profit / scale**2 == approx(best.profit)
     assert scaled.stock / scale == approx(best.stock)
@@ -92,7 +94,7 @@ def test_swapping_scaling_and_a_dearer_unit(seed, timing):
 
 @seeds
 def test_the_second_revenue_is_symmetric_and_jumps_only_where_a_product_sells_out(seed):
-    market = random_problem(seed).replace(cross_price_effect=0.5, unit_cost=0)._market()
+    market = market_of(random_problem(seed).replace(cross_price_effect=0.5, unit_cost=0))
     price, (first, second) = market.price_cap / 2, np.random.default_rng(seed).uniform(-30, 30, (2, 500))
 
     def revenue(first, second):
@@ -107,5 +109,5 @@ def test_the_second_revenue_is_symmetric_and_jumps_only_where_a_product_sells_ou
 @seeds
 def test_a_late_markdown_gains_nothing_without_leftovers(seed):
     problem = random_problem(seed)
-    problem = problem.replace(extra_probability=[1, problem.unit_cost / problem._market().price_cap])
+    problem = problem.replace(extra_probability=[1, problem.unit_cost / market_of(problem).price_cap])
     assert profit(problem, policy={"name": "late_markdown"}) == approx(profit(problem, timing="single"))
