@@ -1,4 +1,4 @@
-"""A document as plain data. Summaries, explanations and reports are all built from these blocks.
+"""The blocks that summaries, explanations and reports are built from, as plain data.
 
 Every string but an equation's `latex` is plain text, which each renderer escapes, so a user's title
 or name can go anywhere else as it is.
@@ -49,34 +49,6 @@ class Table:
 
 
 Block = Heading | Paragraph | Equation | Table
-
-
-@dataclass(frozen=True, repr=False)
-class Document:
-    """Prints as terminal text, and shows in a notebook with its formulas typeset."""
-
-    title: str
-    blocks: Sequence[Block]
-
-    def __repr__(self) -> str:
-        from sourcing.present.text import to_text
-
-        return to_text(self)
-
-    def to_markdown(self) -> str:
-        """Markdown with pipe tables, and formulas between `$$`."""
-        from sourcing.present.markdown import to_markdown
-
-        return to_markdown(self)
-
-    def to_latex(self) -> str:
-        """A whole LaTeX article."""
-        from sourcing.present.latex import to_latex
-
-        return to_latex(self)
-
-    def _repr_markdown_(self) -> str:
-        return self.to_markdown()
 
 
 def printable(text: str) -> str:

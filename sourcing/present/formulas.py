@@ -11,7 +11,6 @@ brackets is plain text, so a user's name is safe there.
 
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -23,7 +22,7 @@ from sourcing.present.latex import escaped
 _SIGNS = {"=": "=", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">", "+": "+", "-": "-"}
 
 
-def equation(*parts: Any) -> Equation:
+def equation(*parts: str | float | sympy.Basic) -> Equation:
     """One line of sympy expressions, relations and numbers, with plain words or signs such as `=` between."""
     texts = [part if isinstance(part, str) else _Text().doprint(sympy.sympify(part)) for part in parts]
     return Equation(" ".join(texts), " ".join(map(_latex, parts)))
@@ -36,35 +35,35 @@ def stacked(lines: Iterable[Equation]) -> Equation:
     return Equation("\n".join(line.text for line in lines), f"\\begin{{aligned}}\n{rows}\n\\end{{aligned}}")
 
 
-def _latex(part: Any) -> str:
+def _latex(part: str | float | sympy.Basic) -> str:
     if isinstance(part, str):
         return _SIGNS.get(part) or rf"\;\text{{{escaped(part)}}}\;"
     return _Latex({"mul_symbol": r"\,"}).doprint(sympy.sympify(part))
 
 
 class _Text(StrPrinter):  # type: ignore[misc]
-    def _print_Float(self, number: Any) -> str:
+    def _print_Float(self, number: sympy.Float) -> str:
         return figure(float(number))
 
-    def _print_Relational(self, relation: Any) -> str:
+    def _print_Relational(self, relation: sympy.Rel) -> str:
         sign = "=" if relation.rel_op == "==" else relation.rel_op
         return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
 
-    def _print_Pow(self, power: Any, rational: bool = False) -> str:
+    def _print_Pow(self, power: sympy.Pow, rational: bool = False) -> str:
         return super()._print_Pow(power, rational).replace("**", "^")
 
-    def _print_Min(self, call: Any) -> str:
+    def _print_Min(self, call: sympy.Min | sympy.Max) -> str:
         return f"{type(call).__name__.lower()}({self.stringify(call.args, ', ')})"
 
     _print_Max = _print_Min
 
 
 class _Latex(LatexPrinter):  # type: ignore[misc]
-    def _print_Float(self, number: Any) -> str:
+    def _print_Float(self, number: sympy.Float) -> str:
         digits, _, exponent = figure(float(number)).partition("e")
         return rf"{digits} \cdot 10^{{{int(exponent)}}}" if exponent else digits
 
-    def _print_Symbol(self, symbol: Any, style: str = "plain") -> str:
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         if indexed := re.fullmatch(r"(\w+)\[(.*)\]", symbol.name, re.DOTALL):
             return rf"{self._letter(indexed[1])}_{{\text{{{escaped(indexed[2])}}}}}"
         return self._letter(symbol.name)

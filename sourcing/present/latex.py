@@ -1,6 +1,8 @@
 """Documents as LaTeX articles."""
 
-from sourcing.present.document import Block, Document, Equation, Heading, Paragraph, Table, printable
+from collections.abc import Sequence
+
+from sourcing.present.blocks import Block, Equation, Heading, Paragraph, Table, printable
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[T1]{fontenc}
@@ -37,9 +39,9 @@ _ESCAPES = str.maketrans(
 )
 
 
-def to_latex(document: Document) -> str:
-    title = rf"\section*{{{escaped(document.title)}}}"
-    return "\n\n".join([_PREAMBLE, title, *map(_block, document.blocks), r"\end{document}"])
+def to_latex(title: str, blocks: Sequence[Block]) -> str:
+    heading = rf"\section*{{{escaped(title)}}}"
+    return "\n\n".join([_PREAMBLE, heading, *map(_block, blocks), r"\end{document}"])
 
 
 def escaped(text: str) -> str:

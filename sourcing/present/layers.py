@@ -9,11 +9,15 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.axis import Axis
+from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import LogNorm, to_rgba_array
+from matplotlib.container import BarContainer
+from matplotlib.contour import QuadContourSet
 from matplotlib.patches import Patch
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import AbstractPathEffect, withStroke
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
@@ -22,7 +26,7 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.present.charts import Bars, Chart, Histogram, Regions, Surface
 from sourcing.present.document import printable
 
-Legend = list[tuple[Any, str]]
+Legend = list[tuple[Artist | BarContainer, str]]
 
 _BLUE, _VERMILION, _INK = "#0072B2", "#D55E00", "#222222"
 _LINE_COLOURS = (_BLUE, _VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", _INK)
@@ -32,7 +36,7 @@ _AREA_COLOURS = (
     *("#99DDFF", "#AAAA00", "#882255", "#332288", "#117733", "#BBCC33"),
 )
 _DASHES = ("-", "--", "-.", ":")
-_HALO = [withStroke(linewidth=3.2, foreground="white")]
+_HALO: list[AbstractPathEffect] = [withStroke(linewidth=3.2, foreground="white")]
 _BINS = 40
 _DECADES = 8
 _MOST_UNNUMBERED_REGIONS = 4
@@ -64,7 +68,7 @@ def draw_layers(axes: Axes, chart: Chart) -> Legend:
 
 def _overlays(axes: Axes, chart: Chart) -> Legend:
     legend: Legend = []
-    halo: Any = _HALO if isinstance(chart, Surface | Regions) else []
+    halo = _HALO if isinstance(chart, Surface | Regions) else []
     for line, colour, dash in zip(chart.lines, cycle(_LINE_COLOURS), cycle(_DASHES)):
         lone = "o" if np.size(line.x) == 1 else None
         drawn = axes.plot(line.x, line.y, color=colour, linestyle=dash, marker=lone, path_effects=halo)
@@ -75,7 +79,7 @@ def _overlays(axes: Axes, chart: Chart) -> Legend:
     # Later points are smaller, so that those which coincide all stay in view.
     sizes = np.linspace(10, 6, len(chart.points))
     for points, size, colour, marker in zip(chart.points, sizes, cycle(_POINT_COLOURS), cycle("oDs^v")):
-        style: Any = {"markersize": size if np.size(points.x) < 10 else 5, "markeredgecolor": _INK}
+        style: dict[str, Any] = {"markersize": size if np.size(points.x) < 10 else 5, "markeredgecolor": _INK}
         drawn = axes.plot(points.x, points.y, marker, color=colour, clip_on=False, zorder=5, **style)
         legend.append((drawn[0], points.label))
     return legend
@@ -91,7 +95,7 @@ def _histogram(axes: Axes, chart: Histogram) -> Legend:
     edges = np.linspace(low, high, _BINS + 1)
     in_tail = values <= (-np.inf if chart.tail_below is None else chart.tail_below)
     tail, rest = (np.histogram(values, edges, weights=weights * part)[0] for part in (in_tail, ~in_tail))
-    style: Any = {"width": edges[1] - edges[0], "align": "edge", "edgecolor": "white", "linewidth": 0.4}
+    style: dict[str, Any] = {"width": edges[1] - edges[0], "align": "edge", "edgecolor": "white", "linewidth": 0.4}
     axes.bar(edges[:-1], rest, bottom=tail, color="#77AADD", **style)
     tail_bars = axes.bar(edges[:-1], tail, color=_VERMILION, **style)
     axes.set_ylim(0, 1.05 * (tail + rest).max())
@@ -104,7 +108,7 @@ def _bars(axes: Axes, chart: Bars) -> None:
     step = -(-len(positions) // _MOST_LABELLED_BARS) or 1
     labels = [literal(label, width=24) for label in chart.labels[::step]]
     crowded = len(labels) * max(map(len, labels), default=0) > 50
-    slant: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if crowded else {}
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", "fontsize": 8} if crowded else {}
     axes.set_xticks(positions[::step], labels, **slant)
 
 
@@ -116,7 +120,7 @@ def _surface(axes: Axes, chart: Surface) -> None:
         return
     low, high = values.min(), values.max()
     norm = LogNorm(max(low, high / 10**_DECADES), high) if chart.logarithmic and low < high else None
-    layer: Any
+    layer: QuadMesh | QuadContourSet
     if chart.cells or norm or min(values.shape) < 2 or low == high:
         layer = _cells(axes, chart.x, chart.y, values, cmap="viridis", norm=norm)
     else:
@@ -148,7 +152,7 @@ def _regions(axes: Axes, chart: Regions) -> Legend:
     return legend
 
 
-def _borders(chart: Regions, codes: Integers) -> list[Any]:
+def _borders(chart: Regions, codes: Integers) -> list[list[tuple[float, float]]]:
     """A segment between each two neighbouring cells that differ."""
     x, y = _edges(chart.x), _edges(chart.y)
     upright = [[(x[i + 1], y[j]), (x[i + 1], y[j + 1])] for i, j in np.argwhere(np.diff(codes, axis=0))]
@@ -156,7 +160,7 @@ def _borders(chart: Regions, codes: Integers) -> list[Any]:
     return upright + level
 
 
-def _cells(axes: Axes, x: ArrayLike, y: ArrayLike, values: Any, **style: Any) -> Any:
+def _cells(axes: Axes, x: ArrayLike, y: ArrayLike, values: ArrayLike, **style: Any) -> QuadMesh:
     _whole_ticks(axes.xaxis, x)
     _whole_ticks(axes.yaxis, y)
     return axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **style)
@@ -168,7 +172,7 @@ def _edges(centres: ArrayLike) -> Floats:
     return np.concatenate([centres[:1] - halves[0], centres[:-1] + halves, centres[-1:] + halves[-1]])
 
 
-def _whole_ticks(axis: Any, positions: ArrayLike) -> None:
+def _whole_ticks(axis: Axis, positions: ArrayLike) -> None:
     positions = np.asarray(positions)
     if positions.size and positions.dtype.kind in "iuf" and (positions == positions.round()).all():
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))

@@ -1,8 +1,9 @@
 """Documents as Markdown, for files and notebooks."""
 
 import re
+from collections.abc import Sequence
 
-from sourcing.present.document import Block, Document, Equation, Heading, Paragraph, Table, printable
+from sourcing.present.blocks import Block, Equation, Heading, Paragraph, Table, printable
 
 _CODE_SPAN = re.compile(r"(?<!`)(`[^`]+`)(?!`)")
 # An underscore inside a word is no markup, and keys read better without a backslash.
@@ -10,8 +11,8 @@ _MARKUP = re.compile(r"[\\`*\[\]$&~#]|<(?! )|^>|(?<![^\W_])_|_(?![^\W_])")
 _LIST_MARKER = re.compile(r"^(\d*)([-+=.)])(?=[ =-]|$)")
 
 
-def to_markdown(document: Document) -> str:
-    return "\n\n".join([f"# {_escaped(document.title)}", *map(_block, document.blocks)])
+def to_markdown(title: str, blocks: Sequence[Block]) -> str:
+    return "\n\n".join([f"# {_escaped(title)}", *map(_block, blocks)])
 
 
 def _block(block: Block) -> str:

@@ -115,7 +115,7 @@ class _Tables:
         return f"{_KINDS.get(kind, kind)} {', '.join(limits)}".strip()
 
 
-def _written(value: Any) -> str:
+def _written(value: object) -> str:
     return "" if value in (None, [], {}) else f"`{json.dumps(value)}`"
 
 

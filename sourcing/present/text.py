@@ -1,16 +1,17 @@
 """Documents as terminal text."""
 
 import textwrap
+from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from sourcing.present.document import Block, Document, Equation, Heading, Paragraph, Table, printable
+from sourcing.present.blocks import Block, Equation, Heading, Paragraph, Table, printable
 
 WIDTH = 100
 
 
-def to_text(document: Document) -> str:
-    return "\n\n".join([printable(document.title), *map(_block, document.blocks)])
+def to_text(title: str, blocks: Sequence[Block]) -> str:
+    return "\n\n".join([printable(title), *map(_block, blocks)])
 
 
 def _block(block: Block) -> str:
