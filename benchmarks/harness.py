@@ -7,18 +7,28 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 REPEATS = 5
 REPEAT_BUDGET_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
-class Timing:
+class Peaks:
+    """The most memory that a process and its largest worker held. `in_new_process` fills these in."""
+
+    peak_megabytes: float = field(default=math.nan, kw_only=True)
+    worker_megabytes: float = field(default=math.nan, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Timing(Peaks):
     seconds: float
     objective: float
-    peak_megabytes: float = math.nan
+
+
+Measured = TypeVar("Measured", bound=Peaks)
 
 
 @dataclass(frozen=True)
@@ -50,10 +60,10 @@ def timed(solve: Callable[[], float]) -> Timing:
     return Timing(min(times), objective)
 
 
-def in_new_process(measure: Callable[..., Timing], *arguments: Any) -> Timing:
-    """Run a module's function in a process of its own, and add that process's peak memory."""
+def in_new_process(measure: Callable[..., Measured], *arguments: object) -> Measured:
+    """Run a module's function in a process of its own, and add the peak memory of that and of its workers."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_with_peak, measure, *arguments).result()
+        return pool.submit(_with_peaks, measure, *arguments).result()
 
 
 def speedup(
@@ -71,8 +81,8 @@ def speedup(
     return Row(problem, f"speed over {peer_name}", ratio, detail, at_least, agrees=difference <= tolerance)
 
 
-def _with_peak(measure: Callable[..., Timing], *arguments: Any) -> Timing:
-    timing = measure(*arguments)
+def _with_peaks(measure: Callable[..., Measured], *arguments: object) -> Measured:
+    measured = measure(*arguments)
     per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte
-    return Timing(timing.seconds, timing.objective, peak)
+    own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return replace(measured, peak_megabytes=own / per_megabyte, worker_megabytes=worker / per_megabyte)

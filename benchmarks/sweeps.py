@@ -1,13 +1,9 @@
 """A portfolio of single-supplier items: how a sweep scales with workers and rows, and beside plain Pyomo."""
 
 import csv
-import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import NormalDist
@@ -15,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 import sourcing
-from benchmarks.harness import Row
+from benchmarks.harness import Peaks, Row, in_new_process
 
 ITEMS = 10_000
 PYOMO_ITEMS = 50
@@ -38,12 +34,10 @@ class Item:
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(Peaks):
     seconds: float
     failures: int
     first_objectives: list[float]
-    own_megabytes: float
-    worker_megabytes: float
 
 
 def items(count: int) -> Iterator[Item]:
@@ -65,16 +59,8 @@ def swept(count: int, workers: int) -> Run:
         started = time.perf_counter()
         rows = sourcing.sweep(CASE, rows=table, out=Path(folder, "out.csv"), workers=workers, progress=False)
         seconds = time.perf_counter() - started
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    own, worker = (resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     objectives = [row["objective"] for row in rows[:PYOMO_ITEMS]]
-    return Run(seconds, len(rows.failures), objectives, own / per_megabyte, worker / per_megabyte)
-
-
-def swept_afresh(count: int, workers: int) -> Run:
-    """In a new process, so that its peak memory is the sweep's alone."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(swept, count, workers).result()
+    return Run(seconds, len(rows.failures), objectives)
 
 
 def plain_pyomo(item: Item) -> float:
@@ -94,7 +80,7 @@ def plain_pyomo(item: Item) -> float:
 
 
 def run() -> Iterator[Row]:
-    tenth, one, two = swept_afresh(ITEMS // 10, 2), swept_afresh(ITEMS, 1), swept_afresh(ITEMS, 2)
+    tenth, one, two = (in_new_process(swept, *size) for size in ((ITEMS // 10, 2), (ITEMS, 1), (ITEMS, 2)))
     name = f"{ITEMS:,} items, {SCENARIOS:,} scenarios each"
     yield Row(name, "items without a checked answer", two.failures, at_most=0)
     same = one.first_objectives == two.first_objectives
@@ -119,7 +105,7 @@ def _beside_pyomo(name: str, one: Run, two: Run) -> Iterator[Row]:
 def _growth(name: str, small: Run, large: Run) -> Iterator[Row]:
     for measure, unit, before, after, at_most in (
         ("time", "s", small.seconds, large.seconds, 12),
-        ("peak memory of the sweep", "MB", small.own_megabytes, large.own_megabytes, 1.2),
+        ("peak memory of the sweep", "MB", small.peak_megabytes, large.peak_megabytes, 1.2),
         ("peak memory of a worker", "MB", small.worker_megabytes, large.worker_megabytes, 1.2),
     ):
         yield Row(name, measure, after / before, f"{after:.3g} {unit} against {before:.3g}", at_most=at_most)
