@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from sourcing.cli.options import Case, Method, Settings, changes_from
+from sourcing.cli.options import CaseFile, Method, Settings, changes_from
 from sourcing.cli.terminal import errors_as_sentences, naming, working_on
 from sourcing.present.document import Document
 
@@ -12,7 +12,7 @@ _RENDERERS = {"text": Document.__repr__, "markdown": Document.to_markdown, "late
 
 
 def explain(
-    case: Case,
+    case: CaseFile,
     form: Annotated[Literal["text", "markdown", "latex"], typer.Option("--format", help="How to write it.")] = "text",
     settings: Settings = None,
     method: Method = None,

@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from sourcing.cli.options import Case, Settings, changes_from, require_output
+from sourcing.cli.options import CaseFile, Settings, changes_from, require_output
 from sourcing.cli.terminal import errors_as_sentences, naming, working_on
 from sourcing.core.output import PROGRAM_SUFFIXES
 
 
 def export(
-    case: Case,
+    case: CaseFile,
     file: Annotated[str, typer.Argument(metavar="FILE", help="The .lp or .mps file to write.")],
     settings: Settings = None,
 ) -> None:

@@ -9,7 +9,7 @@ import typer
 from sourcing.core.errors import InputError
 from sourcing.core.output import require_writable
 
-Case = Annotated[str, typer.Argument(metavar="CASE", help="A case file, in TOML or JSON.")]
+CaseFile = Annotated[str, typer.Argument(metavar="CASE", help="A case file, in TOML or JSON.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in suppliers.main.cost=11. Repeatable."),

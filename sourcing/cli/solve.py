@@ -79,7 +79,7 @@ def _solve_one(case: str, changes: dict[str, Any], as_json: bool, writers: list[
             print(json.dumps({"case": case, **failure_dict(error, model)}))
         return error.exit_code
     print(answer)
-    return max([_verdict(case, result), *(_write(case, result, writer) for writer in writers)])
+    return max([_exit_code(case, result), *(_write(case, result, writer) for writer in writers)])
 
 
 def _named_model(case: str, changes: dict[str, Any]) -> str | None:
@@ -93,7 +93,7 @@ def _named_model(case: str, changes: dict[str, Any]) -> str | None:
     return None
 
 
-def _verdict(case: str, result: "Result") -> int:
+def _exit_code(case: str, result: "Result") -> int:
     if result.status == "time_limit":
         complain(f"{case}: time ran out, so this is the best answer so far; raise `solve.time_limit`.")
     elif not result.check.passed:

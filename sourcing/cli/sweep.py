@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sourcing.cli.options import Case, Method, Settings, changes_from
+from sourcing.cli.options import CaseFile, Method, Settings, changes_from
 from sourcing.cli.terminal import complain, errors_as_sentences
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.output import PICTURE_SUFFIXES, require_writable
@@ -22,7 +22,7 @@ def _option(name: str, metavar: str, text: str, **settings: Any) -> Any:
 
 
 def sweep(
-    case: Case,
+    case: CaseFile,
     vary: Annotated[
         list[str] | None,
         _option("--vary", "KEY=VALUES", "A list, 1,2,3, or a range, first:last:step. Repeat it for a grid."),

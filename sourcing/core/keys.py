@@ -9,11 +9,13 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    GetJsonSchemaHandler,
     ValidationError,
     ValidationInfo,
     model_validator,
 )
-from pydantic_core import ErrorDetails
+from pydantic.json_schema import JsonSchemaValue
+from pydantic_core import CoreSchema, ErrorDetails
 
 from sourcing.core.errors import InputError, suggestion
 
@@ -21,7 +23,7 @@ from sourcing.core.errors import InputError, suggestion
 LARGEST_NUMBER = 1e30
 
 
-def _plain_number(value: Any) -> Any:
+def _plain_number(value: object) -> object:
     if isinstance(value, bool | str | bytes):
         raise ValueError(f"must be a number, written without quotes, not {_shown(value)}")
     if isinstance(value, int | float) and not abs(value) <= LARGEST_NUMBER:
@@ -41,14 +43,14 @@ PositiveCount = Annotated[int, Field(ge=1, le=2**53), _NUMERIC]
 Item = TypeVar("Item")
 
 
-def _twice(value: Any) -> Any:
+def _twice(value: object) -> object:
     return (value, value) if isinstance(value, int | float) else value
 
 
 class _OrOneNumber:
     """Tells the JSON Schema that a list may be written as a single item."""
 
-    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+    def __get_pydantic_json_schema__(self, schema: CoreSchema, handler: GetJsonSchemaHandler) -> JsonSchemaValue:
         listed = handler(schema)
         return {"anyOf": [listed["items"], listed]}
 
@@ -102,7 +104,7 @@ class Keys(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, keys: Any) -> Any:
+    def _refuse_unknown_keys(cls, keys: object) -> object:
         if isinstance(keys, Mapping) and cls.model_config["extra"] == "forbid":
             known = [field.alias or name for name, field in cls.model_fields.items()]
             for key in keys:
@@ -116,7 +118,7 @@ def case_folder(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder") or Path()
 
 
-def _sentence(error: ValidationError, keys: Any) -> str:
+def _sentence(error: ValidationError, keys: object) -> str:
     # A union reports once for each of its forms; the one that got furthest is the one that was meant.
     found = [(_key_path(details, keys), details) for details in error.errors()]
     first = found[0][0]
@@ -171,7 +173,7 @@ def _complaint(details: ErrorDetails) -> str:
     return f"{details['msg'].replace('Input should', 'must')}, not {given}"
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if isinstance(value, int) and abs(value) > LARGEST_NUMBER:
         return "a number that long"
     text = str(value).lower() if isinstance(value, bool) else repr(value)

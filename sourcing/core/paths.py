@@ -7,7 +7,7 @@ from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import Keys
 
 
-def override(keys: Any, changes: Mapping[str, Any]) -> Any:
+def override(keys: Mapping[str, Any], changes: Mapping[str, object]) -> Mapping[str, Any]:
     """A copy of `keys` with each path set. A list item is addressed by position or by its `name`.
 
     Only the tables along a path are opened, so data that was read from a file is not read again.
@@ -17,7 +17,7 @@ def override(keys: Any, changes: Mapping[str, Any]) -> Any:
     return keys
 
 
-def flatten(tree: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten(tree: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every leaf of nested tables and lists, with its path."""
     if isinstance(tree, Mapping | list | tuple):
         for key, branch in tree.items() if isinstance(tree, Mapping) else enumerate(tree):
@@ -32,7 +32,7 @@ def opened(table: Keys) -> dict[str, Any]:
     return kind | table.given_keys()
 
 
-def _set(node: Any, parts: list[str], value: Any, path: str) -> Any:
+def _set(node: object, parts: list[str], value: object, path: str) -> Any:
     if not parts:
         return value
     key, *rest = parts
@@ -49,7 +49,7 @@ def _set(node: Any, parts: list[str], value: Any, path: str) -> Any:
     return {**node, key: _set(node.get(key), rest, value, path)}
 
 
-def _position(items: Sequence[Any], key: str, path: str) -> int:
+def _position(items: Sequence[object], key: str, path: str) -> int:
     names = [item.get("name") if isinstance(item, Mapping) else getattr(item, "name", None) for item in items]
     if names.count(key) > 1:
         raise InputError(f"`{path}`: several items are named `{key}`; address one by its position.")

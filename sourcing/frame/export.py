@@ -4,9 +4,13 @@ import re
 import unicodedata
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sourcing.core.output import replacing
+
+if TYPE_CHECKING:
+    from pyomo.core.base.component import ComponentData
+    from pyomo.environ import ConcreteModel
 
 # The LP format allows 255 characters, and Pyomo and `_Names` each add a few.
 _LONGEST_NAME = 200
@@ -18,7 +22,7 @@ _RESERVED = re.compile(
 )
 
 
-def write_program(model: Any, path: str | Path) -> None:
+def write_program(model: "ConcreteModel", path: str | Path) -> None:
     """Write the model, after cleaning its name, which goes into the file too."""
     from pyomo.opt import ProblemFormat
 
@@ -35,7 +39,7 @@ class _Names:
     def __init__(self) -> None:
         self._uses: Counter[str] = Counter()
 
-    def __call__(self, component: Any) -> str:
+    def __call__(self, component: "ComponentData") -> str:
         name = _cleaned(component.parent_component().name)
         if _RESERVED.match(name):
             name = f"_{name}"
@@ -47,7 +51,7 @@ class _Names:
         return name if self._uses[name] == 1 else f"{name}#{self._uses[name]}"
 
 
-def _cleaned(part: Any) -> str:
+def _cleaned(part: object) -> str:
     unaccented = "".join(c for c in unicodedata.normalize("NFKD", str(part)) if not unicodedata.combining(c))
     signed = re.sub(r"(?<!\w)-(?=\d)", "minus", unaccented)
     return re.sub(r"[^A-Za-z0-9_.]+", "_", signed).strip("_") or "_"

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from sourcing.frame.problem import Problem
+from sourcing.frame.case import Case
 
 _LIMITS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "exclusiveMaximum"}
 
@@ -23,7 +23,7 @@ class _CaseSchema(GenerateJsonSchema):
         return {"not": {}}
 
 
-def case_schema(classes: Mapping[str, type[Problem[Any]]]) -> dict[str, Any]:
+def case_schema(classes: Mapping[str, type[Case]]) -> dict[str, Any]:
     """A schema that picks among the named classes by the key `model`."""
     references, schema = models_json_schema(
         [(problem, "validation") for problem in classes.values()], schema_generator=_CaseSchema

@@ -8,16 +8,17 @@ from typing import Any
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.files.case import load
 from sourcing.frame.problem import Problem
+from sourcing.frame.result import Result
 
 MAX_CASES = 1_000_000
 
 
 @dataclass(frozen=True)
-class Case:
+class LabelledCase:
     """`labels` lead the case's row. An error stands in for a problem that could not be built."""
 
-    labels: Mapping[str, Any]
-    problem: Problem[Any] | SourcingError
+    labels: Mapping[str, object]
+    problem: Problem[Result] | SourcingError
 
 
 def is_single_case(value: object) -> bool:
@@ -29,7 +30,7 @@ def require_within_limit(count: int) -> None:
         raise InputError(f"the sweep has more than the limit of {MAX_CASES:,} cases; take fewer values, or split it.")
 
 
-def listed_cases(items: Iterable[Any]) -> Iterator[Case]:
+def listed_cases(items: Iterable[Any]) -> Iterator[LabelledCase]:
     """Each item is a problem or whatever `load` takes, alone or in a pair after its labels."""
     for number, item in enumerate(items, 1):
         require_within_limit(number)
@@ -43,10 +44,10 @@ def listed_cases(items: Iterable[Any]) -> Iterator[Case]:
             )
         if isinstance(case, str | os.PathLike):
             labels = {"case": str(case), **labels}
-        yield Case({str(name): value for name, value in labels.items()}, _loaded(case))
+        yield LabelledCase({str(name): value for name, value in labels.items()}, _loaded(case))
 
 
-def _loaded(case: Any) -> Problem[Any] | SourcingError:
+def _loaded(case: Any) -> Problem[Result] | SourcingError:
     try:
         return case if isinstance(case, Problem) else load(case)
     except SourcingError as error:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sourcing
 from sourcing.core.errors import InputError, SolverError, SourcingError
@@ -13,9 +13,13 @@ from sourcing.frame.result import failure_dict
 from sourcing.sweeps.processes import Pool, Processes
 from sourcing.sweeps.worker import Record
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
 
+# Counting the workers is a round trip to the scheduler, which would cost more than a small case.
 _RECOUNT_SECONDS = 2
 # Pyomo is not safe in threads, so each thread of a Dask worker solves in a process of its own.
 _PROCESSES = Processes()
@@ -28,7 +32,7 @@ def solve_on_worker(release: str, pickled_problem: bytes) -> Record:
 
 
 class _ClusterPool:
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: "Client") -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
         self._threads, self._recount_at = 1, 0.0
@@ -75,7 +79,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         client.close()
 
 
-def _await_workers(client: Any, address: str) -> None:
+def _await_workers(client: "Client", address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=WORKER_SECONDS)
     except OSError:

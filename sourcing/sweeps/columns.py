@@ -22,7 +22,7 @@ _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?(e[-+][0-9]+)?")
 _BREAKS = re.compile(r"[\0\r\n]+")
 
 
-def label_cells(labels: Mapping[str, Any]) -> dict[str, Cell]:
+def label_cells(labels: Mapping[str, object]) -> dict[str, Cell]:
     """A label gives way to the columns that every sweep has: an item's `status` becomes `input.status`."""
     reserved = (*ALWAYS, *CLOSING)
     return {_one_line(f"input.{name}" if name in reserved else name): _label(value) for name, value in labels.items()}
@@ -82,7 +82,7 @@ def _label(value: Any) -> Cell:
     return _plain(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> Any:
     if isinstance(value, Keys):
         return opened(value)
     if hasattr(value, "tolist"):

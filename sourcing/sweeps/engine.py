@@ -4,15 +4,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
 
 import cloudpickle
 
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.frame.problem import Problem
-from sourcing.frame.result import failure_dict
+from sourcing.frame.result import Result, failure_dict
 from sourcing.present.document import Cell
-from sourcing.sweeps.cases import Case
+from sourcing.sweeps.cases import LabelledCase
 from sourcing.sweeps.columns import ID, label_cells, result_cells, to_text
 from sourcing.sweeps.fingerprint import fingerprint
 from sourcing.sweeps.processes import Pool
@@ -21,6 +20,7 @@ from sourcing.sweeps.worker import Record, record_of
 
 # Enough that no worker waits for the next case, and few enough that memory stays flat.
 _CASES_PER_WORKER = 4
+# How often to look for new workers, and for rows that wait to be written.
 _WAKE_SECONDS = 0.5
 
 
@@ -29,7 +29,7 @@ class Job:
     index: int
     row_id: str
     labels: Mapping[str, Cell]
-    problem: Problem[Any] | SourcingError
+    problem: Problem[Result] | SourcingError
 
 
 class Engine:
@@ -42,7 +42,7 @@ class Engine:
         """The columns in which a cell such as `101` is text, and not a number."""
         return {*self._store.labels, "message", "warnings"} - self._not_text
 
-    def unsolved(self, cases: Iterable[Case]) -> Iterator[Job] | None:
+    def unsolved(self, cases: Iterable[LabelledCase]) -> Iterator[Job] | None:
         """What is left to do, if anything, once every stored row has proved to be this sweep's own."""
         jobs = (self._job(index, case) for index, case in enumerate(cases))
         gaps, seen = [], 0
@@ -51,9 +51,9 @@ class Engine:
             if stored is None:
                 gaps.append(job)
             elif stored != job.row_id:
-                raise self._store.foreign("is from another sweep, or from before the case or its data changed")
+                raise self._store.refusal("is from another sweep, or from before the case or its data changed")
         if seen < len(self._store.offsets):
-            raise self._store.foreign("is from a longer sweep")
+            raise self._store.refusal("is from a longer sweep")
         gaps.extend(islice(jobs, 1))
         return chain(gaps, jobs) if gaps else None
 
@@ -64,7 +64,7 @@ class Engine:
             self._store.add(job.index, {name: to_text(value) for name, value in cells.items()})
             tick()
 
-    def _job(self, index: int, case: Case) -> Job:
+    def _job(self, index: int, case: LabelledCase) -> Job:
         labels = label_cells(case.labels)
         self._store.labels.update(dict.fromkeys(labels))
         self._not_text.update(name for name, value in labels.items() if not isinstance(value, str | None))

@@ -5,7 +5,7 @@ A pickle would not do: its bytes depend on which objects happen to be shared, an
 
 import hashlib
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import partial
@@ -40,7 +40,7 @@ def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[bytes]:
         yield b")"
 
 
-def _parts(value: Any) -> list[Any]:
+def _parts(value: Any) -> Sequence[object]:
     """What a compound value is made of."""
     match value:
         case Keys():
@@ -64,7 +64,7 @@ def _parts(value: Any) -> list[Any]:
     return _object_parts(value)
 
 
-def _object_parts(value: Any) -> list[Any]:
+def _object_parts(value: Any) -> Sequence[object]:
     if is_dataclass(value):
         return [getattr(value, field.name) for field in fields(value) if field.compare]
     if hasattr(value, "dist") and hasattr(value, "kwds"):  # A frozen scipy distribution.
@@ -79,7 +79,7 @@ def _object_parts(value: Any) -> list[Any]:
     return [getattr(value, "__name__", None) or getattr(value, "__dict__", None)]
 
 
-def _code_parts(value: FunctionType | CodeType | MethodType | partial[Any]) -> list[Any]:
+def _code_parts(value: FunctionType | CodeType | MethodType | partial[object]) -> Sequence[object]:
     """A user's function counts by its instructions and by the values that it refers to."""
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]

@@ -7,11 +7,12 @@ from itertools import islice
 from typing import Any
 
 from sourcing.core.errors import InputError
-from sourcing.sweeps.cases import Case, require_within_limit
+from sourcing.sweeps.cases import LabelledCase, require_within_limit
 from sourcing.sweeps.portfolio import Portfolio, read_portfolio
 from sourcing.sweeps.template import Template
 from sourcing.sweeps.values import values_of
 
+# Enough cases to tell a wrong path from a few bad values, and few enough to build in a moment.
 _TRIALS = 200
 
 
@@ -31,12 +32,12 @@ class Grid:
         if both := sorted(self.axes.keys() & {*self.portfolio.keys, *self.portfolio.carried}):
             raise InputError(f"`{both[0]}` is both varied and a column of the rows; keep one.")
         self._refuse_wrong_paths()
-        self._refuse_if_hopeless()
+        self._require_a_valid_case()
 
     def __len__(self) -> int:
         return self.portfolio.size * self._points
 
-    def __iter__(self) -> Iterator[Case]:
+    def __iter__(self) -> Iterator[LabelledCase]:
         return map(self._case, range(len(self)))
 
     def identity(self) -> object:
@@ -47,12 +48,12 @@ class Grid:
         """The varied keys, or none if rows make the cases more than a plain grid of them."""
         return {} if self.portfolio.keys else self.axes
 
-    def _case(self, index: int) -> Case:
+    def _case(self, index: int) -> LabelledCase:
         row, settings = index // self._points, self._settings(index)
         labels = {name: column[row] for name, column in self.portfolio.carried.items()} | settings
         if fault := self.portfolio.faults.get(row):
-            return Case(labels, InputError(fault))
-        return Case(labels, self.template.build(self._changes(index)))
+            return LabelledCase(labels, InputError(fault))
+        return LabelledCase(labels, self.template.build(self._changes(index)))
 
     def _settings(self, index: int) -> dict[str, Any]:
         row, point = divmod(index, self._points)
@@ -77,11 +78,11 @@ class Grid:
             filled = (row * self._points for row, value in enumerate(column) if value is not None)
             trials[path] = list(islice(filled, _TRIALS))
         for path, indices in trials.items():
-            errors = (self.template.leads_nowhere(self._changes(index), path) for index in indices)
+            errors = (self.template.path_error(self._changes(index), path) for index in indices)
             if (first := next(errors, None)) and all(errors):
                 raise first
 
-    def _refuse_if_hopeless(self) -> None:
+    def _require_a_valid_case(self) -> None:
         """Stop if no case is valid, or if all of a sample fail for one and the same reason."""
         errors = []
         for index in self._trials():

@@ -1,7 +1,7 @@
 """Worker processes on this machine.
 
 They are plain subprocesses rather than a `multiprocessing` pool. So a script needs no `__main__` guard,
-a notebook works, a crash is laid at the door of the one case that caused it, and none outlives its sweep.
+a notebook works, a crash fails only the case that caused it, and none outlives its sweep.
 """
 
 import math
@@ -47,7 +47,7 @@ class Processes:
             if (record := _exchange(process, pickled_problem)) is not None:
                 self._idle.put(process)
                 return record
-            self._bury(process)
+            self._reap(process)
         error = SolverError(
             f"the worker process died twice on this case (exit status {process.returncode}), "
             "most likely for lack of memory; use fewer workers, or make the case smaller."
@@ -59,7 +59,7 @@ class Processes:
         for process in list(self._started):
             process.kill()
         while not self._idle.empty():
-            self._bury(self._idle.get())
+            self._reap(self._idle.get())
 
     def _borrow(self) -> "subprocess.Popen[bytes]":
         try:
@@ -85,10 +85,10 @@ class Processes:
                 self._started.add(process)
                 if not self._stopped and _exchange(process, None) is not None:
                     return process
-                self._bury(process)
+                self._reap(process)
         raise SolverError("a worker process could not start; free some memory, or use fewer workers.")
 
-    def _bury(self, process: "subprocess.Popen[bytes]") -> None:
+    def _reap(self, process: "subprocess.Popen[bytes]") -> None:
         with suppress(OSError), process:
             process.kill()
         process.wait()

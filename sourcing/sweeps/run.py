@@ -9,6 +9,7 @@ from typing import Any
 
 from sourcing.core.errors import InputError
 from sourcing.frame.problem import Problem
+from sourcing.frame.result import Result
 from sourcing.sweeps.cases import is_single_case, listed_cases, require_within_limit
 from sourcing.sweeps.cluster import cluster_pool
 from sourcing.sweeps.engine import Engine
@@ -23,7 +24,7 @@ MAX_WORKERS = 1024
 
 
 def sweep(
-    cases: Problem[Any] | str | Path | Mapping[str, Any] | Iterable[Any],
+    cases: Problem[Result] | str | Path | Mapping[str, Any] | Iterable[Any],
     vary: Mapping[str, Any] | None = None,
     *,
     rows: Any = None,

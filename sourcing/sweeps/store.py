@@ -27,7 +27,7 @@ _ID = re.compile(r"v([0-9]{1,9})-([1-9][0-9]{0,8})-[0-9a-f]{16}")
 _LONGEST_LINE = 2**24
 _MISSING = -1
 # A new column means writing the file afresh. However many come, that takes a tenth of the time at most.
-_PATIENCE = 10
+_WORK_PER_REWRITE = 10
 
 Cells = Mapping[str, str]
 
@@ -67,7 +67,7 @@ class Store:
     def stored_id(self, index: int) -> str | None:
         return self._stored(index).get(ID)
 
-    def foreign(self, reason: str) -> InputError:
+    def refusal(self, reason: str) -> InputError:
         return InputError(f"{self.path} {reason}, and was left as it is; name another file, or delete it.")
 
     def read_existing(self) -> None:
@@ -77,7 +77,7 @@ class Store:
         header = self._file.readline(_LONGEST_LINE)
         self.columns = [str(from_text(cell, True)) for cell in self._split(header.removeprefix(b"\xef\xbb\xbf"))]
         if ID not in self.columns or not header.endswith(b"\n"):
-            raise self.foreign("is not the output of a sweep")
+            raise self.refusal("is not the output of a sweep")
         self._end, number = len(header), 1
         while (line := self._file.readline()).endswith(b"\n"):
             number += 1
@@ -121,12 +121,12 @@ class Store:
         cells = self._split(line)
         found = len(cells) == len(self.columns) and _ID.fullmatch(cells[self.columns.index(ID)])
         if not found or int(found[2]) > MAX_CASES:
-            raise self.foreign(f"has been altered at line {number}")
+            raise self.refusal(f"has been altered at line {number}")
         if int(found[1]) > FORMAT:
             raise InputError(f"{self.path} is in format {found[1]}, past this release's {FORMAT}; upgrade.")
         index = int(found[2]) - 1
         if index < len(self.offsets) and self.offsets[index] != _MISSING:
-            raise self.foreign(f"has a second row for one case at line {number}")
+            raise self.refusal(f"has a second row for one case at line {number}")
         return index
 
     def _place(self, index: int, offset: int) -> None:
@@ -170,7 +170,7 @@ class Store:
             self._file.close()  # Windows will not replace a file that is open.
         self._file = self.path.open("r+b")
         self.columns, self.offsets, self._end = columns, offsets, self._file.seek(0, os.SEEK_END)
-        self._next_rewrite = time.monotonic() + _PATIENCE * (time.monotonic() - started)
+        self._next_rewrite = time.monotonic() + _WORK_PER_REWRITE * (time.monotonic() - started)
 
 
 def _line(cells: Iterable[str]) -> bytes:

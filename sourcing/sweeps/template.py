@@ -12,6 +12,7 @@ from sourcing.core.keys import Keys
 from sourcing.core.paths import opened, override
 from sourcing.files.case import build_problem, read_keys
 from sourcing.frame.problem import Problem
+from sourcing.frame.result import Result
 from sourcing.tables.text import folded
 
 # These hold names, so the store number 101 is text there.
@@ -24,7 +25,7 @@ class Template:
     def __init__(self, case: Any, changes: Mapping[str, Any] | None = None) -> None:
         self._folder: Path | None = None
         if isinstance(case, Problem):
-            self.base: Problem[Any] | Mapping[str, Any] = case.replace(changes) if changes else case
+            self.base: Problem[Result] | Mapping[str, Any] = case.replace(changes) if changes else case
             kind = type(case)
         else:
             if isinstance(case, str | os.PathLike):
@@ -37,7 +38,7 @@ class Template:
         fields = (field.alias or name for name, field in kind.model_fields.items())
         self._keys = [key for key in fields if key not in ("model", "format")]
 
-    def build(self, changes: Mapping[str, Any]) -> Problem[Any] | SourcingError:
+    def build(self, changes: Mapping[str, Any]) -> Problem[Result] | SourcingError:
         changes = {
             path: str(value) if names_something(path) and type(value) is int else value
             for path, value in changes.items()
@@ -68,7 +69,7 @@ class Template:
     def near_key(self, heading: str) -> str | None:
         return next(iter(get_close_matches(_as_key(heading), self._keys, n=1, cutoff=0.8)), None)
 
-    def leads_nowhere(self, changes: Mapping[str, Any], path: str) -> InputError | None:
+    def path_error(self, changes: Mapping[str, Any], path: str) -> InputError | None:
         """The error, if it is the path that is wrong, and not a value."""
         try:
             override(self.base.given_keys() if isinstance(self.base, Problem) else self.base, changes)

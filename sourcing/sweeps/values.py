@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from itertools import islice
-from typing import Any
 
 from sourcing.core.errors import InputError
 from sourcing.files.case import parse_value
@@ -15,7 +14,7 @@ _RANGE = re.compile(rf"{_NUMBER}(?::|\.\.){_NUMBER}(?::{_NUMBER})?")
 _FORMS = "give a list such as 1,2,3, or a range such as 0:1:0.25 (first:last:step)."
 
 
-def values_of(path: str, given: Any) -> list[Any]:
+def values_of(path: str, given: object) -> list[object]:
     try:
         if isinstance(given, str):
             values = _parsed(given)
@@ -31,16 +30,16 @@ def values_of(path: str, given: Any) -> list[Any]:
     return values
 
 
-def _unwrapped(value: Any) -> Any:
+def _unwrapped(value: object) -> object:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _parsed(text: str) -> list[Any]:
+def _parsed(text: str) -> list[object]:
     if re.search(r"[\[\]{}\"]|^\s*'", text):
         if isinstance(listed := parse_value(f"[{text}]"), list):
             return listed
         raise InputError(f"`{text}` is not a list of TOML values; check its brackets and quotes.")
-    values: list[Any] = []
+    values: list[object] = []
     for item in text.split(","):
         if found := _RANGE.fullmatch(item):
             values += _range(*(Decimal(number) for number in found.groups("1")))

@@ -9,16 +9,16 @@ from typing import Any, BinaryIO
 
 from sourcing.core.errors import SolverError, SourcingError
 from sourcing.frame.problem import Problem
-from sourcing.frame.result import failure_dict
+from sourcing.frame.result import Result, failure_dict
 
 Record = dict[str, Any]
 
 
-def record_of(problem: Problem[Any] | bytes) -> Record:
+def record_of(problem: Problem[Result] | bytes) -> Record:
     """The result as plain data. No failure escapes, so that one case cannot end a sweep."""
     model = None
     try:
-        loaded: Problem[Any] = pickle.loads(problem) if isinstance(problem, bytes) else problem
+        loaded: Problem[Result] = pickle.loads(problem) if isinstance(problem, bytes) else problem
         model = loaded.model
         return loaded.solve().to_dict()
     except SourcingError as error:
