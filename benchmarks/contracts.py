@@ -17,7 +17,7 @@ from benchmarks.harness import Row, Timing, in_new_process, speedup, timed
 from sourcing.core.clock import time_limit
 from sourcing.core.highs import PyomoSolver
 from sourcing.newsvendor.model.program import build_program
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 
 Case = dict[str, Any]
 
@@ -126,11 +126,11 @@ def _variants() -> dict[str, Case]:
 
 def _variant(name: str, case: Case) -> Iterator[Row]:
     """Against the Pyomo extensive form on the same scenarios, which is stopped if it takes too long."""
-    ours, study = _ours(case), Study.of(sourcing.load(case))
-    name = f"{name}, {study.scenarios.count:,} scenarios"
+    ours, saa = _ours(case), SampleAverage.of(sourcing.load(case))
+    name = f"{name}, {saa.scenarios.count:,} scenarios"
     yield Row(name, "seconds", ours.seconds, at_most=30, agrees=math.isfinite(ours.objective))
     started = time.perf_counter()
-    model = build_program(study.contract, study.scenarios)
+    model = build_program(saa.contract, saa.scenarios)
     with time_limit(PEER_TIME_LIMIT):
         outcome = PyomoSolver(model, mip_rel_gap=1e-5).solve()
     seconds = time.perf_counter() - started

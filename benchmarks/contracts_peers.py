@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 
 from sourcing import Newsvendor
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 
 # mpi-sppy builds a Pyomo model for each of its scenarios, and is far quicker on a few large bundles.
 BUNDLES = 16
@@ -37,8 +37,8 @@ class Instance:
 
     @classmethod
     def of(cls, problem: Newsvendor) -> "Instance":
-        study = Study.of(problem)
-        products, suppliers, sample = study.contract.products, study.contract.suppliers, study.scenarios
+        saa = SampleAverage.of(problem)
+        products, suppliers, sample = saa.contract.products, saa.contract.suppliers, saa.scenarios
         (backup,) = problem.backups
         feeds = 1.0 * (suppliers.product == np.arange(len(products))[:, None])
         prices = (products.price, products.penalty, products.salvage, suppliers.cost)

@@ -8,40 +8,23 @@ from sourcing.frame.result import Result
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Table, figure
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
-    from sourcing.newsvendor.recourse.last_stage import Stances
-
-_MOST_NAMED = 4
+from sourcing.newsvendor.insights.figures import metrics_of
+from sourcing.newsvendor.model.case import NewsvendorCase
+from sourcing.newsvendor.showing.summary import headline
+from sourcing.newsvendor.solving.solution import Solution
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ContractResult(Result):
     """`orders` and `reservations` name every supplier and every backup."""
 
-    problem: "Newsvendor"
+    problem: NewsvendorCase
     orders: Mapping[str, float]
     reservations: Mapping[str, float]
-    _stances: "Stances"
+    _solution: Solution
 
     def _headline(self) -> str:
-        steps = [
-            *_steps("order", "from", self.orders, "suppliers"),
-            *_steps("reserve", "at", self.reservations, "backups"),
-        ]
-        plan = (", and " if any(" and " in step for step in steps) else " and ").join(
-            steps
-        ) or "order and reserve nothing"
-        opening = f"The given plan is to {plan}" if self.status == "evaluated" else plan[0].upper() + plan[1:]
-        ready, risk = self.metrics.ready, self.problem.risk
-        profit, fill_rate = figure(ready["expected_profit"]), ready["fill_rate"]
-        outcome = f"Expected profit is {profit}, and {fill_rate:.1%} of demand is met."
-        if risk.cvar_weight:
-            outcome += (
-                f" The worst {100 * (1 - risk.cvar_level):.6g}% of seasons average {figure(ready['cvar'])},"
-                f" which makes the risk-weighted objective {figure(self.objective)}."
-            )
-        return f"{opening}. {outcome}"
+        return headline(self._solution)
 
     def _decision_keys(self) -> dict[str, Any]:
         return {"orders": self.orders, "reservations": self.reservations}
@@ -62,13 +45,21 @@ class ContractResult(Result):
     def _charts(self) -> list[Chart]:
         from sourcing.newsvendor.showing.charts import charts
 
-        return charts(self)
+        return charts(self.problem, self._solution, self.metrics)
 
 
-def _steps(verb: str, preposition: str, quantities: Mapping[str, float], kind: str) -> list[str]:
-    used = {name: quantity for name, quantity in quantities.items() if quantity > 0}
-    if len(used) > _MOST_NAMED:
-        return [f"{verb} {figure(sum(used.values()))} in all {preposition} {len(used)} {kind}"]
-    phrases = [f"{figure(quantity)} {preposition} {name}" for name, quantity in used.items()]
-    listed = " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
-    return [f"{verb} {listed}"] if listed else []
+def result_of(case: NewsvendorCase, solution: Solution) -> ContractResult:
+    return ContractResult(
+        problem=case,
+        status=solution.status,
+        sense="max",
+        objective=float(solution.objective) + 0.0,
+        method=case.options.method,
+        orders=solution.orders,
+        reservations=solution.reservations,
+        metrics=metrics_of(case, solution),
+        check=solution.check,
+        size={"scenarios": solution.scenarios},
+        warnings=tuple(solution.warnings),
+        _solution=solution,
+    )

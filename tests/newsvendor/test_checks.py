@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from sourcing.newsvendor.recourse import valuation
-from sourcing.newsvendor.solving import sample_average as study
+from sourcing.newsvendor.solving import sample_average
 from tests.newsvendor.contracts import discrete, simple
 
 LISTED = {"products.a.demand": discrete([40, 90, 160]), "suppliers.main.yield_rate": discrete([0.5, 1])}
@@ -16,29 +16,29 @@ GIVEN = {"decision": {"orders": {"main": 100}, "reservations": {"backup": 50}}}
     ("changes", "method"), [({}, "kkt"), (LISTED, "enumeration"), ({"budget": 5000}, "simulation")]
 )
 def test_a_worse_plan_fails(monkeypatch, changes, method):
-    problem, optimise = simple().replace(changes), study.optimise
+    problem, optimise = simple().replace(changes), sample_average.optimise
     assert problem.solve().check.passed
 
     def careless(*arguments, **keywords):
         found = optimise(*arguments, **keywords)
         return replace(found, plan=replace(found.plan, orders=0.8 * found.plan.orders))
 
-    monkeypatch.setattr(study, "optimise", careless)
+    monkeypatch.setattr(sample_average, "optimise", careless)
     check = problem.solve().check
     assert (check.method, check.passed) == (method, False)
 
 
 @pytest.mark.parametrize("changes", [{}, {"solve.method": "kkt"}, LISTED, LISTED | GIVEN])
 def test_a_wrong_profit_formula_fails(monkeypatch, changes):
-    ledger = valuation.ledger
+    outcomes_of = valuation.outcomes_of
 
     def generous(contract, *arguments):
-        return ledger(
+        return outcomes_of(
             replace(contract, products=replace(contract.products, price=1.01 * contract.products.price)),
             *arguments,
         )
 
-    monkeypatch.setattr(valuation, "ledger", generous)
+    monkeypatch.setattr(valuation, "outcomes_of", generous)
     assert not simple().replace(changes).solve().check.passed
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 import sourcing
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.showing.symbolic import OneProductProfit, Symbols, symbol
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.newsvendor.contracts import discrete, random_case, simple
 
 
@@ -21,14 +21,14 @@ def test_symbolic_slopes_match_numerical_ones(pay_for, early):
         {"name": "far", "reservation_cost": 1, "exercise_cost": 18},
     ]
     backups[0]["exercise"] = "before_demand" if early else "after_demand"
-    study = Study.of(simple(None, {"capacity": discrete(capacities), "pay_for": pay_for}, backups=backups))
+    saa = SampleAverage.of(simple(None, {"capacity": discrete(capacities), "pay_for": pay_for}, backups=backups))
     first_order, symbols = (
-        FirstOrder(study.contract, study.uncertainty),
-        Symbols(study.contract, study.uncertainty),
+        FirstOrder(saa.contract, saa.uncertainty),
+        Symbols(saa.contract, saa.uncertainty),
     )
 
     def profit(quantities):
-        return first_order.assess(study.contract.plan(quantities)).figures.profit
+        return first_order.assess(saa.contract.plan(quantities)).figures.profit
 
     numerical = [(profit(plan + step) - profit(plan - step)) / 0.02 for step in 0.01 * np.eye(3)]
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sourcing
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 CAPACITY = {"dist": "gamma", "mean": 150, "sd": 60}
@@ -135,7 +135,7 @@ def test_a_disruption_reveals_only_that_it_happened():
         {"exercise": "before_demand"},
         correlations=link,
     )
-    scenarios = Study.of(problem).scenarios
+    scenarios = SampleAverage.of(problem).scenarios
     lift = 20 * 0.7 * stats.norm.pdf(stats.norm.ppf(0.8))
     assert scenarios.node_weights == pytest.approx([0.8, 0.2], abs=1e-3)
     assert (scenarios.demand[0] * scenarios.draw_weights).sum(axis=1) == pytest.approx(
@@ -147,7 +147,7 @@ def test_a_disruption_reveals_only_that_it_happened():
 def test_samples_have_the_stated_correlation(exercise):
     link = [{"between": ["demand.a", "yield_rate.main"], "value": -0.6}]
     supplier = {"yield_rate": {"dist": "normal", "mean": 0.8, "sd": 0.1}}
-    scenarios = Study.of(
+    scenarios = SampleAverage.of(
         simple({"demand": NORMAL | {"sd": 20}}, supplier, {"exercise": exercise}, correlations=link)
     ).scenarios
     product = (scenarios.demand[0] - 100) / 20 * (scenarios.rate[0, :, None] - 0.8) / 0.1
@@ -155,5 +155,5 @@ def test_samples_have_the_stated_correlation(exercise):
 
 
 def test_a_tree_has_at_least_128_points_in_each_stage():
-    scenarios = Study.of(simple(None, None, {"exercise": "before_demand"}, solve={"scenarios": 10})).scenarios
+    scenarios = SampleAverage.of(simple(None, None, {"exercise": "before_demand"}, solve={"scenarios": 10})).scenarios
     assert min(scenarios.nodes, scenarios.draws) >= 128

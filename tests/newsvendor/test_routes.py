@@ -13,7 +13,7 @@ from sourcing.newsvendor.recourse.network import transport
 from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
 from sourcing.newsvendor.recourse.valuation import value
 from sourcing.newsvendor.solving.extensive import extensive_optimum
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.newsvendor.contracts import random_case, simple
 
 
@@ -24,30 +24,30 @@ def assert_same_optimum(contract, scenarios):
             optimise(contract, scenarios, 1e-13)
         return
     optimum = optimise(contract, scenarios, 1e-13)
-    valuation = value(contract, [scenarios], optimum.plan, optimum.stances)
+    valuation = value(contract, [scenarios], optimum.plan, optimum.lagrangians)
     found = [optimum.value, optimum.bound, valuation.objective]
     assert found == pytest.approx([expected] * 3, abs=1e-7 * contract.unit_money)
     assert (valuation.figures.shortage <= contract.products.allowance + 1e-6).all()
 
 
-def small_studies(seeds, wanted=lambda contract: True):
-    studies = (Study.of(sourcing.load(random_case(seed))) for seed in seeds)
-    return [study for study in studies if study.scenarios.count <= 150 and wanted(study.contract)]
+def small_programs(seeds, wanted=lambda contract: True):
+    programs = (SampleAverage.of(sourcing.load(random_case(seed))) for seed in seeds)
+    return [saa for saa in programs if saa.scenarios.count <= 150 and wanted(saa.contract)]
 
 
 @pytest.mark.parametrize("first", range(0, 60, 10))
 def test_decomposition_matches_the_extensive_form(first):
-    studies = small_studies(range(first, first + 10))
-    assert studies
-    for study in studies:
-        assert_same_optimum(study.contract, study.scenarios)
+    programs = small_programs(range(first, first + 10))
+    assert programs
+    for saa in programs:
+        assert_same_optimum(saa.contract, saa.scenarios)
 
 
 def test_linked_capacities_are_searched_globally():
-    studies = small_studies([*range(100, 130), 690], lambda contract: contract.suppliers.capacitated.any())
-    assert len(studies) > 5
-    for study in studies:
-        contract, scenarios = study.contract, study.scenarios
+    programs = small_programs([*range(100, 130), 690], lambda contract: contract.suppliers.capacitated.any())
+    assert len(programs) > 5
+    for saa in programs:
+        contract, scenarios = saa.contract, saa.scenarios
         weights = scenarios.node_weights * np.random.default_rng(690).random(scenarios.nodes) ** 3
         linked = replace(contract, suppliers=replace(contract.suppliers, linked=contract.suppliers.capacitated))
         assert_same_optimum(linked, replace(scenarios, node_weights=weights / weights.sum()))
@@ -58,7 +58,7 @@ def test_the_routes_agree_on_a_sample(exercise):
     problem = simple(
         {"min_fill_rate": 0.97}, None, {"exercise": exercise}, risk={"cvar_level": 0.8, "cvar_weight": 0.4}
     )
-    assert_same_optimum(Study.of(problem).contract, problem.to_pyomo(scenarios=256)._origin.scenarios)
+    assert_same_optimum(SampleAverage.of(problem).contract, problem.to_pyomo(scenarios=256)._origin.scenarios)
 
 
 @pytest.mark.parametrize("first", range(0, 36, 12))
@@ -66,11 +66,11 @@ def test_saa_agrees_with_kkt(first):
     compared = 0
     for seed in range(first, first + 12):
         problem = sourcing.load(random_case(seed, smooth=True, options=False, most_products=2))
-        study = Study.of(problem)
-        if FirstOrder(study.contract, study.uncertainty).is_quick:
+        saa = SampleAverage.of(problem)
+        if FirstOrder(saa.contract, saa.uncertainty).is_quick:
             sampled, integrated = problem.solve(), problem.solve(method="kkt")
             assert sampled.check.passed and integrated.check.passed
-            assert sampled.objective == pytest.approx(integrated.objective, abs=5e-5 * study.contract.unit_money)
+            assert sampled.objective == pytest.approx(integrated.objective, abs=5e-5 * saa.contract.unit_money)
             assert sampled.check.objective == pytest.approx(integrated.objective, rel=1e-6)
             for name in ("fill_rate", "stockout_probability"):
                 assert sampled.metrics[name] == pytest.approx(integrated.metrics[name], abs=0.015)

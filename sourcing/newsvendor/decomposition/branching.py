@@ -31,8 +31,8 @@ class Branching:
     def is_relaxed(self, box: Box, quantities: Floats) -> bool:
         return bool(self._undecided(box, quantities).any() or self._fractions(quantities).any())
 
-    def split(self, box: Box, quantities: Floats, doubts: Floats) -> list[Box]:
-        """Boxes that cover the box's plans, the more promising first. `doubts` are the cuts' allowances."""
+    def split(self, box: Box, quantities: Floats, corrections: Floats) -> list[Box]:
+        """Boxes that cover the box's plans, the more promising first. `corrections` say how far cuts were raised."""
         if (undecided := self._undecided(box, quantities)).any():
             source = int((undecided * quantities).argmax())
             return [box.narrowed(source, self._least[source], math.inf, on=True), box.narrowed(source, 0, 0)]
@@ -41,13 +41,13 @@ class Branching:
             below = math.floor(quantities[source])
             halves = [box.narrowed(source, 0, below), box.narrowed(source, below + 1, math.inf)]
             return halves if quantities[source] - below < 0.5 else halves[::-1]
-        for source in sorted(self._linked, key=lambda source: -doubts[source]):
+        for source in sorted(self._linked, key=lambda source: -corrections[source]):
             if sides := self._split_at_a_knot(box, source, quantities[source]):
                 return sides
         return []
 
     def around(self, box: Box, quantities: Floats) -> Box:
-        """The part of the box that keeps this plan's lumpy choices, rounded, and so needs no splitting."""
+        """The part of the box that keeps this plan's integer choices, rounded, and so needs no splitting."""
         used = quantities > self._least / 2
         low = np.where(used, np.maximum(box.low, self._least), box.low)
         high = np.where(used | (self._least + self._fixed_cost == 0), box.high, low)

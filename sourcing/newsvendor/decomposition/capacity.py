@@ -2,7 +2,7 @@
 
 min(Q, Y) makes profit non-concave in the order Q. But if Y is independent of the rest, profit is concave in
 the expected output E[min(Q, Y)], so tangents are taken in that. If Y is linked to something else, a tangent
-may dip below the profit. How far is known at every value of Y, and the tangent is raised by that much.
+may fall below the profit. How far is known at every value of Y, and the tangent is raised by that much.
 """
 
 import numpy as np
@@ -34,20 +34,20 @@ class Output:
         step = self.step(order)
         return float((self._weights * (self._position > step)) @ values / self.reach[step])
 
-    def dips(self, order: float, values: Floats, slope: float) -> Floats:
+    def errors(self, order: float, values: Floats, slope: float) -> Floats:
         """At each knot: how far the tangent in expected output lies below the one that is always valid."""
         gap = np.append(0, np.cumsum(self._beyond(self._weights * (values - slope)) * np.diff(self.knots)))
         return gap - np.interp(order, self.knots, gap)
 
-    def deepest(self, dips: Floats, low: float, high: float) -> Floats:
-        """The largest dip of each tangent, one a row, for orders between `low` and `high`."""
-        inside = dips[:, (self.knots > low) & (self.knots < high)]
-        return np.column_stack([inside, self._between(dips, low), self._between(dips, high)]).max(axis=1)
+    def largest_error(self, errors: Floats, low: float, high: float) -> Floats:
+        """The largest error of each tangent, one a row, for orders between `low` and `high`."""
+        inside = errors[:, (self.knots > low) & (self.knots < high)]
+        return np.column_stack([inside, self._between(errors, low), self._between(errors, high)]).max(axis=1)
 
-    def _between(self, dips: Floats, order: float) -> Floats:
+    def _between(self, errors: Floats, order: float) -> Floats:
         step = self.step(order)
         share = min((order - self.knots[step]) / (self.knots[step + 1] - self.knots[step]), 1)
-        return dips[:, step] * (1 - share) + dips[:, step + 1] * share
+        return errors[:, step] * (1 - share) + errors[:, step + 1] * share
 
     def _beyond(self, masses: Floats) -> Floats:
         """For each interval, the sum over the nodes whose capacity covers it."""

@@ -14,27 +14,27 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.branching import Branching
-from sourcing.newsvendor.decomposition.cuts import Oracle, Verdict
-from sourcing.newsvendor.decomposition.master import Master, Point, Proposal
+from sourcing.newsvendor.decomposition.cuts import Subproblems, Evaluation
+from sourcing.newsvendor.decomposition.master import Master, Point, MasterSolution
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.last_stage import Stances
+from sourcing.newsvendor.recourse.last_stage import Lagrangians
 
 SMALL_SHARE = 0.05
 """Gaps are relative to the objective, or to this share of the contract's money if that is larger."""
 
-_BONUS_CAPS = (1e1, 1e3, 1e5, 1e7)
+_MULTIPLIER_CAPS = (1e1, 1e3, 1e5, 1e7)
 # After so many solves of the master, a search settles for this relative gap. An exact one waits longer.
 _PATIENCE = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.inf))
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best plan on a set of scenarios. It earns `value` by `stances`, and no plan passes `bound`."""
+    """The best plan on a set of scenarios. It earns `value` by `lagrangians`, and no plan passes `bound`."""
 
     plan: Plan
-    stances: Stances
+    lagrangians: Lagrangians
     value: float
     bound: float
     shortage: Floats
@@ -53,7 +53,7 @@ def optimise(
     box = box or Box.up_to(useful_limits(contract, scenarios))
     guess, radius = (start.quantities, 0.02) if start else (_first_guess(contract), 0.1)
     parts = contract.parts(coupled=math.isfinite(contract.budget))
-    quantities, shortage, stances, found = np.zeros(len(guess)), np.zeros(len(contract.products)), [], []
+    quantities, shortage, lagrangians, found = np.zeros(len(guess)), np.zeros(len(contract.products)), [], []
     for part in parts:
         sources = contract.sources(part)
         inner = Box(box.low[sources], box.high[sources], box.on[sources])
@@ -61,11 +61,11 @@ def optimise(
             best := _Search(contract.only(part), scenarios.only(part), tolerance, inner).run(guess[sources], radius)
         )
         quantities[sources], shortage[part.products] = best.plan.quantities, best.shortage
-        stances += [(part.containing(piece), stance) for piece, stance in best.stances]
+        lagrangians += [(part.containing(piece), lagrangian) for piece, lagrangian in best.lagrangians]
     value, bound, effort = (sum(getattr(best, name) for best in found) for name in ("value", "bound", "effort"))
     return Optimum(
         contract.plan(quantities),
-        stances,
+        lagrangians,
         value,
         bound,
         shortage,
@@ -87,7 +87,7 @@ def _first_guess(contract: Contract) -> Floats:
 @dataclass(frozen=True)
 class _Candidate:
     point: Point
-    verdict: Verdict
+    evaluation: Evaluation
     value: float
 
 
@@ -96,30 +96,30 @@ class _Search:
 
     def __init__(self, contract: Contract, scenarios: Scenarios, tolerance: float, box: Box) -> None:
         self._contract, self._tolerance, self._root = contract, tolerance, box
-        self._oracle = Oracle(contract, scenarios)
-        self._master = Master(contract, box, self._oracle.outputs, len(self._oracle.parts))
-        self._branching = Branching(contract, self._oracle.outputs)
+        self._subproblems = Subproblems(contract, scenarios)
+        self._master = Master(contract, box, self._subproblems.outputs, len(self._subproblems.parts))
+        self._branching = Branching(contract, self._subproblems.outputs)
         self._best: _Candidate | None = None
-        self._doubts = np.zeros(len(box.low))
+        self._corrections = np.zeros(len(box.low))
         self._stopped = False
         self._patience = 5 if scenarios.exact else 1
 
     def run(self, guess: Floats, radius: float) -> Optimum:
         self._first_radius = radius
         contract, start = self._contract, Point(np.clip(guess, self._root.low, self._root.high), 0.0)
-        for cap in _BONUS_CAPS:
-            self._oracle.cap_bonus(cap)
+        for cap in _MULTIPLIER_CAPS:
+            self._subproblems.cap_multipliers(cap)
             self._best = None
             bound = self._branch_and_bound(start)
             best = self._polished()
-            missed = (best.verdict.shortage - contract.products.allowance) / contract.unit_quantity
+            missed = (best.evaluation.shortage - contract.products.allowance) / contract.unit_quantity
             if missed.max() <= 1e-9 + self._tolerance / cap:
                 return self._optimum(best, bound)
             if self._stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
             start = best.point
         worst = int(missed.argmax())
-        reached = 1 - best.verdict.shortage[worst] / contract.products.mean_demand[worst]
+        reached = 1 - best.evaluation.shortage[worst] / contract.products.mean_demand[worst]
         raise InfeasibleError(
             f"no plan meets the `min_fill_rate` of product `{contract.products.names[worst]}`: the best "
             f"gives {reached:.6g}; lower it, add a reliable source, or loosen the limits and the `budget`."
@@ -127,17 +127,17 @@ class _Search:
 
     def _optimum(self, best: _Candidate, bound: float) -> Optimum:
         charge = self._contract.tie_break * best.point.quantities.sum()
-        effort = self._oracle.cells_visited + self._master.solves * 2e4 * math.sqrt(len(self._doubts) + 1)
+        effort = self._subproblems.cells_visited + self._master.solves * 2e4 * math.sqrt(len(self._corrections) + 1)
         # Shed the solver's rounding error, so that an order of 23 reads as 23.
         tidy = np.clip([float(f"{each:.13g}") for each in best.point.quantities], self._root.low, self._root.high)
-        plan, verdict = self._contract.plan(tidy), best.verdict
+        plan, evaluation = self._contract.plan(tidy), best.evaluation
         value, bound = float(best.value + charge), float(max(bound, best.value) + charge)
-        return Optimum(plan, verdict.stances, value, bound, verdict.shortage, effort, self._stopped)
+        return Optimum(plan, evaluation.lagrangians, value, bound, evaluation.shortage, effort, self._stopped)
 
     def _branch_and_bound(self, start: Point) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
         self._master.enter(self._root)
-        self._judge(start, 1e-3 * self._master.money)
+        self._evaluate(start, 1e-3 * self._master.money)
         order, closed = count(), -math.inf
         waiting = [(-math.inf, next(order), self._root, start)]
         while waiting and not self._stopped:
@@ -145,7 +145,7 @@ class _Search:
             bound = -negated
             while bound > self._cutoff and not self._stopped:
                 point, bound = self._relax(box, point, bound)
-                halves = self._branching.split(box, point.quantities, self._doubts) if bound > self._cutoff else []
+                halves = self._branching.split(box, point.quantities, self._corrections) if bound > self._cutoff else []
                 if box is self._root and halves:
                     self._relax(self._branching.around(box, point.quantities), point, bound)
                 if not (halves := [half for half in halves if (half.low <= half.high).all()]):
@@ -164,23 +164,23 @@ class _Search:
         value, radius, floor = -math.inf, _Radius(self._first_radius), 0.0
         last, last_promised = None, math.inf
         while not self._is_out_of_time():
-            proposal = master.propose(centre, radius.size)
-            if proposal is None or proposal.bound <= max(
+            trial = master.solve(centre, radius.size)
+            if trial is None or trial.bound <= max(
                 value + max(self._enough(box, centre, value), floor), self._cutoff
             ):
-                if (proposal is not None and not proposal.confined) or not radius.widen():
-                    return centre, min(proposal.bound, inherited) if proposal else -math.inf
+                if (trial is not None and not trial.confined) or not radius.widen():
+                    return centre, min(trial.bound, inherited) if trial else -math.inf
                 continue
-            promised = proposal.bound - value
-            if last is not None and promised > last_promised / 2 and _repeats(last, proposal, master):
+            promised = trial.bound - value
+            if last is not None and promised > last_promised / 2 and _repeats(last, trial, master):
                 floor = 2 * promised
                 continue
-            last, last_promised = proposal, promised
-            found = self._judge(proposal.point, 0.1 * min(promised, 1e-3 * master.money)) - proposal.outlay
-            floor = 2 * self._doubts.sum()
-            radius.adapt((found - value) / promised if math.isfinite(value) else 0.1, confined=proposal.confined)
+            last, last_promised = trial, promised
+            found = self._evaluate(trial.point, 0.1 * min(promised, 1e-3 * master.money)) - trial.outlay
+            floor = 2 * self._corrections.sum()
+            radius.adapt((found - value) / promised if math.isfinite(value) else 0.1, confined=trial.confined)
             if found > value:
-                centre, value = proposal.point, found
+                centre, value = trial.point, found
         return centre, inherited
 
     def _enough(self, box: Box, centre: Point, value: float) -> float:
@@ -199,36 +199,36 @@ class _Search:
     def _cutoff(self) -> float:
         return self._best.value + self._gap(self._best.value) if self._best else -math.inf
 
-    def _judge(self, point: Point, slack: float, *, leeway: float = 0) -> float:
+    def _evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> float:
         """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
-        verdict = self._oracle.judge(point, max(slack, 1e-15 * self._master.money), self._master.box.high)
-        self._master.add(verdict.cuts)
-        self._doubts = self._master.allowances([cut.dips for cut in verdict.cuts]).sum(axis=0)
+        evaluation = self._subproblems.evaluate(point, max(slack, 1e-15 * self._master.money), self._master.box.high)
+        self._master.add(evaluation.cuts)
+        self._corrections = self._master.corrections([cut.errors for cut in evaluation.cuts]).sum(axis=0)
         quantities = point.quantities
         if (self._root.low == self._root.high).all() or self._branching.is_allowed(quantities):
             outlay = (
                 self._contract.upfront_cost(self._contract.plan(quantities))
                 + self._contract.tie_break * quantities.sum()
             )
-            if self._best is None or verdict.value - outlay > self._best.value - leeway:
-                self._best = _Candidate(point, verdict, verdict.value - outlay)
+            if self._best is None or evaluation.value - outlay > self._best.value - leeway:
+                self._best = _Candidate(point, evaluation, evaluation.value - outlay)
         if self._best:
             progress(f"{self._master.solves} plans tried, the best worth {self._best.value:.7g}")
-        return verdict.value
+        return evaluation.value
 
     def _polished(self) -> _Candidate:
         """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""
         if self._best is None:
-            self._judge(Point(self._root.low, 0.0), 0)
+            self._evaluate(Point(self._root.low, 0.0), 0)
         if (best := self._best) is None:
             raise SolverError("the search found no plan within the limits; bring the case's figures closer together.")
         self._master.enter(self._branching.around(self._root, best.point.quantities))
         for _ in range(3):
-            if self._stopped or (proposal := self._master.propose(best.point, math.inf)) is None:
+            if self._stopped or (trial := self._master.solve(best.point, math.inf)) is None:
                 break
             gap = self._gap(best.value)
-            self._judge(
-                proposal.point,
+            self._evaluate(
+                trial.point,
                 0.01 * gap,
                 leeway=max(0.1 * min(gap, 1e-7 * abs(best.value)), 1e-13 * self._master.money),
             )
@@ -261,8 +261,8 @@ class _Radius:
             self.size = max(0.8 * min(self.size, 1e3), 1e-6)
 
 
-def _repeats(last: Proposal, proposal: Proposal, master: Master) -> bool:
+def _repeats(last: MasterSolution, trial: MasterSolution, master: Master) -> bool:
     """Whether the last cut changed nothing, which is where the solver's precision ends."""
-    moved = np.abs(proposal.point.quantities - last.point.quantities) / master.units
-    shifted = abs(proposal.point.threshold - last.point.threshold) / master.money
-    return max(moved.max(initial=0), shifted) < 1e-11 and last.bound - proposal.bound < 1e-13 * master.money
+    moved = np.abs(trial.point.quantities - last.point.quantities) / master.units
+    shifted = abs(trial.point.threshold - last.point.threshold) / master.money
+    return max(moved.max(initial=0), shifted) < 1e-11 and last.bound - trial.bound < 1e-13 * master.money

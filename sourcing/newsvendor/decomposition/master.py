@@ -25,7 +25,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Proposal:
+class MasterSolution:
     """The master's best point. No point in its region beats `bound`; `outlay` is the up-front part of it.
 
     It is `confined` if the trust region, and not just the box, holds it back.
@@ -41,7 +41,7 @@ class Proposal:
 class Cut:
     """A part's value is at most `value` plus the slopes times the move from `point`.
 
-    For a supplier with a capacity the slope is in expected output, and `dips` corrects a linked one.
+    For a supplier with a capacity the slope is in expected output, and `errors` corrects a linked one.
     """
 
     part: int
@@ -49,14 +49,14 @@ class Cut:
     value: float
     slopes: Floats
     threshold_slope: float
-    dips: Mapping[int, Floats]
+    errors: Mapping[int, Floats]
 
 
 @dataclass
 class _Row:
     limit: float
     scale: float
-    dips: Mapping[int, Floats]
+    errors: Mapping[int, Floats]
 
 
 class Master:
@@ -90,20 +90,20 @@ class Master:
     def enter(self, box: Box) -> None:
         """Work within this box from now on."""
         self.box = box
-        if self._rows and any(row.dips for row in self._rows):
-            limits = np.array([row.limit for row in self._rows]) + self.allowances(
-                [row.dips for row in self._rows]
+        if self._rows and any(row.errors for row in self._rows):
+            limits = np.array([row.limit for row in self._rows]) + self.corrections(
+                [row.errors for row in self._rows]
             ).sum(axis=1)
             scales = np.array([row.scale for row in self._rows])
             self._program.change_limits(self._fixed_rows + np.arange(len(limits)), limits * scales)
 
-    def allowances(self, dips: Sequence[Mapping[int, Floats]]) -> Floats:
+    def corrections(self, errors: Sequence[Mapping[int, Floats]]) -> Floats:
         """How far each cut must be raised, on account of each source, to hold throughout the box."""
-        raised = np.zeros((len(dips), len(self.units)))
-        for source in {source for of_cut in dips for source in of_cut}:
-            cuts = [index for index, of_cut in enumerate(dips) if source in of_cut]
-            table = np.array([dips[index][source] for index in cuts])
-            raised[cuts, source] = self._outputs[source].deepest(table, self.box.low[source], self.box.high[source])
+        raised = np.zeros((len(errors), len(self.units)))
+        for source in {source for of_cut in errors for source in of_cut}:
+            cuts = [index for index, of_cut in enumerate(errors) if source in of_cut]
+            table = np.array([errors[index][source] for index in cuts])
+            raised[cuts, source] = self._outputs[source].largest_error(table, self.box.low[source], self.box.high[source])
         return raised
 
     def add(self, cuts: Sequence[Cut]) -> None:
@@ -117,14 +117,14 @@ class Master:
             row[self._output_columns], row[self._capacitated] = row[self._capacitated], 0
             limit = cut.value + float(row @ self._columns(cut.point.quantities, cut.point.threshold))
             row[cut.part + self._values[0]] = self.money / _MONEY_IN_PROGRAM
-            rows.append(_Row(limit, _MONEY_IN_PROGRAM / max(self.money, np.abs(row).max()), cut.dips))
-        limits = np.array([row.limit for row in rows]) + self.allowances([cut.dips for cut in cuts]).sum(axis=1)
+            rows.append(_Row(limit, _MONEY_IN_PROGRAM / max(self.money, np.abs(row).max()), cut.errors))
+        limits = np.array([row.limit for row in rows]) + self.corrections([cut.errors for cut in cuts]).sum(axis=1)
         scales = np.array([row.scale for row in rows])
         self._program.add_rows(matrix * scales[:, None], limits * scales)
         self._rows += rows
         self._last_binding = np.append(self._last_binding, np.full(len(rows), self.solves))
 
-    def propose(self, centre: Point, radius: float) -> Proposal | None:
+    def solve(self, centre: Point, radius: float) -> MasterSolution | None:
         """The best point within `radius` typical quantities of the centre; None if there is none."""
         box = self.box
         low = np.clip(centre.quantities - radius * self.units, box.low, box.high)
@@ -148,7 +148,7 @@ class Master:
         )
         held = 0 < reach * (1 - 1e-9) <= abs(point.threshold - centre.threshold) and radius < _WIDEST_THRESHOLD
         bound = solution.objective * self.money / _MONEY_IN_PROGRAM
-        return Proposal(point, bound, float(self._costs @ solution.values), bool(confined.any() or held))
+        return MasterSolution(point, bound, float(self._costs @ solution.values), bool(confined.any() or held))
 
     def _columns(self, quantities: Floats, threshold: float) -> Floats:
         columns = np.zeros(self._width)

@@ -1,4 +1,4 @@
-"""What a buyer negotiates with: the figures that take further solves."""
+"""Which insights a contract has, each worked out on its own."""
 
 import math
 from collections.abc import Callable
@@ -10,26 +10,33 @@ import numpy as np
 
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError
-from sourcing.frame.metrics import Insights
+from sourcing.frame.metrics import Insights, Metrics
+from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.insights.critical import critical_cost
-from sourcing.newsvendor.insights.wait_and_see import profit_with_foresight
+from sourcing.newsvendor.insights.wait_and_see import wait_and_see_profit
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.valuation import plain_stances
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.recourse.valuation import plain_lagrangians
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
 
 # In the units of `Optimum.effort`: a few seconds' work.
 _ALWAYS_AFFORDABLE = 4e8
 
 
-def insights(problem: "Newsvendor", plan: Plan, objective: float, effort: float) -> Insights:
+def metrics_of(case: NewsvendorCase, solution: Solution) -> Metrics:
+    """The solution's figures, and the insights, which wait until one is asked for."""
+    wanted = case.options.insights and solution.effort is not None and solution.status == "optimal"
+    later = partial(insights, case, solution.plan, solution.objective, solution.effort or 0) if wanted else None
+    return Metrics(solution.metrics, later, case.options.time_limit)
+
+
+def insights(case: NewsvendorCase, plan: Plan, objective: float, effort: float) -> Insights:
     """Each figure is worked out on its own, so that one that fails or runs out of time costs no other."""
-    wanted, warnings = _Questions(Study.of(problem), plan, objective).wanted(effort)
+    wanted, warnings = _Insights(SampleAverage.of(case), plan, objective).wanted(effort)
     figures, late = {}, []
     for name, compute in wanted.items():
         progress(f"working out {name}")
@@ -53,21 +60,21 @@ def insights(problem: "Newsvendor", plan: Plan, objective: float, effort: float)
     return Insights(figures, warnings)
 
 
-class _Questions:
-    def __init__(self, study: Study, plan: Plan, objective: float) -> None:
-        self._study, self._plan, self._objective = study, plan, objective
-        first_order = FirstOrder(study.contract, study.uncertainty)
-        suits = first_order.is_quick or study.options.method == "kkt"
+class _Insights:
+    def __init__(self, saa: SampleAverage, plan: Plan, objective: float) -> None:
+        self._saa, self._plan, self._objective = saa, plan, objective
+        first_order = FirstOrder(saa.contract, saa.uncertainty)
+        suits = first_order.is_quick or saa.options.method == "kkt"
         self._first_order = first_order if suits else None
 
     def wanted(self, effort: float) -> tuple[dict[str, Callable[[], float]], list[str]]:
-        study, contract = self._study, self._study.contract
+        saa, contract = self._saa, self._saa.contract
         wanted: dict[str, Callable[[], float]] = {"value_of_backup": self._value_of_backup}
         if contract.cvar_weight or contract.has_targets:
             return wanted, []
         wanted["value_of_stochastic_solution"] = self._value_of_stochastic_solution
-        wanted["value_of_perfect_information"] = lambda: profit_with_foresight(study) - self._objective
-        if contract.is_lumpy or math.isfinite(contract.budget):
+        wanted["value_of_perfect_information"] = lambda: wait_and_see_profit(saa) - self._objective
+        if contract.has_integers or math.isfinite(contract.budget):
             return wanted, []
         sources = len(contract.source_names)
         if self._first_order is None and sources > 5 and (effort + 1e7) * sources > _ALWAYS_AFFORDABLE:
@@ -77,22 +84,22 @@ class _Questions:
         names = [f"critical_cost_{name}" for name in contract.suppliers.names]
         names += [f"critical_reservation_cost_{name}" for name in contract.backups.names]
         return wanted | {
-            name: partial(critical_cost, study, self._first_order, self._plan, source)
+            name: partial(critical_cost, saa, self._first_order, self._plan, source)
             for source, name in enumerate(names)
         }, []
 
     def _value_of_backup(self) -> float:
-        contract = self._study.contract
+        contract = self._saa.contract
         if not self._plan.reservations.any():
             return 0.0
         if self._first_order:
             backups = range(len(contract.suppliers), len(contract.source_names))
             return self._objective - self._first_order.optimum(without=backups).objective
-        _, valuation = self._study.with_contract(replace(contract, backups=contract.backups[:0])).best()
+        _, valuation = self._saa.with_contract(replace(contract, backups=contract.backups[:0])).best()
         return self._objective - valuation.objective
 
     def _value_of_stochastic_solution(self) -> float:
-        study, means = self._study, self._study.uncertainty.means
+        saa, means = self._saa, self._saa.uncertainty.means
         rate = (1 - means("disruption")) * means("yield_rate")
         average = Scenarios(
             rate[:, None],
@@ -102,7 +109,7 @@ class _Questions:
             np.ones((1, 1)),
             exact=True,
         )
-        plan = optimise(study.contract, average, 1e-13).plan
+        plan = optimise(saa.contract, average, 1e-13).plan
         if self._first_order:
             return self._objective - self._first_order.assess(plan).figures.profit
-        return self._objective - study.value(plan, plain_stances(study.contract)).objective
+        return self._objective - saa.value(plan, plain_lagrangians(saa.contract)).objective

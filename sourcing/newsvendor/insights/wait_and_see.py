@@ -14,24 +14,24 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.uncertainty import is_constant
 from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
 from sourcing.newsvendor.scenarios.sampling import Sampler, Size
-from sourcing.newsvendor.solving.sample_average import VALUING, Study
+from sourcing.newsvendor.solving.sample_average import VALUING, SampleAverage
 
 _MOST_SEPARATE_SOLVES = 400
 _MOST_WORK = 2**26
 _HIGHEST_PRICE = 1e6
 
 
-def profit_with_foresight(study: Study) -> float:
+def wait_and_see_profit(saa: SampleAverage) -> float:
     """Infinite if some scenario has no best plan."""
-    contract = study.contract
+    contract = saa.contract
     shared = _shared_limits(contract)
     switches = np.bincount(contract.suppliers.product, contract.suppliers.switched).max(initial=0)
     width = len(contract.products) * (1 + len(contract.backups)) + len(contract.suppliers)
     work = width * 2 ** min(int(switches), 30) * (1 + 16 * len(shared))
-    laws = sum(not is_constant(law) for law in study.uncertainty.laws.values())
-    most = 2**17 if study.uncertainty.is_listable else 0
+    laws = sum(not is_constant(law) for law in saa.uncertainty.laws.values())
+    most = 2**17 if saa.uncertainty.is_listable else 0
     count = 2 ** int(np.clip(math.log2(_MOST_WORK / work), 10, min(11 + 2 * laws, 17)))
-    sampler = Sampler(study.uncertainty, study.options.seed, tree=False, backups=len(contract.backups))
+    sampler = Sampler(saa.uncertainty, saa.options.seed, tree=False, backups=len(contract.backups))
     scenarios = sampler.draw(Size(count, max(count, min(most, _MOST_WORK // work))), VALUING)
     scenarios = replace(
         scenarios, demand=np.broadcast_to(scenarios.demand, (len(contract.products), scenarios.nodes, 1))
@@ -39,7 +39,7 @@ def profit_with_foresight(study: Study) -> float:
     if _has_endless_gain(contract, scenarios):
         return math.inf
     if not (contract.integer or (switches and shared)) and work * scenarios.count <= 4 * _MOST_WORK:
-        return float(_Market(contract, scenarios, shared).profits() @ scenarios.node_weights)
+        return float(_WaitAndSee(contract, scenarios, shared).profits() @ scenarios.node_weights)
     if not scenarios.exact or scenarios.count > _MOST_SEPARATE_SOLVES:
         raise SolverError("it would take an integer program for each of many scenarios.")
     profits = [_profit_in(contract, scenarios, node) for node in range(scenarios.nodes)]
@@ -93,7 +93,7 @@ class _Offers:
     entry_cost: Floats
 
 
-class _Market:
+class _WaitAndSee:
     """With everything known, a product buys from its cheapest sources first. Shared limits are priced in."""
 
     def __init__(self, contract: Contract, scenarios: Scenarios, shared: list[tuple[Floats, float]]) -> None:

@@ -30,7 +30,7 @@ class Assessment:
 
 
 @dataclass(frozen=True)
-class Season:
+class Expectations:
     """Expectations once the suppliers have delivered. `unit_value[j]` is E[A · λ] / P(Y > Q)."""
 
     unit_value: Floats
@@ -48,37 +48,37 @@ class Conditions(ABC):
     def assess(self, quantities: Floats) -> Assessment:
         contract, plan = self.contract, self.contract.plan(quantities)
         products, suppliers = contract.products, contract.suppliers
-        season = self.season(plan)
+        expectations = self.expectations(plan)
         pairs = list(zip(self.sources, plan.orders, strict=True))
         room = np.array([source.chance_of_room(order) for source, order in pairs])
         delivered = suppliers.mean_rate * np.array([source.expected_output(order) for source, order in pairs])
         stock = (
             products.initial_stock
             + np.bincount(suppliers.product, delivered, len(products))
-            + season.bought.sum(axis=0)
+            + expectations.bought.sum(axis=0)
         )
         shortage, leftover = (
-            np.maximum(products.mean_demand - season.sold, 0),
-            np.maximum(stock - season.sold, 0),
+            np.maximum(products.mean_demand - expectations.sold, 0),
+            np.maximum(stock - expectations.sold, 0),
         )
-        earned = products.price @ season.sold + products.salvage @ leftover - products.penalty @ shortage
-        exercised = (np.nan_to_num(contract.usable_cost, posinf=0) * season.bought).sum()
+        earned = products.price @ expectations.sold + products.salvage @ leftover - products.penalty @ shortage
+        exercised = (np.nan_to_num(contract.usable_cost, posinf=0) * expectations.bought).sum()
         paid = suppliers.cost @ np.where(suppliers.paid_on_order, plan.orders, delivered)
         profit = float(earned - exercised - paid - contract.backups.reservation_cost @ plan.reservations)
         figures = Figures(
             profit,
-            season.sold,
+            expectations.sold,
             shortage,
             leftover,
-            season.stockout,
-            season.any_stockout,
+            expectations.stockout,
+            expectations.any_stockout,
             delivered,
-            season.bought.sum(axis=1),
+            expectations.bought.sum(axis=1),
         )
-        given_room = season.unit_value - suppliers.delivery_cost * suppliers.mean_rate
+        given_room = expectations.unit_value - suppliers.delivery_cost * suppliers.mean_rate
         ordering, reserving = (
             room * given_room - suppliers.order_cost,
-            season.reserve_value - contract.backups.reservation_cost,
+            expectations.reserve_value - contract.backups.reservation_cost,
         )
         conditions = np.where(
             suppliers.paid_on_order & ((suppliers.cost > 0) | (plan.orders == 0)), ordering, given_room
@@ -86,7 +86,7 @@ class Conditions(ABC):
         return Assessment(figures, np.append(ordering, reserving), np.append(conditions, reserving))
 
     @abstractmethod
-    def season(self, plan: Plan) -> Season: ...
+    def expectations(self, plan: Plan) -> Expectations: ...
 
     def supply(self, plan: Plan, product: int, shifts: Floats, kinks: Floats, more_laws: int = 0) -> Points:
         own = np.flatnonzero(self.contract.suppliers.product == product)

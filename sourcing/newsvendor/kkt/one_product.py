@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.kkt.conditions import Conditions, Season
+from sourcing.newsvendor.kkt.conditions import Conditions, Expectations
 from sourcing.newsvendor.kkt.quadrature import Curve
 from sourcing.newsvendor.model.contract import Plan
 
 
 @dataclass(frozen=True)
-class _Ladder:
+class _MarginalValue:
     """λ(z) = h + Σ rise · P(X > z + depth): as demand passes each reservation, λ climbs a price."""
 
     demand: Curve
@@ -39,14 +39,14 @@ class _Ladder:
 class OneProduct(Conditions):
     """Backups are used cheapest first. Before demand each lifts the stock towards where λ = c_e."""
 
-    def season(self, plan: Plan) -> Season:
+    def expectations(self, plan: Plan) -> Expectations:
         products, (demand,), reserved = self.contract.products, self.demand, plan.reservations
         cost, (always, early, late) = self.contract.usable_cost[:, 0], self._roles()
         rises = np.diff([products.salvage[0], *cost[late], products.worth[0]])
         depths = reserved[always].sum() + np.append(0, np.cumsum(reserved[late]))
-        ladder = _Ladder(demand, products.salvage[0], rises, depths)
-        levels = np.array([ladder.level(price) for price in cost[early]])
-        points = self.supply(plan, 0, np.zeros(1), ladder.kinks(levels, reserved[early]))
+        value = _MarginalValue(demand, products.salvage[0], rises, depths)
+        levels = np.array([value.level(price) for price in cost[early]])
+        points = self.supply(plan, 0, np.zeros(1), value.kinks(levels, reserved[early]))
 
         stock, weights, bought = points.stock, points.weights, np.zeros(len(cost))
         for backup, level in zip(early, levels, strict=True):
@@ -58,12 +58,12 @@ class OneProduct(Conditions):
         )
         bought[always], bought[late] = reserved[always], np.diff(covered)
 
-        marginal, reserve_value = ladder.salvage + rises @ passed, np.zeros(len(cost))
+        marginal, reserve_value = value.salvage + rises @ passed, np.zeros(len(cost))
         reserve_value[always + early] = np.maximum(marginal - cost[always + early, None], 0) @ weights
         reserve_value[late] = np.cumsum((rises * (passed @ weights))[::-1])[::-1][1:]
         stockout = passed[-1:] @ weights
         unit_value = points.unit @ (marginal * weights)
-        return Season(unit_value, reserve_value, covered[-1:], bought[:, None], stockout, float(stockout[0]))
+        return Expectations(unit_value, reserve_value, covered[-1:], bought[:, None], stockout, float(stockout[0]))
 
     def _roles(self) -> tuple[list[int], list[int], list[int]]:
         """The backups that are always bought in full, and the other early and late ones, cheapest first."""

@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from sourcing.core.arrays import Floats
 from sourcing.laws.numerics import totals
-from sourcing.newsvendor.kkt.conditions import Conditions, Season
+from sourcing.newsvendor.kkt.conditions import Conditions, Expectations
 from sourcing.newsvendor.kkt.quadrature import Points, panels
 from sourcing.newsvendor.model.contract import Plan
 
@@ -46,7 +46,7 @@ class TwoProducts(Conditions):
     If salvage beats an exercise cost, idle capacity earns that surplus, and any other use forgoes it.
     """
 
-    def season(self, plan: Plan) -> Season:
+    def expectations(self, plan: Plan) -> Expectations:
         contract, products = self.contract, self.contract.products
         backup = int(np.isfinite(contract.usable_cost).any(axis=1).argmax())
         reserved, cost = plan.reservations[backup], contract.usable_cost[backup]
@@ -75,7 +75,7 @@ class TwoProducts(Conditions):
         bought[backup, ranking] = sold - [demand.covered(points.stock) @ weights, alone[_SOLD]]
         bought[backup, (products.salvage - cost).argmax()] += (reserved - bought.sum()) * (surplus > 0)
         any_stockout = float(stockout.sum() - stockout[0] * alone[_SHORT])
-        return Season(unit_value, reserve_value, sold[ranking], bought, stockout[ranking], any_stockout)
+        return Expectations(unit_value, reserve_value, sold[ranking], bought, stockout[ranking], any_stockout)
 
     def _sharing(self, points: Points, first: int, other: _Second, reserved: float) -> _Sharing:
         demand, stock, weights = self.demand[first], points.stock, points.weights

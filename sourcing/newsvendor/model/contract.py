@@ -1,18 +1,22 @@
 """A case's prices and limits as arrays: products i, suppliers j and backups b."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import UnboundedError
+from sourcing.newsvendor.model.keys import Backup, Decision, Product, Supplier
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
+
+Names = NDArray[np.object_]
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,12 @@ class Plan:
 class _Table:
     """Arrays with one entry for each name."""
 
-    names: Any
+    names: Names
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def __getitem__(self, chosen: Any) -> Self:
+    def __getitem__(self, chosen: int | np.integer | slice | Integers) -> Self:
         return replace(self, **{field.name: getattr(self, field.name)[chosen] for field in fields(self)})
 
 
@@ -119,15 +123,15 @@ class Contract:
     cvar_weight: float
 
     @classmethod
-    def of(cls, problem: "Newsvendor", uncertainty: Uncertainty) -> Self:
+    def of(cls, case: NewsvendorCase, uncertainty: Uncertainty) -> Self:
         return cls(
-            _products(problem, uncertainty),
-            _suppliers(problem, uncertainty),
-            _backups(problem),
-            problem.integer,
-            _limit(problem.budget),
-            problem.risk.cvar_level,
-            problem.risk.cvar_weight if problem.risk.cvar_level > 0 else 0,
+            _products(case, uncertainty),
+            _suppliers(case, uncertainty),
+            _backups(case),
+            case.integer,
+            _limit(case.budget),
+            case.risk.cvar_level,
+            case.risk.cvar_weight if case.risk.cvar_level > 0 else 0,
         )
 
     @property
@@ -139,12 +143,28 @@ class Contract:
         return bool(np.isfinite(self.products.allowance).any())
 
     @property
-    def is_lumpy(self) -> bool:
+    def has_integers(self) -> bool:
         """Whether the plan has choices of yes or no, or of whole numbers."""
         return self.integer or bool(self.suppliers.switched.any())
 
     def plan(self, quantities: Floats) -> Plan:
         return Plan(quantities[: len(self.suppliers)], quantities[len(self.suppliers) :])
+
+    def named_plan(self, orders: Mapping[str, float], reservations: Mapping[str, float]) -> Plan:
+        """A source that is left out gets 0."""
+        return Plan(
+            np.array([orders.get(name, 0) for name in self.suppliers.names], dtype=float),
+            np.array([reservations.get(name, 0) for name in self.backups.names], dtype=float),
+        )
+
+    def given_plan(self, decision: Decision | None) -> Plan | None:
+        return self.named_plan(decision.orders, decision.reservations) if decision else None
+
+    def by_name(self, plan: Plan) -> dict[str, dict[str, float]]:
+        return {
+            "orders": dict(zip(self.suppliers.names, (plan.orders + 0.0).tolist(), strict=True)),
+            "reservations": dict(zip(self.backups.names, (plan.reservations + 0.0).tolist(), strict=True)),
+        }
 
     def upfront_cost(self, plan: Plan) -> float:
         """What is paid whatever happens."""
@@ -254,16 +274,16 @@ def _limit(value: float | None) -> float:
     return math.inf if value is None else value
 
 
-def _column(tables: Any, key: str) -> Floats:
+def _column(tables: Sequence[Product | Supplier | Backup], key: str) -> Floats:
     return np.array([_limit(getattr(table, key)) for table in tables], dtype=float)
 
 
-def _names(tables: Any) -> Any:
+def _names(tables: Sequence[Product | Supplier | Backup]) -> Names:
     return np.array([table.name for table in tables], dtype=object)
 
 
-def _products(problem: "Newsvendor", uncertainty: Uncertainty) -> Products:
-    products, mean = problem.products, uncertainty.means("demand")
+def _products(case: NewsvendorCase, uncertainty: Uncertainty) -> Products:
+    products, mean = case.products, uncertainty.means("demand")
     target = np.array([product.min_fill_rate or 0 for product in products])
     return Products(
         _names(products),
@@ -274,9 +294,9 @@ def _products(problem: "Newsvendor", uncertainty: Uncertainty) -> Products:
     )
 
 
-def _suppliers(problem: "Newsvendor", uncertainty: Uncertainty) -> Suppliers:
-    suppliers = problem.suppliers
-    position = {product.name: index for index, product in enumerate(problem.products)}
+def _suppliers(case: NewsvendorCase, uncertainty: Uncertainty) -> Suppliers:
+    suppliers = case.suppliers
+    position = {product.name: index for index, product in enumerate(case.products)}
     return Suppliers(
         _names(suppliers),
         product=np.array([position.get(supplier.product or "", 0) for supplier in suppliers], dtype=int),
@@ -289,8 +309,8 @@ def _suppliers(problem: "Newsvendor", uncertainty: Uncertainty) -> Suppliers:
     )
 
 
-def _backups(problem: "Newsvendor") -> Backups:
-    backups, names = problem.backups, [product.name for product in problem.products]
+def _backups(case: NewsvendorCase) -> Backups:
+    backups, names = case.backups, [product.name for product in case.products]
     costs = [
         [cost.get(name, math.inf) if isinstance(cost, dict) else cost for name in names]
         for cost in (backup.exercise_cost for backup in backups)

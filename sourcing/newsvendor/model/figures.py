@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.contract import Contract, Names
 
 
 @dataclass(frozen=True)
@@ -39,5 +39,5 @@ class Figures:
         }
 
 
-def _each(metric: str, names: list[str], values: Floats) -> dict[str, float]:
+def _each(metric: str, names: Names, values: Floats) -> dict[str, float]:
     return {f"{metric}_{name}": value for name, value in zip(names, values.tolist(), strict=True)}

@@ -5,10 +5,11 @@ with one outcome of demand. A purchase before demand belongs to the node, so it 
 """
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.expr.numvalue import NumericValue
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -16,7 +17,7 @@ from sourcing.newsvendor.model.ranges import typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 
 
-def build_program(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> Any:
+def build_program(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> pyo.ConcreteModel:
     """The program; with a `fixed` plan, the program that chooses only the purchases."""
     return _Builder(contract, scenarios, fixed).model
 
@@ -107,7 +108,7 @@ class _Builder:
             pyo.Var(inner, within=pyo.Binary),
         )
 
-        def filled(j: str, k: int) -> Any:
+        def filled(j: str, k: int) -> NumericValue:
             return self._made(j, k) - self._made(j, k - 1)
 
         def width(j: str, k: int) -> float:
@@ -131,10 +132,10 @@ class _Builder:
         forced = max(capacity.max(), self.contract.suppliers.min_order[supplier], self.model.order[name].lb)
         return np.unique([0, *capacity, math.ceil(forced) if self.contract.integer else forced])
 
-    def _made(self, supplier: str, step: int) -> Any:
+    def _made(self, supplier: str, step: int) -> NumericValue:
         return self.model.made[supplier, step] if step else 0
 
-    def _delivered(self, _: Any, supplier: str, node: int) -> Any:
+    def _delivered(self, _: object, supplier: str, node: int) -> NumericValue:
         index, made = self.supplier[supplier], self.model.order[supplier]
         if supplier in self.levels:
             made = self._made(
@@ -173,7 +174,7 @@ class _Builder:
             rule=self._bought,
         )
 
-    def _bought(self, _: Any, backup: str, product: str, scenario: int) -> Any:
+    def _bought(self, _: object, backup: str, product: str, scenario: int) -> NumericValue:
         if self.contract.backups.early[self.backup[backup]]:
             return self.model.buy_early[backup, product, self.node[scenario]]
         return self.model.buy_late[backup, product, scenario]
@@ -185,7 +186,7 @@ class _Builder:
         sellers = {i: list(suppliers.names[suppliers.product == index]) for i, index in self.product.items()}
         backups = {i: [b for b in self.backup if i in self.serves[b]] for i in self.product}
 
-        def stock(_: Any, i: str, s: int) -> Any:
+        def stock(_: object, i: str, s: int) -> NumericValue:
             arrived = sum(model.delivered[j, self.node[s]] for j in sellers[i])
             return (
                 float(products.initial_stock[self.product[i]])
@@ -193,7 +194,7 @@ class _Builder:
                 + sum(model.bought[b, i, s] for b in backups[i])
             )
 
-        def fill_rate(_: Any, i: str) -> Any:
+        def fill_rate(_: object, i: str) -> NumericValue:
             needed = _expected(model, lambda s: model.demand[i, s]) - float(products.allowance[self.product[i]])
             return _expected(model, lambda s: model.sold[i, s]) >= needed
 
@@ -205,7 +206,7 @@ class _Builder:
         )
         model.fill_rate = pyo.Constraint(list(products.names[np.isfinite(products.allowance)]), rule=fill_rate)
 
-    def _profit(self, _: Any, s: int) -> Any:
+    def _profit(self, _: object, s: int) -> NumericValue:
         model, contract = self.model, self.contract
         terms = [-model.upfront_cost]
         for i, index in self.product.items():
@@ -244,9 +245,9 @@ def _up_to(limit: float) -> tuple[float, float | None]:
     return 0, float(limit) if math.isfinite(limit) else None
 
 
-def _priced(prices: Floats, variables: Any) -> Any:
+def _priced(prices: Floats, variables: pyo.Var) -> NumericValue:
     return sum(price * variable for price, variable in zip(prices.tolist(), variables.values(), strict=True) if price)
 
 
-def _expected(model: Any, term: Any) -> Any:
+def _expected(model: pyo.ConcreteModel, term: Callable[[int], NumericValue]) -> NumericValue:
     return sum(model.probability[s] * term(s) for s in model.scenarios)

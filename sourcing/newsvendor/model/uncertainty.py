@@ -13,10 +13,10 @@ from sourcing.laws.distributions import Distribution, law_of
 from sourcing.laws.numerics import Finite, Law
 from sourcing.newsvendor.model.keys import Product, Supplier
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
 
-SUPPLY_KINDS = ("yield_rate", "capacity", "disruption")
+from sourcing.newsvendor.model.quantities import correlation_matrix, history_columns, key_path, random_quantities
+
 NOTABLE_SHARE_BELOW_ZERO = 0.01
 
 
@@ -33,17 +33,18 @@ class Uncertainty:
     row_weights: Floats
 
     @classmethod
-    def of(cls, problem: "Newsvendor") -> Self:
-        columns, row_weights = history_columns(problem)
+    def of(cls, case: NewsvendorCase) -> Self:
+        owners = random_quantities(case.products, case.suppliers)
+        columns, row_weights = history_columns(case.scenarios, owners)
         laws = {
             key: Finite(columns[key], row_weights) if key in columns else _law(key, table)
-            for key, table in _owners(problem).items()
+            for key, table in owners.items()
         }
         return cls(
-            [product.name for product in problem.products],
-            [supplier.name for supplier in problem.suppliers],
+            [product.name for product in case.products],
+            [supplier.name for supplier in case.suppliers],
             laws,
-            *correlation_matrix(problem, columns),
+            *correlation_matrix(case.correlations, owners, columns),
             {key: np.maximum(values, 0) for key, values in columns.items()},
             row_weights,
         )
@@ -87,65 +88,6 @@ def is_constant(law: Law) -> bool:
     return isinstance(law, Finite) and len(law.values) == 1
 
 
-def history_columns(problem: "Newsvendor") -> tuple[dict[str, Floats], Floats]:
-    """The columns of `[scenarios]` and its rows' probabilities. No quantity may be given twice or never."""
-    owners = _owners(problem)
-    try:
-        columns, weights = problem.scenarios._read_columns(list(owners)) if problem.scenarios else ({}, np.ones(1))
-    except InputError as error:
-        raise InputError(f"`scenarios`: {error}") from None
-    for key, table in owners.items():
-        kind = key.partition(".")[0]
-        if key in columns and kind in table.model_fields_set and getattr(table, kind) is not None:
-            raise InputError(f"`{_path(key)}`: `[scenarios]` has a column for it; leave one of the two out.")
-        if kind == "demand" and key not in columns and getattr(table, kind) is None:
-            raise InputError(f"`{_path(key)}`: is required; add it.")
-    return columns, weights
-
-
-def correlation_matrix(problem: "Newsvendor", columns: Collection[str]) -> tuple[list[str], Floats]:
-    """The quantities that are correlated with another, and the matrix of their correlations."""
-    owners = _owners(problem)
-    values: dict[frozenset[str], float] = {}
-    for position, link in enumerate(problem.correlations):
-        where, pair = f"`correlations.{position}.between`", frozenset(link.between)
-        for key in link.between:
-            if key not in owners:
-                raise InputError(f"{where}: `{key}` names nothing in the case; {suggestion(key, owners)}")
-            if key in columns:
-                raise InputError(f"{where}: `{key}` is a column of `[scenarios]`, whose rows set its links; remove it.")
-            if not _is_random(key, owners[key]):
-                raise InputError(f"{where}: `{key}` is a constant; give it a distribution, or remove the link.")
-        if len(pair) == 1 or pair in values:
-            raise InputError(f"{where}: name two different quantities, and each pair only once.")
-        values[pair] = link.value
-    named = {key for pair, value in values.items() if value for key in pair}
-    linked = [key for key in owners if key in named]
-    matrix = np.array([[values.get(frozenset((a, b)), float(a == b)) for b in linked] for a in linked])
-    if linked and np.linalg.eigvalsh(matrix)[0] < -1e-10:
-        raise InputError(
-            "`correlations`: these values contradict each other (their matrix is not positive semidefinite); "
-            "weaken some, or add the pairs that are left at 0."
-        )
-    return linked, matrix.reshape(len(linked), len(linked))
-
-
-def _owners(problem: "Newsvendor") -> dict[str, Product | Supplier]:
-    demand = {f"demand.{product.name}": product for product in problem.products}
-    supply = {f"{kind}.{supplier.name}": supplier for supplier in problem.suppliers for kind in SUPPLY_KINDS}
-    return {**demand, **supply}
-
-
-def _path(key: str) -> str:
-    kind, _, name = key.partition(".")
-    return f"{'products' if kind == 'demand' else 'suppliers'}.{name}.{kind}"
-
-
-def _is_random(key: str, table: Product | Supplier) -> bool:
-    given = getattr(table, kind := key.partition(".")[0])
-    return 0 < given < 1 if kind == "disruption" else isinstance(given, Distribution)
-
-
 def _law(key: str, table: Product | Supplier) -> Law:
     given = getattr(table, kind := key.partition(".")[0])
     if kind == "disruption":
@@ -153,4 +95,4 @@ def _law(key: str, table: Product | Supplier) -> Law:
     try:
         return law_of(math.inf if given is None else given)
     except InputError as error:
-        raise InputError(f"`{_path(key)}`: {error}") from None
+        raise InputError(f"`{key_path(key)}`: {error}") from None

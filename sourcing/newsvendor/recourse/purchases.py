@@ -10,14 +10,14 @@ from sourcing.core.errors import InputError
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.allocation import Pool, next_worth
-from sourcing.newsvendor.recourse.last_stage import LastStage, Settlement, Stance
+from sourcing.newsvendor.recourse.last_stage import LastStage, LastStageSolution, Lagrangian
 from sourcing.newsvendor.recourse.tangents import Maxima, Tangents, maximise_each
 
 MOST_SEARCHED_PURCHASES = 40
 
 
 @dataclass(frozen=True)
-class Response:
+class RecourseSolution:
     """The purchases reach `value`, and none pass `bound`. Neither counts what the plan pays up front.
 
     The slopes belong to `bound`: `stock_value[i, node]` and `risk_weight[node]` are those of a unit and of
@@ -40,7 +40,7 @@ class _Search:
 
     maxima: Maxima
     state: Floats
-    stance: Stance
+    lagrangian: Lagrangian
 
 
 class Recourse:
@@ -56,20 +56,20 @@ class Recourse:
         self._search: _Search | None = None
         self.cells_visited = 0
 
-    def respond(self, plan: Plan, stance: Stance, slack: float) -> Response:
+    def solve(self, plan: Plan, lagrangian: Lagrangian, slack: float) -> RecourseSolution:
         """The best purchases, to within `slack` in value."""
         stock, cash = self._position(plan)
         if not self.buys_early:
-            return self._without_early(stock, cash, plan, stance)
+            return self._without_early(stock, cash, plan, lagrangian)
         if self._steps is not None:
-            return self._by_steps(stock, cash, plan, stance, *self._steps)
-        return self._by_search(stock, cash, plan, stance, slack)
+            return self._by_steps(stock, cash, plan, lagrangian, *self._steps)
+        return self._by_search(stock, cash, plan, lagrangian, slack)
 
     @property
     def buys_early(self) -> bool:
         return len(self._arcs[0]) > 0
 
-    def late_purchases(self, plan: Plan, stance: Stance, early: Floats) -> Floats:
+    def late_purchases(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> Floats:
         """What is bought after demand, by backup, product, node and draw, given the early purchases."""
         stock, cash = self._position(plan)
         cash = cash - self._early_cost[self._arcs] @ early[self._arcs]
@@ -77,14 +77,14 @@ class Recourse:
         shape = (len(pool), len(stock), self.scenarios.nodes, self.scenarios.draws)
         if not len(pool):
             return np.empty(shape)
-        settled = self._last_stage.settle(stock + early.sum(axis=0), cash, self.scenarios.demand, reserved, stance)
+        settled = self._last_stage.solve(stock + early.sum(axis=0), cash, self.scenarios.demand, reserved, lagrangian)
         return pool.with_surplus(settled.bought, reserved).reshape(shape)
 
-    def order_values(self, response: Response) -> Floats:
+    def order_values(self, solution: RecourseSolution) -> Floats:
         """What one more unit made by each supplier is worth at each node, before the node's probability."""
         suppliers = self.contract.suppliers
-        net = response.stock_value[suppliers.product]
-        net -= suppliers.delivery_cost[:, None] * response.risk_weight
+        net = solution.stock_value[suppliers.product]
+        net -= suppliers.delivery_cost[:, None] * solution.risk_weight
         net *= self.scenarios.rate
         return net
 
@@ -98,13 +98,13 @@ class Recourse:
     def no_early(self) -> Floats:
         return np.zeros((*self._early_cost.shape, self.scenarios.nodes))
 
-    def _without_early(self, stock: Floats, cash: Floats, plan: Plan, stance: Stance) -> Response:
-        nodes = self._node_means(stock, cash, plan, stance, slice(None))
+    def _without_early(self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian) -> RecourseSolution:
+        nodes = self._node_means(stock, cash, plan, lagrangian, slice(None))
         weights = self.scenarios.node_weights
         reserve_value = np.zeros(len(self._is_early))
         reserve_value[~self._is_early] = nodes.reserve_value @ weights
         value = float(nodes.value @ weights)
-        return Response(
+        return RecourseSolution(
             value,
             value,
             nodes.stock_value,
@@ -115,14 +115,14 @@ class Recourse:
         )
 
     def _node_means(
-        self, stock: Floats, cash: Floats, plan: Plan, stance: Stance, rows: Integers | slice
+        self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, rows: Integers | slice
     ) -> "_NodeMeans":
         scenarios = self.scenarios
         demand = scenarios.demand[:, rows] if scenarios.demand.shape[1] > 1 else scenarios.demand
         weights = scenarios.draw_weights[rows] if len(scenarios.draw_weights) > 1 else scenarios.draw_weights
-        settled = self._last_stage.settle(stock, cash, demand, plan.reservations[~self._is_early], stance)
+        settled = self._last_stage.solve(stock, cash, demand, plan.reservations[~self._is_early], lagrangian)
         self.cells_visited += settled.short.size
-        return _NodeMeans.of(settled, self._last_stage, stance, weights, len(cash))
+        return _NodeMeans.of(settled, self._last_stage, lagrangian, weights, len(cash))
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats] | None:
@@ -144,12 +144,12 @@ class Recourse:
         return np.take_along_axis(levels, kept, axis=1), np.take_along_axis(chances, kept, axis=1)
 
     def _by_steps(
-        self, stock: Floats, cash: Floats, plan: Plan, stance: Stance, levels: Floats, chances: Floats
-    ) -> Response:
+        self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, levels: Floats, chances: Floats
+    ) -> RecourseSolution:
         """Each step of demand is worth its salvage value, and more with the chance that it is reached."""
         products, weights = self.contract.products, self.scenarios.node_weights
         pool, reserved = Pool(self._early_cost, products.salvage), plan.reservations[self._is_early]
-        at_stake = products.worth + stance.bonus - products.salvage
+        at_stake = products.worth + lagrangian.multipliers - products.salvage
         worth = products.salvage[:, None, None] + at_stake[:, None, None] * chances
         wants = levels - stock[:, None]
         np.clip(wants[:, 1:], 0, np.diff(levels, axis=1), out=wants[:, 1:])
@@ -163,13 +163,13 @@ class Recourse:
         stock_value = np.minimum(next_worth(wants, worth, products.salvage[:, None]), pool.replacement_cost(chosen))
         reserve_value = np.zeros(len(self._is_early))
         reserve_value[self._is_early] = chosen.scarcity @ weights + pool.surplus
-        return Response(value, value, stock_value, np.ones(1), reserve_value, early, shortage)
+        return RecourseSolution(value, value, stock_value, np.ones(1), reserve_value, early, shortage)
 
     @cached_property
     def _mean_demand(self) -> Floats:
         return (self.scenarios.demand * self.scenarios.weights).sum(axis=(1, 2))
 
-    def _by_search(self, stock: Floats, cash: Floats, plan: Plan, stance: Stance, slack: float) -> Response:
+    def _by_search(self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, slack: float) -> RecourseSolution:
         """Risk or a later backup ties the products together, so search each node's purchases."""
         (backup, product), cost = self._arcs, self._early_cost[self._arcs]
         self._require_few_purchases()
@@ -178,7 +178,7 @@ class Recourse:
 
         def evaluate(bought: Floats, rows: Integers) -> Tangents:
             nodes = self._node_means(
-                stock[:, rows] + feeds @ bought.T, cash[rows] - bought @ cost * unit, plan, stance, rows
+                stock[:, rows] + feeds @ bought.T, cash[rows] - bought @ cost * unit, plan, lagrangian, rows
             )
             weight = np.broadcast_to(nodes.risk_weight, len(rows))
             slopes = (nodes.stock_value[product] - cost[:, None] * weight) * (unit / money)
@@ -189,20 +189,20 @@ class Recourse:
             )
 
         late = np.repeat(plan.reservations[~self._is_early, None], len(cash), axis=1)
-        state = np.vstack([stock, cash - stance.threshold, late]).T
+        state = np.vstack([stock, cash - lagrangian.threshold, late]).T
         start = self._search.maxima.points if self._search else np.zeros((len(cash), len(cost)))
         limits = plan.reservations[self._is_early] / unit
         found = maximise_each(
-            evaluate, start, backup, limits, gap=slack / money, tilt=1e-9, known=self._known(state, stance)
+            evaluate, start, backup, limits, gap=slack / money, tilt=1e-9, known=self._known(state, lagrangian)
         )
-        self._search = _Search(found, state, stance)
+        self._search = _Search(found, state, lagrangian)
         weights, slopes = self.scenarios.node_weights, found.mixed_extras.T[count:]
         reserve_value, early = np.zeros(len(self._is_early)), np.zeros_like(self.no_early)
         reserve_value[self._is_early] = weights @ found.scarcity * (money / unit)
         reserve_value[~self._is_early] = slopes[count + 1 :] @ weights
         early[self._arcs] = found.points.T * unit
         value, bound = (float(weights @ values * money) for values in (found.values, found.bounds))
-        return Response(
+        return RecourseSolution(
             value,
             bound,
             slopes[:count],
@@ -212,16 +212,16 @@ class Recourse:
             weights @ found.extras[:, :count],
         )
 
-    def _known(self, state: Floats, stance: Stance) -> Tangents | None:
+    def _known(self, state: Floats, lagrangian: Lagrangian) -> Tangents | None:
         """The last search's tangents, moved along their slopes in stock, cash and later reservations."""
         last = self._search
-        if last is None or (last.stance.bonus != stance.bonus).any():
+        if last is None or (last.lagrangian.multipliers != lagrangian.multipliers).any():
             return None
         support = last.maxima.support
-        moved = np.einsum("rke,re->rk", support.extras[:, :, len(stance.bonus) :], state - last.state)
+        moved = np.einsum("rke,re->rk", support.extras[:, :, len(lagrangian.multipliers) :], state - last.state)
         return replace(
             support,
-            values=support.values + (moved + stance.threshold - last.stance.threshold) / self.contract.unit_money,
+            values=support.values + (moved + lagrangian.threshold - last.lagrangian.threshold) / self.contract.unit_money,
         )
 
     def _require_few_purchases(self) -> None:
@@ -244,7 +244,7 @@ class _NodeMeans:
     reserve_value: Floats
 
     @classmethod
-    def of(cls, settled: Settlement, stage: LastStage, stance: Stance, weights: Floats, nodes: int) -> "_NodeMeans":
+    def of(cls, settled: LastStageSolution, stage: LastStage, lagrangian: Lagrangian, weights: Floats, nodes: int) -> "_NodeMeans":
         def mean(values: Floats, by: Floats) -> Floats:
             if by.shape == (1, 1) and by[0, 0] == 1:
                 return values
@@ -254,9 +254,9 @@ class _NodeMeans:
         neutral = len(settled.risk_weight) == 1 and settled.risk_weight[0] == 1
         weighted = weights if neutral else weights * settled.risk_weight.reshape(nodes, -1)
         short, risk_weight = mean(settled.short, weights), weighted.sum(axis=1)
-        value = mean(stage.utility(settled.profit, stance.threshold), weights)
+        value = mean(stage.utility(settled.profit, lagrangian.threshold), weights)
         return cls(
-            value - stance.bonus @ short if stance.bonus.any() else value,
+            value - lagrangian.multipliers @ short if lagrangian.multipliers.any() else value,
             short,
             mean(settled.stock_value, weighted),
             risk_weight,

@@ -1,8 +1,8 @@
 """Fill-rate targets, priced by Lagrange multipliers.
 
-For a given plan, the best value under the targets is the least, over a bonus on each product's sales, of the
-best value with that bonus. Any bonus gives a valid bound, and the best purchases mix those of a few bonuses.
-The bonus is capped, so a plan that cannot meet a target pays a steep price instead of having no value.
+For a given plan, the best value under the targets is the least, over a multiplier on each product's sales, of the
+best value with that multiplier. Any multiplier gives a valid bound, and the best purchases mix those of a few multipliers.
+The multiplier is capped, so a plan that cannot meet a target pays a steep price instead of having no value.
 """
 
 from collections.abc import Sequence
@@ -12,27 +12,27 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.newsvendor.model.contract import Plan
-from sourcing.newsvendor.recourse.last_stage import Stance
-from sourcing.newsvendor.recourse.purchases import Recourse, Response
+from sourcing.newsvendor.recourse.last_stage import Lagrangian
+from sourcing.newsvendor.recourse.purchases import Recourse, RecourseSolution
 from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
 
 
 @dataclass(frozen=True)
-class Ingredient:
-    """A stance whose purchases, starting with `early`, make up a `share` of the best ones."""
+class Component:
+    """A Lagrangian whose purchases, starting with `early`, make up a `share` of the best ones."""
 
     share: float
-    stance: Stance
+    lagrangian: Lagrangian
     early: Floats
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`response` holds the bound and slopes of `stance`, and the value and shortage of the whole `mix`."""
+class Mixture:
+    """`solution` holds the bound and slopes of `lagrangian`, and the value and shortage of all the `components`."""
 
-    response: Response
-    stance: Stance
-    mix: Sequence[Ingredient]
+    solution: RecourseSolution
+    lagrangian: Lagrangian
+    components: Sequence[Component]
 
 
 class Targets:
@@ -41,43 +41,43 @@ class Targets:
         self.recourse = recourse
         self._targeted = np.flatnonzero(np.isfinite(contract.products.allowance))
         self._unit = contract.unit_money / contract.unit_quantity[self._targeted]
-        self._bonus, self._caps = np.zeros((1, len(self._unit))), np.zeros(len(self._unit))
+        self._multipliers, self._caps = np.zeros((1, len(self._unit))), np.zeros(len(self._unit))
 
     def cap(self, steepest: float) -> None:
-        """Cap every bonus, in the contract's units of money for a typical quantity."""
+        """Cap every multiplier, in the contract's units of money for a typical quantity."""
         self._caps[:] = steepest
 
-    def start_near(self, bonus: Floats) -> None:
-        """Search from the bonus that another sample called for, and not far above it."""
-        self._bonus[0] = bonus[self._targeted] / self._unit
-        self._caps = 2 * self._bonus[0] + 0.01
+    def start_near(self, multipliers: Floats) -> None:
+        """Search from the multiplier that another sample called for, and not far above it."""
+        self._multipliers[0] = multipliers[self._targeted] / self._unit
+        self._caps = 2 * self._multipliers[0] + 0.01
 
-    def answer(self, plan: Plan, threshold: float, slack: float) -> Answer:
+    def solve(self, plan: Plan, threshold: float, slack: float) -> Mixture:
         products, money = self.recourse.contract.products, self.recourse.contract.unit_money
         if not len(self._targeted):
-            response = self.recourse.respond(plan, stance := Stance(threshold, np.zeros(len(products))), slack)
-            return Answer(response, stance, [Ingredient(1, stance, response.early)])
-        allowance, tried = products.allowance[self._targeted], list[Ingredient]()
-        tightest: Answer | None = None
+            solution = self.recourse.solve(plan, lagrangian := Lagrangian(threshold, np.zeros(len(products))), slack)
+            return Mixture(solution, lagrangian, [Component(1, lagrangian, solution.early)])
+        allowance, tried = products.allowance[self._targeted], list[Component]()
+        tightest: Mixture | None = None
 
         def evaluate(scaled: Floats, _: Integers) -> Tangents:
             nonlocal tightest
-            bonus = np.zeros(len(products))
-            bonus[self._targeted] = scaled[0] * self._unit
-            response = self.recourse.respond(plan, stance := Stance(threshold, bonus), slack / 2)
-            tried.append(Ingredient(0, stance, response.early))
-            credit = float(bonus[self._targeted] @ allowance)
-            if tightest is None or response.bound + credit <= tightest.response.bound:
-                tightest = Answer(replace(response, bound=response.bound + credit), stance, [])
-            excess = (response.shortage[self._targeted] - allowance) * self._unit / money
-            extras = np.append(len(tried) - 1, response.shortage)
-            return Tangents(np.array([-(response.value + credit) / money]), excess[None], extras[None])
+            multipliers = np.zeros(len(products))
+            multipliers[self._targeted] = scaled[0] * self._unit
+            solution = self.recourse.solve(plan, lagrangian := Lagrangian(threshold, multipliers), slack / 2)
+            tried.append(Component(0, lagrangian, solution.early))
+            credit = float(multipliers[self._targeted] @ allowance)
+            if tightest is None or solution.bound + credit <= tightest.solution.bound:
+                tightest = Mixture(replace(solution, bound=solution.bound + credit), lagrangian, [])
+            excess = (solution.shortage[self._targeted] - allowance) * self._unit / money
+            extras = np.append(len(tried) - 1, solution.shortage)
+            return Tangents(np.array([-(solution.value + credit) / money]), excess[None], extras[None])
 
         each = np.arange(len(allowance))
-        found = maximise_each(evaluate, self._bonus, each, self._caps, gap=slack / 2 / money, tilt=1e-14)
+        found = maximise_each(evaluate, self._multipliers, each, self._caps, gap=slack / 2 / money, tilt=1e-14)
         assert tightest is not None
-        self._bonus = found.points
+        self._multipliers = found.points
         used = zip(found.shares[0], found.support.extras[0, :, 0].astype(int), strict=True)
         mix = [replace(tried[index], share=share) for share, index in used if share > 1e-15]
-        response = replace(tightest.response, value=-found.bounds[0] * money, shortage=found.mixed_extras[0, 1:])
-        return Answer(response, tightest.stance, mix)
+        solution = replace(tightest.solution, value=-found.bounds[0] * money, shortage=found.mixed_extras[0, 1:])
+        return Mixture(solution, tightest.lagrangian, mix)

@@ -12,9 +12,9 @@ from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.last_stage import Stance, Stances
+from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
 from sourcing.newsvendor.recourse.purchases import Recourse
-from sourcing.newsvendor.recourse.targets import Ingredient, Targets
+from sourcing.newsvendor.recourse.targets import Component, Targets
 
 SHORT_BY = 1e-8
 """A product is out of stock if it is short by more than this share of its mean demand."""
@@ -44,7 +44,7 @@ class Purchases:
 
 
 @dataclass(frozen=True)
-class Ledger:
+class Outcomes:
     """Each scenario's profit and probability, and the means."""
 
     profits: Floats
@@ -67,6 +67,13 @@ class Valuation:
     def objective(self) -> float:
         return float(self.objectives.mean())
 
+    def metrics(self, contract: Contract) -> dict[str, float]:
+        metrics, profit = self.figures.metrics(contract, self.cvar), self.figures.profit
+        if len(self.profits) > 1:
+            margin = margin_of_error(self.profits)
+            metrics |= {"expected_profit_low": profit - margin, "expected_profit_high": profit + margin}
+        return metrics
+
 
 def margin_of_error(estimates: Floats, confidence: float = 0.95) -> float:
     """Half the confidence interval on the mean of independent estimates; 0 for a single, exact one."""
@@ -75,40 +82,40 @@ def margin_of_error(estimates: Floats, confidence: float = 0.95) -> float:
     return float(stdtrit(count - 1, (1 + confidence) / 2) * estimates.std(ddof=1) / np.sqrt(count))
 
 
-def plain_stances(contract: Contract) -> Stances:
+def plain_lagrangians(contract: Contract) -> Lagrangians:
     """Buy for expected profit alone."""
-    return [(part, Stance(0, np.zeros(len(part.products)))) for part in contract.parts()]
+    return [(part, Lagrangian(0, np.zeros(len(part.products)))) for part in contract.parts()]
 
 
-def best_purchases(contract: Contract, scenarios: Scenarios, plan: Plan, stances: Stances) -> Purchases:
-    """Each part keeps its risk threshold, and finds anew the bonuses that meet its fill rates."""
+def best_purchases(contract: Contract, scenarios: Scenarios, plan: Plan, lagrangians: Lagrangians) -> Purchases:
+    """Each part keeps its risk threshold, and finds anew the multipliers that meet its fill rates."""
     purchases = Purchases.none(contract, scenarios)
-    for part, stance in stances:
+    for part, lagrangian in lagrangians:
         if len(part.backups):
             early = contract.backups.early[part.backups]
             backups = [*part.backups[early], *part.backups[~early]]
             own = Plan(plan.orders[part.suppliers], plan.reservations[part.backups])
-            for share, amounts in _mixed_purchases(contract.only(part), scenarios.only(part), own, stance):
+            for share, amounts in _mixed_purchases(contract.only(part), scenarios.only(part), own, lagrangian):
                 for (backup, product), amount in zip(cartesian(backups, part.products), chain(*amounts), strict=True):
                     purchases.add(contract, scenarios, backup, product, amount * share)
     return purchases
 
 
 def _mixed_purchases(
-    contract: Contract, scenarios: Scenarios, plan: Plan, stance: Stance
+    contract: Contract, scenarios: Scenarios, plan: Plan, lagrangian: Lagrangian
 ) -> Iterator[tuple[float, list[Floats]]]:
     """Shares, each with the purchases from the early backups and then from the late ones."""
     least_weight, slack = (1e-6, 1e-14) if scenarios.exact else (1e-4, 1e-8 if len(contract.products) == 1 else 1e-6)
     recourse = Recourse(contract, scenarios, least_weight)
-    mix: Sequence[Ingredient] = [Ingredient(1, stance, recourse.no_early)]
+    mix: Sequence[Component] = [Component(1, lagrangian, recourse.no_early)]
     if recourse.buys_early or contract.has_targets:
-        (targets := Targets(recourse)).start_near(stance.bonus)
-        mix = targets.answer(plan, stance.threshold, slack * contract.unit_money).mix
+        (targets := Targets(recourse)).start_near(lagrangian.multipliers)
+        mix = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
     for each in mix:
-        yield each.share, [*each.early[..., None], *recourse.late_purchases(plan, each.stance, each.early)]
+        yield each.share, [*each.early[..., None], *recourse.late_purchases(plan, each.lagrangian, each.early)]
 
 
-def ledger(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purchases) -> Ledger:
+def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purchases) -> Outcomes:
     """The profit formula, with true deliveries up · U · min(Q, Y) and true sales min(T, X)."""
     products, suppliers, weights = contract.products, contract.suppliers, scenarios.weights
     delivered = scenarios.deliveries(plan.orders)
@@ -134,29 +141,29 @@ def ledger(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purc
         delivered @ scenarios.node_weights,
         purchases.mean,
     )
-    return Ledger(profits.ravel(), weights.ravel(), figures)
+    return Outcomes(profits.ravel(), weights.ravel(), figures)
 
 
-def value(contract: Contract, samples: Iterable[Scenarios], plan: Plan, stances: Stances) -> Valuation:
+def value(contract: Contract, samples: Iterable[Scenarios], plan: Plan, lagrangians: Lagrangians) -> Valuation:
     return summarise(
         contract,
-        [ledger(contract, sample, plan, best_purchases(contract, sample, plan, stances)) for sample in samples],
+        [outcomes_of(contract, sample, plan, best_purchases(contract, sample, plan, lagrangians)) for sample in samples],
     )
 
 
-def summarise(contract: Contract, ledgers: Sequence[Ledger]) -> Valuation:
+def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
     """The samples share one threshold between bad and good outcomes: that of them all together."""
     tail = 1 - contract.cvar_level
     threshold = _quantile(
-        np.concatenate([each.profits for each in ledgers]),
-        np.concatenate([each.weights for each in ledgers]),
+        np.concatenate([each.profits for each in samples]),
+        np.concatenate([each.weights for each in samples]),
         tail,
     )
-    profits = np.array([each.figures.profit for each in ledgers])
-    cvars = np.array([threshold - each.weights @ np.maximum(threshold - each.profits, 0) / tail for each in ledgers])
-    means = (np.mean(column, axis=0) for column in zip(*(vars(each.figures).values() for each in ledgers), strict=True))
+    profits = np.array([each.figures.profit for each in samples])
+    cvars = np.array([threshold - each.weights @ np.maximum(threshold - each.profits, 0) / tail for each in samples])
+    means = (np.mean(column, axis=0) for column in zip(*(vars(each.figures).values() for each in samples), strict=True))
     objectives = (1 - contract.cvar_weight) * profits + contract.cvar_weight * cvars
-    count = sum(int(np.count_nonzero(each.weights)) for each in ledgers)
+    count = sum(int(np.count_nonzero(each.weights)) for each in samples)
     return Valuation(objectives, profits, float(cvars.mean()), threshold, Figures(*means), count)
 
 

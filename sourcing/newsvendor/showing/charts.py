@@ -1,7 +1,7 @@
 """Pictures of a contract: what may happen, how profit depends on the plan, and the plan on a cost."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -12,44 +12,44 @@ from sourcing.newsvendor.insights.critical import with_cost
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.ranges import typical_quantities
-from sourcing.newsvendor.recourse.valuation import best_purchases, ledger, summarise, value
-from sourcing.newsvendor.result import ContractResult
+from sourcing.newsvendor.recourse.valuation import best_purchases, outcomes_of, summarise, value
+from sourcing.newsvendor.solving.solution import Solution
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving.sample_average import Study
-from sourcing.newsvendor.solving.solver import named_plan
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.present.charts import Bars, Chart, Histogram, Series, Surface
 
-_SKETCH = Size(2048, 2048, 64, 48, capacity_steps=128, centred=True)
+_ROUGH = Size(2048, 2048, 64, 48, capacity_steps=128, centred=True)
 _MOST_SWEPT_SOURCES = 8
 _MOST_BARS = 24
 
 
-def charts(result: ContractResult) -> list[Chart]:
-    artist = _Artist(result)
-    return [artist.distribution(), artist.landscape(), artist.cost_sweep() or artist.quantities()]
+def charts(case: NewsvendorCase, solution: Solution, metrics: Mapping[str, float]) -> list[Chart]:
+    drawn = _Charts(case, solution, metrics)
+    return [drawn.distribution(), drawn.landscape(), drawn.cost_sweep() or drawn.quantities()]
 
 
-class _Artist:
+class _Charts:
     """Whatever takes many valuations is drawn on a small sample."""
 
-    def __init__(self, result: ContractResult) -> None:
-        self._result, self._study = result, Study.of(result.problem)
-        self._contract = contract = self._study.contract
-        self._plan = named_plan(contract, result.orders, result.reservations)
-        self._sketch = self._study.sampler.draw(_SKETCH, stream=0)
-        self._labels = [f"order from {name}" for name in result.orders] + [
-            f"reservation at {name}" for name in result.reservations
+    def __init__(self, case: NewsvendorCase, solution: Solution, metrics: Mapping[str, float]) -> None:
+        self._solution, self._metrics, self._saa = solution, metrics, SampleAverage.of(case)
+        self._contract = self._saa.contract
+        self._plan = solution.plan
+        self._rough = self._saa.sampler.draw(_ROUGH, stream=0)
+        self._labels = [f"order from {name}" for name in solution.orders] + [
+            f"reservation at {name}" for name in solution.reservations
         ]
         largest = np.argsort(-self._plan.quantities, kind="stable").tolist()
         firsts = [
-            next((s for s in largest if (s >= len(result.orders)) == is_backup), None) for is_backup in (False, True)
+            next((s for s in largest if (s >= len(solution.orders)) == is_backup), None) for is_backup in (False, True)
         ]
         self._leading = list(dict.fromkeys(source for source in firsts + largest if source is not None))
 
     def distribution(self) -> Chart:
-        contract, sample, metrics = self._contract, next(self._study.fresh()), self._result.metrics
-        outcomes = ledger(
-            contract, sample, self._plan, best_purchases(contract, sample, self._plan, self._result._stances)
+        contract, sample, metrics = self._contract, next(self._saa.fresh()), self._metrics
+        outcomes = outcomes_of(
+            contract, sample, self._plan, best_purchases(contract, sample, self._plan, self._solution.lagrangians)
         )
         worst = f"worst {100 * (1 - contract.cvar_level):.6g}%"
         return Histogram(
@@ -81,7 +81,7 @@ class _Artist:
                 lines=[line],
                 points=points,
             )
-        x, y = (self._axis(source, 11 if self._study.searches else 21) for source in sources)
+        x, y = (self._axis(source, 11 if self._saa.searches else 21) for source in sources)
         return Surface(
             title=title,
             x_label=self._labels[sources[0]],
@@ -95,23 +95,23 @@ class _Artist:
 
     def cost_sweep(self) -> Chart | None:
         """The best plan against the leading backup's reservation cost, or else a supplier's cost."""
-        contract, result = self._contract, self._result
+        contract, solution = self._contract, self._solution
         if (
-            result.problem.decision
+            solution.status == "evaluated"
             or len(self._labels) > _MOST_SWEPT_SOURCES
-            or (self._study.searches and len(contract.products) > 1)
+            or (self._saa.searches and len(contract.products) > 1)
         ):
             return None
         source, key = (
-            (self._leading[1 if result.orders else 0], "reservation_cost")
-            if result.reservations
+            (self._leading[1 if solution.orders else 0], "reservation_cost")
+            if solution.reservations
             else (self._leading[0], "cost")
         )
         name, cost = contract.source_names[source], float(contract.budget_use[source])
-        critical = result.metrics.get(f"critical_{key}_{name}")
+        critical = self._metrics.get(f"critical_{key}_{name}")
         top = 1.2 * max(cost, critical or 2.5 * cost) or float(contract.unit_price.max())
         marked = np.array([cost, critical or cost])
-        spaced = np.linspace(0 if result.reservations else cost / 2, top, 9 if self._study.searches else 25)[1:]
+        spaced = np.linspace(0 if solution.reservations else cost / 2, top, 9 if self._saa.searches else 25)[1:]
         # An evenly spaced cost can miss a marked one by rounding alone.
         costs = np.union1d(spaced[~np.isclose(spaced[:, None], marked, rtol=1e-9, atol=0).any(axis=1)], marked)
         plans = np.array([self._best_at(source, each) for each in costs])
@@ -136,16 +136,16 @@ class _Artist:
         )
 
     def _plans(self) -> Iterator[tuple[str, Plan]]:
-        study, result = self._study, self._result
-        if result.problem.decision:
+        saa, solution = self._saa, self._solution
+        if solution.status == "evaluated":
             yield "given plan", self._plan
-        elif result.method == "kkt":
-            yield "SAA plan", optimise(study.contract, study.scenarios, study.tolerance).plan
+        elif saa.options.method == "kkt":
+            yield "SAA plan", optimise(saa.contract, saa.scenarios, saa.tolerance).plan
             yield "KKT plan", self._plan
         else:
             yield "SAA plan", self._plan
-            if result.check.method == "kkt":
-                yield "KKT plan", named_plan(study.contract, result.check.orders, result.check.reservations)
+            if solution.check.method == "kkt":
+                yield "KKT plan", saa.contract.named_plan(solution.check.orders, solution.check.reservations)
 
     def _axis(self, source: int, count: int) -> Floats:
         return np.linspace(
@@ -156,18 +156,18 @@ class _Artist:
         moved = self._plan.quantities
         moved[sources] = quantities
         contract = self._contract.without_targets()
-        return value(contract, [self._sketch], contract.plan(moved), self._result._stances).objective
+        return value(contract, [self._rough], contract.plan(moved), self._solution.lagrangians).objective
 
     def _best_at(self, source: int, cost: float) -> Floats:
         """NaN where that cost leaves no best plan."""
         contract = with_cost(self._contract, source, cost)
-        first_order = FirstOrder(contract, self._study.uncertainty)
+        first_order = FirstOrder(contract, self._saa.uncertainty)
         try:
             contract.require_bounded()
             if first_order.is_quick:
                 return first_order.optimum(self._plan).plan.quantities
             return optimise(
-                contract, self._sketch, 1e-9 if self._sketch.exact else 1e-6, start=self._plan
+                contract, self._rough, 1e-9 if self._rough.exact else 1e-6, start=self._plan
             ).plan.quantities
         except SourcingError:
             return np.full(len(self._labels), math.nan)

@@ -16,16 +16,15 @@ from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.valuation import Purchases, ledger, plain_stances, summarise
-from sourcing.newsvendor.result import ContractResult
+from sourcing.newsvendor.recourse.valuation import Purchases, outcomes_of, plain_lagrangians, summarise
+from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving import checks
+from sourcing.newsvendor.solving import checks, warnings
 from sourcing.newsvendor.solving.extensive import TIGHT
-from sourcing.newsvendor.solving.sample_average import Study
-from sourcing.newsvendor.solving.solver import Finding, evaluated, given_plan, result
+from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.solver import evaluated
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
@@ -37,36 +36,36 @@ _DEFAULT_CELLS = 25_000
 class _Origin:
     """What a model was built from. Copies of the model share it."""
 
-    problem: "Newsvendor"
+    case: NewsvendorCase
     scenarios: Scenarios
 
-    def __deepcopy__(self, _: Any) -> "_Origin":
+    def __deepcopy__(self, _: object) -> "_Origin":
         return self
 
 
-def open_program(problem: "Newsvendor", scenarios: int | None) -> Any:
+def open_program(case: NewsvendorCase, scenarios: int | None) -> pyo.ConcreteModel:
     if scenarios is not None:
-        problem = problem.replace({"solve.scenarios": scenarios})
-    study = Study.of(problem)
-    if problem.decision is None:
-        study.contract.require_bounded()
-    sample = program_scenarios(study)
-    model = build_program(study.contract, sample, given_plan(study.contract, problem.decision))
-    model._origin = _Origin(problem, sample)
+        case = case.replace({"solve.scenarios": scenarios})
+    saa = SampleAverage.of(case)
+    if case.decision is None:
+        saa.contract.require_bounded()
+    sample = program_scenarios(saa)
+    model = build_program(saa.contract, sample, saa.contract.given_plan(case.decision))
+    model._origin = _Origin(case, sample)  # noqa: SLF001 (our own mark, hidden from Pyomo)
     return model
 
 
-def program_scenarios(study: Study) -> Scenarios:
+def program_scenarios(saa: SampleAverage) -> Scenarios:
     """The solve's own sample if its program is an easy one. A continuous capacity gets few values, as each
     takes a binary."""
-    contract, options = study.contract, study.options
+    contract, options = saa.contract, saa.options
     width = len(contract.products) + len(contract.suppliers) + int(np.isfinite(contract.backups.exercise_cost).sum())
     count = options.scenarios
     if "scenarios" not in options.model_fields_set:
-        has_binaries = contract.is_lumpy or contract.suppliers.capacitated.any()
+        has_binaries = contract.has_integers or contract.suppliers.capacitated.any()
         harder = 6 if has_binaries else 3 if contract.cvar_weight or contract.has_targets else 1
         count = min(count, 2 ** int(math.log2(max(_DEFAULT_CELLS / width / harder, 256))))
-    _require_room(0 if study.uncertainty.is_listable else count, width)
+    _require_room(0 if saa.uncertainty.is_listable else count, width)
     side = math.isqrt(count)
     size = Size(
         count,
@@ -76,7 +75,7 @@ def program_scenarios(study: Study) -> Scenarios:
         min(2 * side, 64),
         centred=True,
     )
-    sample = study.sampler.draw(size, stream=0)
+    sample = saa.sampler.draw(size, stream=0)
     _require_room(sample.count, width)
     return sample
 
@@ -89,37 +88,44 @@ def _require_room(scenarios: int, width: int) -> None:
         )
 
 
-def solve_program(problem: "Newsvendor", model: Any) -> ContractResult:
+def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     """A clause on the plan alone leaves it to be valued afresh. One that changes purchases or the objective
     exists only in the model, so the model's own scenarios then give the figures."""
     origin = getattr(model, "_origin", None)
-    if origin is None or (origin.problem is not problem and _terms(origin.problem) != _terms(problem)):
+    if origin is None or (origin.case is not case and _terms(origin.case) != _terms(case)):
         raise InputError("`solve_pyomo` takes a model from this problem's own `to_pyomo`; build it from there.")
-    study, scenarios = Study.of(problem), origin.scenarios
-    outcome = _solved(model, study.contract.tie_break)
-    plan, optimum = _plan_in(study, model), float(pyo.value(_objective_of(model)))
-    status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if problem.decision else "optimal"
-    if not study.contract.has_targets:
-        free = optimise(replace(study.contract, budget=math.inf), scenarios, 1e-8, Box.at(plan.quantities))
-        if abs(free.value - optimum) <= 2e-7 * gap_scale(study.contract, optimum):
-            found = evaluated(study, plan, free.stances)
+    saa, scenarios = SampleAverage.of(case), origin.scenarios
+    outcome = _solved(model, saa.contract.tie_break)
+    plan, optimum = _plan_in(saa, model), float(pyo.value(_objective_of(model)))
+    status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
+    solution = _on_fresh_samples(saa, scenarios, plan, optimum) or _as_modelled(saa, scenarios, model, plan, optimum)
+    notes = [*warnings.about_case(case, saa, solution.metrics), *solution.warnings]
+    return replace(solution, status=status, scenarios=scenarios.count, warnings=notes)
+
+
+def _on_fresh_samples(saa: SampleAverage, scenarios: Scenarios, plan: Plan, optimum: float) -> Solution | None:
+    """None if the plan alone does not explain the model's optimum."""
+    if not saa.contract.has_targets:
+        free = optimise(replace(saa.contract, budget=math.inf), scenarios, 1e-8, Box.at(plan.quantities))
+        if abs(free.value - optimum) <= 2e-7 * gap_scale(saa.contract, optimum):
+            found = evaluated(saa, plan, free.lagrangians)
             check = replace(found.check, details={**found.check.details, "sample_objective": optimum})
-            return result(problem, study, replace(found, status=status, check=check, scenarios=scenarios.count))
-    return replace(result(problem, study, _as_modelled(study, scenarios, model, plan, status)), objective=optimum)
+            return replace(found, check=check)
+    return None
 
 
-def _terms(problem: "Newsvendor") -> dict[str, Any]:
-    return {key: value for key, value in problem.given_keys().items() if key != "solve"}
+def _terms(case: NewsvendorCase) -> dict[str, object]:
+    return {key: value for key, value in case.given_keys().items() if key != "solve"}
 
 
-def _objective_of(model: Any) -> Any:
+def _objective_of(model: pyo.ConcreteModel) -> pyo.Objective:
     active = list(model.component_data_objects(pyo.Objective, active=True))
     if len(active) != 1 or active[0].sense != pyo.maximize:
         raise InputError("the model needs exactly one active objective, to be maximised; deactivate any other.")
     return active[0]
 
 
-def _solved(model: Any, tie_break: float) -> Outcome:
+def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
     """A slight charge on each unit of the plan picks the smallest of equally good ones."""
     goal = _objective_of(model)
     stated = goal.expr
@@ -139,19 +145,19 @@ def _solved(model: Any, tie_break: float) -> Outcome:
     return outcome
 
 
-def _sources(model: Any) -> list[Any]:
+def _sources(model: pyo.ConcreteModel) -> list[pyo.Var]:
     return [*model.order.values(), *model.reserve.values()]
 
 
-def _plan_in(study: Study, model: Any) -> Plan:
+def _plan_in(saa: SampleAverage, model: pyo.ConcreteModel) -> Plan:
     quantities = np.array([variable.value or 0 for variable in _sources(model)], dtype=float)
-    quantities[quantities < 1e-9 * study.contract.unit_quantity.min()] = 0
-    return study.contract.plan(quantities.round() if study.contract.integer else quantities)
+    quantities[quantities < 1e-9 * saa.contract.unit_quantity.min()] = 0
+    return saa.contract.plan(quantities.round() if saa.contract.integer else quantities)
 
 
-def _as_modelled(study: Study, scenarios: Scenarios, model: Any, plan: Plan, status: Status) -> Finding:
+def _as_modelled(saa: SampleAverage, scenarios: Scenarios, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
     """The model's own purchases, put through the profit formula, must give the model's expected profit."""
-    contract, purchases = study.contract, Purchases.none(study.contract, scenarios)
+    contract, purchases = saa.contract, Purchases.none(saa.contract, scenarios)
     for backup, product in np.argwhere(np.isfinite(contract.backups.exercise_cost)):
         names = contract.backups.names[backup], contract.products.names[product]
         amounts = np.zeros(scenarios.weights.shape)
@@ -160,24 +166,26 @@ def _as_modelled(study: Study, scenarios: Scenarios, model: Any, plan: Plan, sta
         ]
         early = contract.backups.early[backup]
         purchases.add(contract, scenarios, backup, product, amounts.max(axis=1, keepdims=True) if early else amounts)
-    valuation = summarise(contract, [ledger(contract, scenarios, plan, purchases)])
+    valuation = summarise(contract, [outcomes_of(contract, scenarios, plan, purchases)])
     modelled = float(pyo.value(model.expected_profit, exception=False) or 0)
     ours, theirs = (
         (valuation.objective, pyo.value(model.objective))
         if contract.cvar_weight == 1
         else (valuation.figures.profit, modelled)
     )
-    check = checks.compared(study, "enumeration", ours, theirs, 0, {"sample_objective": theirs})
-    caution = (
+    check = checks.compared(saa, "enumeration", ours, theirs, 0, {"sample_objective": theirs})
+    warning = (
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."
     )
-    return Finding(
-        status,
-        plan,
-        plain_stances(contract),
-        valuation,
-        check,
-        scenarios.count,
-        warnings=[] if scenarios.exact else [caution],
+    return Solution(
+        contract=contract,
+        status="optimal",
+        plan=plan,
+        lagrangians=plain_lagrangians(contract),
+        objective=optimum,
+        metrics=valuation.metrics(contract),
+        check=check,
+        scenarios=scenarios.count,
+        warnings=[] if scenarios.exact else [warning],
     )

@@ -10,7 +10,9 @@ import sympy
 
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Contract, Part
-from sourcing.newsvendor.result import ContractResult
+from sourcing.newsvendor.solving.solution import Solution
+from sourcing.newsvendor.insights.figures import metrics_of
+from sourcing.newsvendor.showing.summary import headline
 from sourcing.newsvendor.showing.regime import regime
 from sourcing.newsvendor.showing.sensitivity import dual_tables, one_sided_slopes
 from sourcing.newsvendor.showing.symbolic import (
@@ -24,29 +26,27 @@ from sourcing.newsvendor.showing.symbolic import (
     symbol,
 )
 from sourcing.newsvendor.solving.extensive import is_small
-from sourcing.newsvendor.solving.sample_average import Study
-from sourcing.newsvendor.solving.solver import named_plan
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.present.document import Block, Heading, Paragraph, Table
 from sourcing.present.formulas import equation, stacked
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
 
 _MOST_PRODUCTS, _MOST_SUPPLIERS, _MOST_BACKUPS = 2, 4, 3
 
 
-def explain(problem: "Newsvendor") -> list[Block]:
-    result, study = problem.solve(), Study.of(problem)
-    contract, part = study.contract, _shown_part(study.contract)
-    symbols = Symbols(contract.only(part), study.uncertainty)
+def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
+    saa = SampleAverage.of(case)
+    contract, part = saa.contract, _shown_part(saa.contract)
+    symbols = Symbols(contract.only(part), saa.uncertainty)
     program = ScenarioProgram(symbols)
-    blocks: list[Block] = [Paragraph(result._headline()), Heading("The scenario program")]
+    blocks: list[Block] = [Paragraph(headline(solution)), Heading("The scenario program")]
     if is_cut := len(contract.sources(part)) + len(part.products) < len(contract.source_names) + len(contract.products):
         blocks.append(
             Paragraph("The formulas show the first few products and sources; the others enter in the same way.")
         )
     blocks += [
-        *_program(study, symbols, program),
+        *_program(saa, symbols, program),
         Heading("Conditions for an optimum"),
         *_conditions(symbols, program),
     ]
@@ -54,13 +54,13 @@ def explain(problem: "Newsvendor") -> list[Block]:
         blocks += _integrated(symbols)
     blocks += [
         Heading("The conditions at this plan"),
-        *_values(study, result, contract.sources(part).tolist()),
+        *_values(saa, solution, contract.sources(part).tolist()),
     ]
     return [
         *blocks,
         Heading("The regime"),
-        *map(Paragraph, regime(contract, result)),
-        Paragraph(result.check.sentence()),
+        *map(Paragraph, regime(solution, metrics_of(case, solution))),
+        Paragraph(solution.check.sentence()),
     ]
 
 
@@ -70,7 +70,7 @@ def _shown_part(contract: Contract) -> Part:
     return Part(products, suppliers, np.arange(min(len(contract.backups), _MOST_BACKUPS)))
 
 
-def _program(study: Study, symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
+def _program(saa: SampleAverage, symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
     contract, profit = symbols.contract, sympy.Symbol("profit")
     yield Paragraph(
         "The plan is the orders Q and the reservations K. A scenario fixes the demand X, the share U of an "
@@ -96,10 +96,10 @@ def _program(study: Study, symbols: Symbols, program: ScenarioProgram) -> Iterat
     if math.isfinite(contract.budget):
         lines.append(equation("and", program.spent, "<=", number(contract.budget), "with dual", symbol("tau")))
     yield stacked(lines)
-    yield Paragraph(" ".join(_notes(study)))
+    yield Paragraph(" ".join(_notes(saa)))
 
 
-def _goal(contract: Contract, profit: Any) -> Any:
+def _goal(contract: Contract, profit: sympy.Expr) -> sympy.Expr:
     if not contract.cvar_weight:
         return E(profit)
     threshold, weight = symbol("eta"), contract.cvar_weight
@@ -107,15 +107,15 @@ def _goal(contract: Contract, profit: Any) -> Any:
     return number(1 - weight) * E(profit) + number(weight) * tail
 
 
-def _notes(study: Study) -> Iterator[str]:
-    contract, scenarios = study.contract, study.scenarios
+def _notes(saa: SampleAverage) -> Iterator[str]:
+    contract, scenarios = saa.contract, saa.scenarios
     kind = (
         "which list every outcome, so the program is exact"
         if scenarios.exact
         else "a sample spread evenly over the outcomes"
     )
     yield f"E is the mean over {scenarios.count:,} scenarios, {kind}."
-    if study.sampler.tree:
+    if saa.sampler.tree:
         yield f"They form {scenarios.nodes:,} supply nodes, each with one purchase before demand."
     if contract.cvar_weight:
         yield "The threshold η is a variable too, and settles on the border of the worst outcomes."
@@ -169,9 +169,9 @@ def _integrated(symbols: Symbols) -> Iterator[Block]:
             yield equation(f"critical ratio, where {setting}:", ratio)
 
 
-def _values(study: Study, result: ContractResult, sources: list[int]) -> Iterator[Block]:
-    contract, first_order = study.contract, FirstOrder(study.contract, study.uncertainty)
-    plan, given = named_plan(contract, result.orders, result.reservations), result.status == "evaluated"
+def _values(saa: SampleAverage, solution: Solution, sources: list[int]) -> Iterator[Block]:
+    contract, first_order = saa.contract, FirstOrder(saa.contract, saa.uncertainty)
+    plan, given = solution.plan, solution.status == "evaluated"
     slopes: dict[int, Sequence[float | None]]
     if first_order.obstacle is None:
         plan = plan if given else first_order.optimum(plan).plan
@@ -181,7 +181,7 @@ def _values(study: Study, result: ContractResult, sources: list[int]) -> Iterato
         yield Paragraph(f"By quadrature, at the {'given plan' if given else 'plan that solves them'}.")
     else:
         columns = ["slope below", "slope above"]
-        slopes = {source: one_sided_slopes(study, plan, source) for source in sources}
+        slopes = {source: one_sided_slopes(saa, plan, source) for source in sources}
         yield Paragraph("On finitely many scenarios the objective has kinks, with a slope on either side.")
     rows = []
     for source, sides in slopes.items():
@@ -189,9 +189,9 @@ def _values(study: Study, result: ContractResult, sources: list[int]) -> Iterato
         state = _state(contract, source, quantity, sides, given=given)
         rows.append((contract.source_names[source], quantity, *sides, state))
     yield Table(("source", "quantity", *columns, "condition"), rows)
-    if study.scenarios.exact and is_small(contract, study.scenarios):
+    if saa.scenarios.exact and is_small(contract, saa.scenarios):
         yield Paragraph("The program's duals in its likeliest scenarios, per unit of probability:")
-        yield from dual_tables(study, plan if given else None)
+        yield from dual_tables(saa, plan if given else None)
 
 
 def _state(contract: Contract, source: int, quantity: float, slopes: Sequence[float | None], *, given: bool) -> str:

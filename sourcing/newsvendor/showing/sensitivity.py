@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,18 +13,18 @@ from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
-from sourcing.newsvendor.solving.sample_average import Study
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.present.document import Cell, Table
 
 MOST_ROWS = 12
 
 
-def one_sided_slopes(study: Study, plan: Plan, source: int) -> tuple[float | None, float | None]:
+def one_sided_slopes(saa: SampleAverage, plan: Plan, source: int) -> tuple[float | None, float | None]:
     """The objective's slope just below and just above a quantity, leaving aside fixed costs and the budget.
 
     None below zero, or where a fill rate could no longer be met.
     """
-    contract, scenarios = study.contract, study.scenarios
+    contract, scenarios = saa.contract, saa.scenarios
     nothing = np.zeros(len(contract.suppliers))
     suppliers = replace(contract.suppliers, fixed_cost=nothing, min_order=nothing)
     smooth = replace(contract, suppliers=suppliers, integer=False, budget=math.inf)
@@ -34,7 +34,7 @@ def one_sided_slopes(study: Study, plan: Plan, source: int) -> tuple[float | Non
         quantities = plan.quantities + move * (np.arange(len(plan.quantities)) == source)
         try:
             return (
-                optimise(smooth, scenarios, min(study.tolerance, 1e-9), Box.at(quantities)).value
+                optimise(smooth, scenarios, min(saa.tolerance, 1e-9), Box.at(quantities)).value
                 if quantities[source] >= 0
                 else math.nan
             )
@@ -50,9 +50,9 @@ def _shown(slope: float, price: float) -> float | None:
     return None if math.isnan(slope) else 0.0 if abs(slope) < 1e-7 * price else float(slope)
 
 
-def dual_tables(study: Study, plan: Plan | None) -> list[Table]:
+def dual_tables(saa: SampleAverage, plan: Plan | None) -> list[Table]:
     """The duals of the limits on the plan, and of some scenarios, with whole-number choices held fixed."""
-    model = build_program(study.contract, study.scenarios, plan)
+    model = build_program(saa.contract, saa.scenarios, plan)
     solver = PyomoSolver(model)
     if solver.solve().status != "optimal":
         return []
@@ -64,13 +64,13 @@ def dual_tables(study: Study, plan: Plan | None) -> list[Table]:
         return []
     limits = [("budget: τ", abs(duals[model.budget]))] if hasattr(model, "budget") else []
     limits += [(f"fill rate of {name}: μ", abs(duals[row])) for name, row in model.fill_rate.items()]
-    return [_scenario_table(study, model, duals), *([Table(("limit", "dual"), limits)] if limits else [])]
+    return [_scenario_table(saa, model, duals), *([Table(("limit", "dual"), limits)] if limits else [])]
 
 
-def _scenario_table(study: Study, model: Any, duals: Any) -> Table:
+def _scenario_table(saa: SampleAverage, model: pyo.ConcreteModel, duals: Mapping[pyo.Constraint, float]) -> Table:
     products, late = (
         list(model.products)[:2],
-        list(study.contract.backups.names[~study.contract.backups.early])[:2],
+        list(saa.contract.backups.names[~saa.contract.backups.early])[:2],
     )
     header = ["scenario", "probability"]
     header += [f"{column} {name}" for name in products for column in ("demand", "stock", "λ")] + [

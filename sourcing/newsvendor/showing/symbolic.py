@@ -6,6 +6,10 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy import Expr
+from sympy.printing.printer import Printer
+
+from sourcing.core.arrays import Floats
 
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
@@ -17,7 +21,7 @@ F = sympy.Function("F")
 class Sales(sympy.Function):  # type: ignore[misc]
     """E[min(X, z)] as a function of the stock z."""
 
-    def fdiff(self, argindex: int = 1) -> Any:
+    def fdiff(self, argindex: int = 1) -> Expr:
         return 1 - F(self.args[0])
 
 
@@ -25,26 +29,26 @@ class Step(sympy.Function):  # type: ignore[misc]
     """1 for a positive argument, and otherwise 0."""
 
     @property
-    def _condition(self) -> Any:
+    def _condition(self) -> Expr:
         taken = -sum(term for term in sympy.Add.make_args(self.args[0]) if term.could_extract_minus_sign())
         return sympy.Lt(taken, self.args[0] + taken)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"[{printer.doprint(self._condition)}]"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return rf"\left[{printer.doprint(self._condition)}\right]"
 
 
-def number(value: Any) -> Any:
+def number(value: float | Floats) -> Expr:
     return sympy.Integer(int(value)) if value == int(value) and abs(value) < 1e9 else sympy.Float(value)
 
 
-def symbol(letter: str, *names: str) -> Any:
+def symbol(letter: str, *names: str) -> Expr:
     return sympy.Symbol(f"{letter}[{', '.join(names)}]" if names else letter, real=True)
 
 
-def derivative(expression: Any, variable: Any) -> Any:
+def derivative(expression: Expr, variable: Expr) -> Expr:
     slope = sympy.diff(expression, variable).replace(sympy.Heaviside, lambda argument, *_: Step(argument))
     return sympy.factor_terms(sympy.expand(slope, deep=False), clear=False, fraction=False, sign=False)
 
@@ -70,14 +74,14 @@ class Symbols:
         self.outlay = _priced(contract.budget_use, paid_for + self.reservations)
 
     @property
-    def plan(self) -> list[Any]:
+    def plan(self) -> list[Expr]:
         return self.orders + self.reservations
 
-    def arrived(self, product: int) -> Any:
+    def arrived(self, product: int) -> Expr:
         own = np.flatnonzero(self.contract.suppliers.product == product)
         return number(self.contract.products.initial_stock[product]) + sum(self.delivered[supplier] for supplier in own)
 
-    def earnings(self, product: int, stock: Any, sold: Any, demand: Any) -> Any:
+    def earnings(self, product: int, stock: Expr, sold: Expr, demand: Expr) -> Expr:
         item = self.contract.products[product]
         return (
             number(item.price) * sold + number(item.salvage) * (stock - sold) - number(item.penalty) * (demand - sold)
@@ -100,7 +104,7 @@ class ScenarioProgram:
         earned = sum(symbols.earnings(i, stock[i], self.sold[i], self.demand[i]) for i in range(len(products)))
         exercised = sum(number(backups.exercise_cost[pair]) * x for pair, x in self.bought.items())
         self.profit = sympy.expand(earned - exercised - symbols.outlay)
-        self.rows: dict[Any, tuple[Any, Any]] = {}
+        self.rows: dict[Expr, tuple[Expr, Expr]] = {}
         for name, sold, held, demand in zip(products.names, self.sold, stock, self.demand, strict=True):
             self.rows |= {symbol("lambda", name): (sold, held), symbol("nu", name): (sold, demand)}
         for backup, (name, reserved) in enumerate(zip(backups.names, symbols.reservations, strict=True)):
@@ -121,8 +125,8 @@ class ScenarioProgram:
 class OneProductProfit:
     """Expected profit given supply, with demand integrated out. `early` maps backups to their purchases x."""
 
-    profit: Any
-    early: dict[int, Any]
+    profit: Expr
+    early: dict[int, Expr]
 
     @classmethod
     def of(cls, symbols: Symbols) -> "OneProductProfit":
@@ -140,21 +144,21 @@ class OneProductProfit:
         earned = symbols.earnings(0, stock, Sales(reach), number(contract.products.mean_demand[0]))
         return cls(earned - sum(number(cost[b]) * units for b, units in bought.items()) - symbols.outlay, early)
 
-    def slopes(self, symbols: Symbols) -> list[Any]:
+    def slopes(self, symbols: Symbols) -> list[Expr]:
         """By source, before the mean over supply. An early reservation is used where its purchase pays."""
         slopes = [derivative(self.profit, quantity) for quantity in symbols.plan]
         for backup, purchase in self.early.items():
             slopes[len(symbols.orders) + backup] += sympy.Max(derivative(self.profit, purchase), 0, evaluate=False)
         return slopes
 
-    def slope_at_stock(self, symbols: Symbols, backup: int, stock: Any) -> Any:
+    def slope_at_stock(self, symbols: Symbols, backup: int, stock: Expr) -> Expr:
         """The slope in an early purchase, where it has raised the stock to this level."""
         purchase = self.early[backup]
         before = symbols.arrived(0) + sum(self.early.values()) - purchase
         return derivative(self.profit, purchase).subs(purchase, stock - before)
 
 
-def critical_ratio(slope: Any) -> Any:
+def critical_ratio(slope: Expr) -> sympy.Eq | None:
     """The equation F(...) = ratio that makes a slope zero; None if supply or a second F is involved."""
     terms = slope.atoms(F)
     is_random = any(str(each).startswith(("U[", "Y[")) for each in slope.free_symbols)
@@ -165,7 +169,7 @@ def critical_ratio(slope: Any) -> Any:
     return sympy.Eq(term, sympy.N(roots[0], 8)) if roots and 0 < roots[0] < 1 else None
 
 
-def _priced(prices: Any, quantities: list[Any]) -> Any:
+def _priced(prices: Floats, quantities: list[Expr]) -> Expr:
     return sum(
         (number(price) * quantity for price, quantity in zip(prices, quantities, strict=True)),
         sympy.Integer(0),

@@ -15,13 +15,13 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.uncertainty import SUPPLY_KINDS, Uncertainty, is_constant
-from sourcing.newsvendor.recourse.last_stage import Stances
-from sourcing.newsvendor.recourse.valuation import Valuation, plain_stances, value
+from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
+from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
+from sourcing.newsvendor.recourse.last_stage import Lagrangians
+from sourcing.newsvendor.recourse.valuation import Valuation, plain_lagrangians, value
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS, Sampler, Size
 
-if TYPE_CHECKING:
-    from sourcing.newsvendor.problem import Newsvendor
+from sourcing.newsvendor.model.case import NewsvendorCase
 
 FRESH_SAMPLES = 8
 CAPACITY_STEPS = 256
@@ -32,17 +32,17 @@ _SOLVING, VALUING, CHECKING, REPLICATING = 0, 100, 200, 300
 
 
 @dataclass(frozen=True)
-class Study:
+class SampleAverage:
     contract: Contract
     uncertainty: Uncertainty
     options: ContractOptions
 
     @classmethod
-    def of(cls, problem: "Newsvendor") -> Self:
+    def of(cls, case: NewsvendorCase) -> Self:
         """A plan that is only evaluated ignores the fill-rate targets."""
-        uncertainty = Uncertainty.of(problem)
-        contract = Contract.of(problem, uncertainty)
-        return cls(contract.without_targets() if problem.decision else contract, uncertainty, problem.options)
+        uncertainty = Uncertainty.of(case)
+        contract = Contract.of(case, uncertainty)
+        return cls(contract.without_targets() if case.decision else contract, uncertainty, case.options)
 
     def with_contract(self, contract: Contract) -> Self:
         return replace(self, contract=contract)
@@ -101,15 +101,15 @@ class Study:
             nodes //= 2
         return nodes
 
-    def value(self, plan: Plan, stances: Stances, stream: int = VALUING) -> Valuation:
-        return value(self.contract, self.fresh(stream), plan, stances)
+    def value(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> Valuation:
+        return value(self.contract, self.fresh(stream), plan, lagrangians)
 
-    def stances_for(self, plan: Plan) -> Stances:
+    def lagrangians_for(self, plan: Plan) -> Lagrangians:
         """How to buy under a given plan. Only a purchase before demand depends on the risk threshold."""
         if not (self.contract.cvar_weight and self.sampler.tree):
-            return plain_stances(self.contract)
+            return plain_lagrangians(self.contract)
         unlimited = replace(self.contract, budget=math.inf)
-        return optimise(unlimited, self.scenarios, self.tolerance, Box.at(plan.quantities)).stances
+        return optimise(unlimited, self.scenarios, self.tolerance, Box.at(plan.quantities)).lagrangians
 
     @property
     def tolerance(self) -> float:
@@ -128,7 +128,7 @@ class Study:
         """The best plan on the sample, and its value on fresh ones."""
         self._require_reachable_targets()
         optimum = optimise(self.contract, self.scenarios, self.tolerance)
-        valuation = self.value(optimum.plan, optimum.stances)
+        valuation = self.value(optimum.plan, optimum.lagrangians)
         working = self.contract
         for _ in range(0 if self.scenarios.exact else 2):
             if optimum.timed_out or (corrected := self._corrected(working, optimum, valuation)) is None:
@@ -137,7 +137,7 @@ class Study:
                 optimum = optimise(working := corrected, self.scenarios, self.tolerance, start=optimum.plan)
             except (InfeasibleError, TimeLimitError):
                 break
-            valuation = self.value(optimum.plan, optimum.stances)
+            valuation = self.value(optimum.plan, optimum.lagrangians)
         return optimum, valuation
 
     def _corrected(self, working: Contract, optimum: Optimum, valuation: Valuation) -> Contract | None:

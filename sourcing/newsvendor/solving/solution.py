@@ -1,0 +1,35 @@
+"""A checked answer to a contract, before it is given names and words."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sourcing.frame.result import Check, Status
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.recourse.last_stage import Lagrangians
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solution:
+    """The plan earns `objective` when its purchases follow `lagrangians`.
+
+    `effort` measures the work of the solve; None if no further solves belong to this answer.
+    """
+
+    contract: Contract
+    status: Status
+    plan: Plan
+    lagrangians: Lagrangians
+    objective: float
+    metrics: Mapping[str, float]
+    check: Check
+    scenarios: int
+    effort: float | None = None
+    warnings: Sequence[str] = field(default_factory=list)
+
+    @property
+    def orders(self) -> dict[str, float]:
+        return self.contract.by_name(self.plan)["orders"]
+
+    @property
+    def reservations(self) -> dict[str, float]:
+        return self.contract.by_name(self.plan)["reservations"]
