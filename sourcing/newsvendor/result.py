@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sourcing.frame.result import Result
-from sourcing.present.charts import Chart
-from sourcing.present.document import Block, Table, figure
-
 from sourcing.newsvendor.insights.figures import metrics_of
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.showing.summary import headline
 from sourcing.newsvendor.solving.solution import Solution
+from sourcing.present.charts import Chart
+from sourcing.present.document import Block, Table
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -82,4 +82,6 @@ def _slope_without_capacity(recourse: Recourse, supplier: int, plan: Plan, mixtu
     capacity = recourse.scenarios.capacity.copy()
     capacity[supplier] = np.inf
     roomy = Recourse(recourse.contract, replace(recourse.scenarios, capacity=capacity))
-    return float(roomy.order_values(roomy.solve(plan, mixture.lagrangian, slack))[supplier] @ roomy.scenarios.node_weights)
+    return float(
+        roomy.order_values(roomy.solve(plan, mixture.lagrangian, slack))[supplier] @ roomy.scenarios.node_weights
+    )

@@ -14,8 +14,8 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.branching import Branching
-from sourcing.newsvendor.decomposition.cuts import Subproblems, Evaluation
-from sourcing.newsvendor.decomposition.master import Master, Point, MasterSolution
+from sourcing.newsvendor.decomposition.cuts import Evaluation, Subproblems
+from sourcing.newsvendor.decomposition.master import Master, MasterSolution, Point
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -165,9 +165,7 @@ class _Search:
         last, last_promised = None, math.inf
         while not self._is_out_of_time():
             trial = master.solve(centre, radius.size)
-            if trial is None or trial.bound <= max(
-                value + max(self._enough(box, centre, value), floor), self._cutoff
-            ):
+            if trial is None or trial.bound <= max(value + max(self._enough(box, centre, value), floor), self._cutoff):
                 if (trial is not None and not trial.confined) or not radius.widen():
                     return centre, min(trial.bound, inherited) if trial else -math.inf
                 continue

@@ -103,7 +103,9 @@ class Master:
         for source in {source for of_cut in errors for source in of_cut}:
             cuts = [index for index, of_cut in enumerate(errors) if source in of_cut]
             table = np.array([errors[index][source] for index in cuts])
-            raised[cuts, source] = self._outputs[source].largest_error(table, self.box.low[source], self.box.high[source])
+            raised[cuts, source] = self._outputs[source].largest_error(
+                table, self.box.low[source], self.box.high[source]
+            )
         return raised
 
     def add(self, cuts: Sequence[Cut]) -> None:

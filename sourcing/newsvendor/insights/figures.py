@@ -4,24 +4,22 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError
 from sourcing.frame.metrics import Insights, Metrics
-from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.insights.critical import critical_cost
 from sourcing.newsvendor.insights.wait_and_see import wait_and_see_profit
 from sourcing.newsvendor.kkt.method import FirstOrder
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.valuation import plain_lagrangians
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-
-from sourcing.newsvendor.model.case import NewsvendorCase
+from sourcing.newsvendor.solving.solution import Solution
 
 # In the units of `Optimum.effort`: a few seconds' work.
 _ALWAYS_AFFORDABLE = 4e8

@@ -16,8 +16,8 @@ from sourcing.newsvendor.kkt.roots import Root, RootFinder
 from sourcing.newsvendor.kkt.two_products import TwoProducts
 from sourcing.newsvendor.model.contract import Contract, Part, Plan
 from sourcing.newsvendor.model.figures import Figures
-from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
+from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 MOST_CONTINUOUS_LAWS = 3

@@ -4,17 +4,16 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import UnboundedError
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.keys import Backup, Decision, Product, Supplier
 from sourcing.newsvendor.model.uncertainty import Uncertainty
-
-from sourcing.newsvendor.model.case import NewsvendorCase
 
 Names = NDArray[np.object_]
 

@@ -31,7 +31,9 @@ def history_columns(history: History | None, owners: Owners) -> tuple[dict[str, 
     return columns, weights
 
 
-def correlation_matrix(links: Sequence[Correlation], owners: Owners, columns: Collection[str]) -> tuple[list[str], Floats]:
+def correlation_matrix(
+    links: Sequence[Correlation], owners: Owners, columns: Collection[str]
+) -> tuple[list[str], Floats]:
     """The quantities that are correlated with another, and the matrix of their correlations."""
     values: dict[frozenset[str], float] = {}
     for position, link in enumerate(links):
@@ -71,5 +73,3 @@ def key_path(key: str) -> str:
 def _is_random(key: str, table: Product | Supplier) -> bool:
     given = getattr(table, kind := key.partition(".")[0])
     return 0 < given < 1 if kind == "disruption" else isinstance(given, Distribution)
-
-

@@ -1,20 +1,18 @@
 """Everything random in a case, by the names that `[[correlations]]` and `[scenarios]` use."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.core.errors import InputError, suggestion
-from sourcing.laws.distributions import Distribution, law_of
+from sourcing.core.errors import InputError
+from sourcing.laws.distributions import law_of
 from sourcing.laws.numerics import Finite, Law
-from sourcing.newsvendor.model.keys import Product, Supplier
-
 from sourcing.newsvendor.model.case import NewsvendorCase
-
+from sourcing.newsvendor.model.keys import Product, Supplier
 from sourcing.newsvendor.model.quantities import correlation_matrix, history_columns, key_path, random_quantities
 
 NOTABLE_SHARE_BELOW_ZERO = 0.01

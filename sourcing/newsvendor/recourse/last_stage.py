@@ -54,7 +54,9 @@ class LastStage:
         above = profit - threshold
         return threshold + np.minimum(self._good * above, self._bad * above)
 
-    def solve(self, stock: Floats, cash: Floats, demand: Floats, reserved: Floats, lagrangian: Lagrangian) -> LastStageSolution:
+    def solve(
+        self, stock: Floats, cash: Floats, demand: Floats, reserved: Floats, lagrangian: Lagrangian
+    ) -> LastStageSolution:
         """`stock[i, node]` and `cash[node]` meet `demand[i, node, draw]`."""
         products = self._products
         short = np.maximum(demand - stock[:, :, None], 0).reshape(len(stock), -1)
@@ -102,10 +104,13 @@ class LastStage:
             profit -= np.dot(np.where(np.isfinite(cost), cost - products.salvage, 0), amounts)
         return profit
 
-    def _trading_off(self, short: Floats, if_all_met: Floats, reserved: Floats, lagrangian: Lagrangian) -> LastStageSolution:
+    def _trading_off(
+        self, short: Floats, if_all_met: Floats, reserved: Floats, lagrangian: Lagrangian
+    ) -> LastStageSolution:
         """Bad outcomes give up less profit for sales than good ones, and some stop right at the threshold."""
         bad, good = (
-            self._weighted(short, if_all_met, reserved, lagrangian.multipliers, np.array([w])) for w in (self._bad, self._good)
+            self._weighted(short, if_all_met, reserved, lagrangian.multipliers, np.array([w]))
+            for w in (self._bad, self._good)
         )
         is_bad = bad.profit <= lagrangian.threshold
         merged = LastStageSolution(
@@ -117,7 +122,9 @@ class LastStage:
                 whole[..., between] = part
         return merged
 
-    def _at_threshold(self, short: Floats, if_all_met: Floats, reserved: Floats, lagrangian: Lagrangian) -> LastStageSolution:
+    def _at_threshold(
+        self, short: Floats, if_all_met: Floats, reserved: Floats, lagrangian: Lagrangian
+    ) -> LastStageSolution:
         """Find the weight that values each scenario least; its best purchases, mixed, just reach η."""
 
         def settled(extra_weight: Floats, rows: Integers) -> LastStageSolution:

@@ -10,7 +10,7 @@ from sourcing.core.errors import InputError
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.allocation import Pool, next_worth
-from sourcing.newsvendor.recourse.last_stage import LastStage, LastStageSolution, Lagrangian
+from sourcing.newsvendor.recourse.last_stage import Lagrangian, LastStage, LastStageSolution
 from sourcing.newsvendor.recourse.tangents import Maxima, Tangents, maximise_each
 
 MOST_SEARCHED_PURCHASES = 40
@@ -169,7 +169,9 @@ class Recourse:
     def _mean_demand(self) -> Floats:
         return (self.scenarios.demand * self.scenarios.weights).sum(axis=(1, 2))
 
-    def _by_search(self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, slack: float) -> RecourseSolution:
+    def _by_search(
+        self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, slack: float
+    ) -> RecourseSolution:
         """Risk or a later backup ties the products together, so search each node's purchases."""
         (backup, product), cost = self._arcs, self._early_cost[self._arcs]
         self._require_few_purchases()
@@ -221,7 +223,8 @@ class Recourse:
         moved = np.einsum("rke,re->rk", support.extras[:, :, len(lagrangian.multipliers) :], state - last.state)
         return replace(
             support,
-            values=support.values + (moved + lagrangian.threshold - last.lagrangian.threshold) / self.contract.unit_money,
+            values=support.values
+            + (moved + lagrangian.threshold - last.lagrangian.threshold) / self.contract.unit_money,
         )
 
     def _require_few_purchases(self) -> None:
@@ -244,7 +247,9 @@ class _NodeMeans:
     reserve_value: Floats
 
     @classmethod
-    def of(cls, settled: LastStageSolution, stage: LastStage, lagrangian: Lagrangian, weights: Floats, nodes: int) -> "_NodeMeans":
+    def of(
+        cls, settled: LastStageSolution, stage: LastStage, lagrangian: Lagrangian, weights: Floats, nodes: int
+    ) -> "_NodeMeans":
         def mean(values: Floats, by: Floats) -> Floats:
             if by.shape == (1, 1) and by[0, 0] == 1:
                 return values

@@ -1,8 +1,8 @@
 """Fill-rate targets, priced by Lagrange multipliers.
 
-For a given plan, the best value under the targets is the least, over a multiplier on each product's sales, of the
-best value with that multiplier. Any multiplier gives a valid bound, and the best purchases mix those of a few multipliers.
-The multiplier is capped, so a plan that cannot meet a target pays a steep price instead of having no value.
+For a given plan, the best value under the targets is the least, over a multiplier on each product's sales, of
+the best value with those multipliers. Any multipliers give a valid bound, and the best purchases mix those of a
+few. They are capped, so a plan that cannot meet a target pays a steep price instead of having no value.
 """
 
 from collections.abc import Sequence

@@ -147,7 +147,10 @@ def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases:
 def value(contract: Contract, samples: Iterable[Scenarios], plan: Plan, lagrangians: Lagrangians) -> Valuation:
     return summarise(
         contract,
-        [outcomes_of(contract, sample, plan, best_purchases(contract, sample, plan, lagrangians)) for sample in samples],
+        [
+            outcomes_of(contract, sample, plan, best_purchases(contract, sample, plan, lagrangians))
+            for sample in samples
+        ],
     )
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.laws.numerics import totals
-from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
+from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 from sourcing.newsvendor.scenarios.copula import Copula
 from sourcing.newsvendor.scenarios.design import Design, Designer, combinations

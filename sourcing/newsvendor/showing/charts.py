@@ -10,13 +10,13 @@ from sourcing.core.errors import SourcingError
 from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.insights.critical import with_cost
 from sourcing.newsvendor.kkt.method import FirstOrder
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.recourse.valuation import best_purchases, outcomes_of, summarise, value
-from sourcing.newsvendor.solving.solution import Solution
-from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.scenarios.sampling import Size
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Bars, Chart, Histogram, Series, Surface
 
 _ROUGH = Size(2048, 2048, 64, 48, capacity_steps=128, centred=True)

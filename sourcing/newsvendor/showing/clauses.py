@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,19 +11,18 @@ from sourcing.core.errors import InfeasibleError, InputError, TimeLimitError, Un
 from sourcing.core.highs import Outcome, PyomoSolver
 from sourcing.frame.result import Status
 from sourcing.newsvendor.decomposition.l_shaped import gap_scale, optimise
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.valuation import Purchases, outcomes_of, plain_lagrangians, summarise
-from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.scenarios.sampling import Size
 from sourcing.newsvendor.solving import checks, warnings
 from sourcing.newsvendor.solving.extensive import TIGHT
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.solving.solver import evaluated
-
-from sourcing.newsvendor.model.case import NewsvendorCase
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
@@ -155,7 +153,9 @@ def _plan_in(saa: SampleAverage, model: pyo.ConcreteModel) -> Plan:
     return saa.contract.plan(quantities.round() if saa.contract.integer else quantities)
 
 
-def _as_modelled(saa: SampleAverage, scenarios: Scenarios, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
+def _as_modelled(
+    saa: SampleAverage, scenarios: Scenarios, model: pyo.ConcreteModel, plan: Plan, optimum: float
+) -> Solution:
     """The model's own purchases, put through the profit formula, must give the model's expected profit."""
     contract, purchases = saa.contract, Purchases.none(saa.contract, scenarios)
     for backup, product in np.argwhere(np.isfinite(contract.backups.exercise_cost)):

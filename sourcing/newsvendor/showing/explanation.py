@@ -3,18 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
-from sourcing.newsvendor.kkt.method import FirstOrder
-from sourcing.newsvendor.model.contract import Contract, Part
-from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.insights.figures import metrics_of
-from sourcing.newsvendor.showing.summary import headline
+from sourcing.newsvendor.kkt.method import FirstOrder
+from sourcing.newsvendor.model.case import NewsvendorCase
+from sourcing.newsvendor.model.contract import Contract, Part
 from sourcing.newsvendor.showing.regime import regime
 from sourcing.newsvendor.showing.sensitivity import dual_tables, one_sided_slopes
+from sourcing.newsvendor.showing.summary import headline
 from sourcing.newsvendor.showing.symbolic import (
     E,
     OneProductProfit,
@@ -27,10 +26,9 @@ from sourcing.newsvendor.showing.symbolic import (
 )
 from sourcing.newsvendor.solving.extensive import is_small
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.document import Block, Heading, Paragraph, Table
 from sourcing.present.formulas import equation, stacked
-
-from sourcing.newsvendor.model.case import NewsvendorCase
 
 _MOST_PRODUCTS, _MOST_SUPPLIERS, _MOST_BACKUPS = 2, 4, 3
 
@@ -90,7 +88,7 @@ def _program(saa: SampleAverage, symbols: Symbols, program: ScenarioProgram) -> 
                 ">=",
                 number(item.mean_demand - item.allowance),
                 "with dual",
-                symbol("mu", item.names),
+                symbol("mu", contract.products.names[product]),
             )
         )
     if math.isfinite(contract.budget):

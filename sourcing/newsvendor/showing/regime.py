@@ -42,9 +42,7 @@ def _reasons(contract: Contract, solution: Solution, metrics: Mapping[str, float
         critical = metrics.get(f"critical_{price.replace(' ', '_')}_{name}")
         if critical is not None:
             use, side = ("is used", "below") if quantity > 0 else ("is not used", "at or above")
-            yield (
-                f"{kind} {name} {use}, as its {price} of {figure(cost)} is {side} the critical {figure(critical)}."
-            )
+            yield (f"{kind} {name} {use}, as its {price} of {figure(cost)} is {side} the critical {figure(critical)}.")
     always = (contract.backups.exercise_cost < contract.products.salvage).any(axis=1)
     for name in contract.backups.names[always]:
         yield f"Whatever is reserved at {name} is bought, as even its salvage value beats the exercise cost."

@@ -1,8 +1,8 @@
 """The numbers behind an explanation: slopes at the solution, and the program's duals."""
 
 import math
-from dataclasses import replace
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo

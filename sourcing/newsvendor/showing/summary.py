@@ -13,9 +13,7 @@ def headline(solution: Solution) -> str:
         *_steps("order", "from", solution.orders, "suppliers"),
         *_steps("reserve", "at", solution.reservations, "backups"),
     ]
-    plan = (", and " if any(" and " in step for step in steps) else " and ").join(
-        steps
-    ) or "order and reserve nothing"
+    plan = (", and " if any(" and " in step for step in steps) else " and ").join(steps) or "order and reserve nothing"
     opening = f"The given plan is to {plan}" if solution.status == "evaluated" else plan[0].upper() + plan[1:]
     metrics, contract = solution.metrics, solution.contract
     profit, fill_rate = figure(metrics["expected_profit"]), metrics["fill_rate"]

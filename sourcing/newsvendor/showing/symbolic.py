@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import SupportsFloat
 
 import numpy as np
 import sympy
@@ -10,7 +10,6 @@ from sympy import Expr
 from sympy.printing.printer import Printer
 
 from sourcing.core.arrays import Floats
-
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
 
@@ -40,7 +39,8 @@ class Step(sympy.Function):  # type: ignore[misc]
         return rf"\left[{printer.doprint(self._condition)}\right]"
 
 
-def number(value: float | Floats) -> Expr:
+def number(value: SupportsFloat) -> Expr:
+    value = float(value)
     return sympy.Integer(int(value)) if value == int(value) and abs(value) < 1e9 else sympy.Float(value)
 
 

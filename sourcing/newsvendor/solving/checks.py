@@ -12,7 +12,7 @@ from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.newsvendor.decomposition.l_shaped import Optimum, gap_scale, optimise
 from sourcing.newsvendor.kkt.method import FirstOrder, Stationary
-from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, value
@@ -77,7 +77,9 @@ def by_replication(saa: SampleAverage, optimum: Optimum, valuation: Valuation) -
     return replace(check, passed=bool(check.passed and is_best and meets_targets(saa, valuation)), details=details)
 
 
-def compared(saa: SampleAverage, method: str, objective: float, other: float, error: float, details: dict[str, Any]) -> Check:
+def compared(
+    saa: SampleAverage, method: str, objective: float, other: float, error: float, details: dict[str, Any]
+) -> Check:
     """`error` is how much of the difference sampling could explain."""
     scale = gap_scale(saa.contract, objective)
     gap = abs(objective - other) / scale

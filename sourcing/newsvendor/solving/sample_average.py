@@ -4,24 +4,23 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
+from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
+from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, plain_lagrangians, value
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS, Sampler, Size
-
-from sourcing.newsvendor.model.case import NewsvendorCase
 
 FRESH_SAMPLES = 8
 CAPACITY_STEPS = 256

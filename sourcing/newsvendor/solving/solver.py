@@ -24,8 +24,10 @@ def solve(case: NewsvendorCase) -> Solution:
     _require_in_proportion(saa.contract)
     if case.options.method == "kkt":
         solution = _by_kkt(saa, given)
+    elif given is None:
+        solution = _by_saa(saa)
     else:
-        solution = evaluated(saa, given) if given else _by_saa(saa)
+        solution = evaluated(saa, given)
     return replace(solution, warnings=[*warnings.about_case(case, saa, solution.metrics), *solution.warnings])
 
 
@@ -98,5 +100,3 @@ def _require_in_proportion(contract: Contract) -> None:
             )
     if contract.integer and contract.unit_quantity.min() < _LEAST_WHOLE_DEMAND:
         raise InputError("`integer`: a product's whole demand is a tiny part of one unit; count in smaller units.")
-
-
