@@ -1,15 +1,12 @@
 """The inner loops, compiled by numba. Indices are unsigned, which spares a test on every access."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.core.compiled import compiled
 from sourcing.mdp.process import Process
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 TIE = 2e-10
 """An improvement below this share of the cost rate is not worth making."""
@@ -36,13 +33,6 @@ def layout_of(process: Process) -> tuple[Rows, Floats, Integers]:
 
 def unsigned(indices: Integers) -> Integers:
     return indices.astype(np.int32, copy=False).view(np.uint32)
-
-
-def compiled(function: Function) -> Function:
-    try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:  # nowhere to keep the cache
-        return numba.njit(function, nogil=True, error_model="numpy")
 
 
 @compiled

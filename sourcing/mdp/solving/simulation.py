@@ -7,7 +7,8 @@ from scipy.special import stdtrit
 
 from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
-from sourcing.mdp.solving.kernels import Rows, compiled, rows_of
+from sourcing.core.compiled import compiled
+from sourcing.mdp.solving.kernels import Rows, rows_of
 from sourcing.mdp.solving.solution import Solution
 
 CONFIDENCE = 0.99

@@ -4,13 +4,10 @@ Each scenario takes its own paths, which arrays cannot follow, so this is compil
 contracts whose backups rank the products differently, or whose scenarios value them differently.
 """
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.core.compiled import compiled
 
 
 def transport(wants: Floats, worth: Floats, cost: Floats, reserved: Floats, tie: float) -> tuple[Floats, Floats]:
@@ -28,14 +25,7 @@ def transport(wants: Floats, worth: Floats, cost: Floats, reserved: Floats, tie:
     return np.ascontiguousarray(bought.transpose(1, 2, 0)), np.ascontiguousarray(unmet.transpose(1, 2, 0))
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True)(function)
-    except RuntimeError:  # There is nowhere to keep the cache.
-        return numba.njit(function)
-
-
-@_compiled
+@compiled
 def _fill(unmet: Floats, worth: Floats, cost: Floats, reserved: Floats, tie: float, bought: Floats) -> None:
     backups, products = cost.shape
     steps = unmet.shape[2]
@@ -70,7 +60,7 @@ def _fill(unmet: Floats, worth: Floats, cost: Floats, reserved: Floats, tie: flo
             paths_changed = wanted[best, step[best]] > 0
 
 
-@_compiled
+@compiled
 def _cheapest_paths(
     cost: Floats,
     flow: Floats,
@@ -102,7 +92,7 @@ def _cheapest_paths(
             break
 
 
-@_compiled
+@compiled
 def _send(target: int, amount: float, flow: Floats, room: Floats, seller: Integers, displaced: Integers) -> float:
     """Move as much as the path to the target product allows, up to `amount`."""
     backup = seller[target]
