@@ -26,7 +26,6 @@ def imports_of(*arguments):
 def read_program(path):
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
     assert highs.readModel(str(path)) != highspy.HighsStatus.kError
     return highs
 

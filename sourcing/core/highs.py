@@ -2,14 +2,13 @@
 
 HiGHS drops tiny coefficients, accepts NaN and ignores misspelt options, all in silence. Callers scale
 their quantities and money to about 1; this module refuses what would still go wrong, and passes on
-the time that is left.
+the time that is left. It leaves the user's own HiGHS as it was, and may be called from several threads at once.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, ClassVar, Literal
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import highspy
 import numpy as np
@@ -17,14 +16,25 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import seconds_left
 from sourcing.core.errors import SolverError
+from sourcing.core.interrupts import interruptibly
+
+if TYPE_CHECKING:
+    from pyomo.core.base.constraint import ConstraintData
+    from pyomo.environ import ConcreteModel
+    from scipy.sparse import sparray
+
+    from sourcing.core.matrix_form import MatrixForm
 
 Status = Literal["optimal", "infeasible", "unbounded", "time_limit"]
-Options = Mapping[str, float | int | str | bool]
+Option = float | int | str | bool
+Options = Mapping[str, Option]
 
 LARGEST_COEFFICIENT = 1e15
-# The first solve in a process fixes its thread count, and sweeps want one thread for each worker.
-_DEFAULTS: Options = {"threads": 1, "small_matrix_value": 1e-12}
-_STATUSES: dict[Any, Status] = {
+_ANY_THREADS = 0
+# Enough for a tiny program, which may be all that stands between a late answer and none.
+_LEAST_SECONDS = 1e-3
+_DEFAULTS: Options = {"output_flag": False, "small_matrix_value": 1e-12}
+_STATUSES: dict[highspy.HighsModelStatus, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
@@ -38,7 +48,7 @@ class ArrayProgram:
     """Minimise `cost @ x` over x >= 0, with `row_lower <= matrix @ x <= row_upper`."""
 
     cost: Floats
-    matrix: Any
+    matrix: "sparray"
     row_lower: Floats
     row_upper: Floats
 
@@ -60,25 +70,13 @@ class ArraySolution:
     pivots: int
 
 
-def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: Any) -> ArraySolution:
+def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: Option) -> ArraySolution:
     """Solve a linear program, from `basis` if one is given."""
-    matrix = program.matrix.tocsc()
-    _require_sound(program.cost, matrix.data)
-    rows, columns = matrix.shape
-    highs = highspy.Highs()
-    for name, value in {"output_flag": False, **_checked(options)}.items():
-        highs.setOptionValue(name, value)
-    column_wise, minimise = 1, 1
-    highs.passModel(
-        *(columns, rows, matrix.nnz, column_wise, minimise, 0.0),
-        *(program.cost, np.zeros(columns), np.full(columns, np.inf), program.row_lower, program.row_upper),
-        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
-        np.zeros(columns, dtype=np.int32),
-    )
+    highs, columns = _new_highs(options), len(program.cost)
+    _pass_program(highs, program, np.zeros(columns), np.full(columns, np.inf), np.zeros(columns, dtype=bool))
     if basis is not None:
         highs.setBasis(_highs_basis(basis, program))
-    highs.run()
-    status, solution, info = _status(highs), highs.getSolution(), highs.getInfo()
+    status, solution, info = _solve_interruptibly(highs, options), highs.getSolution(), highs.getInfo()
     values, duals = np.array(solution.col_value), np.array(solution.row_dual)
     return ArraySolution(status, info.objective_function_value, values, duals, info.simplex_iteration_count)
 
@@ -86,7 +84,7 @@ def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: A
 class GrowingProgram:
     """Maximise `gain @ x` under rows `a @ x <= limit` that come and go, each time from the last basis.
 
-    It is meant for a small program that is solved hundreds of times, so it leaves the clock to its caller.
+    It is meant for a small program that is solved hundreds of times, so it leaves the clock and Ctrl-C to its caller.
     """
 
     _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
@@ -102,8 +100,7 @@ class GrowingProgram:
 
     def __init__(self, gain: Floats) -> None:
         _require_sound(gain)
-        self._highs = highspy.Highs()
-        self._set({"output_flag": False, **_DEFAULTS, **self._USUAL})
+        self._highs = _new_highs(self._USUAL)
         self._columns = np.arange(len(gain), dtype=np.int32)
         self._highs.addVars(len(gain), np.zeros(len(gain)), np.zeros(len(gain)))
         self._highs.changeColsCost(len(gain), self._columns, -gain)
@@ -127,22 +124,18 @@ class GrowingProgram:
         """The optimum between these bounds on x. A row's dual is not zero if the row binds."""
         highs = self._highs
         highs.changeColsBounds(len(self._columns), self._columns, lower, upper)
-        highs.run()
+        _run(highs)
         for options in self._RETRIES:
             if _STATUSES.get(highs.getModelStatus()) in ("optimal", "infeasible"):
                 break
             highs.clearSolver()
-            self._set(options)
-            highs.run()
-            self._set(self._USUAL)
+            _set(highs, options)
+            _run(highs)
+            _set(highs, self._USUAL)
         status, solution = _status(highs), highs.getSolution()
         values, duals = np.array(solution.col_value), -np.array(solution.row_dual)
         pivots = highs.getInfoValue("simplex_iteration_count")[1]
         return ArraySolution(status, -highs.getObjectiveValue(), values, duals, pivots)
-
-    def _set(self, options: Options) -> None:
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
 
 
 @dataclass(frozen=True)
@@ -155,53 +148,105 @@ class Outcome:
 
 
 class PyomoSolver:
-    """Solves one Pyomo model, and again from the last basis after the model has changed."""
+    """Solves one Pyomo model, as it stands at each call. A model that HiGHS cannot take raises a `PyomoException`."""
 
-    def __init__(self, model: Any, **options: Any) -> None:
-        from pyomo.contrib.solver.solvers.highs import Highs
-
+    def __init__(self, model: "ConcreteModel", **options: Option) -> None:
         self._model = model
         self._options = options
-        self._solver = Highs()
-        self._results: Any = None
+        self._duals: dict[ConstraintData, float] = {}
 
     def solve(self) -> Outcome:
         """Solve, and load the variables' values into the model if a feasible point was found."""
-        self._results = self._solver.solve(
-            self._model,
-            solver_options=_checked(self._options),
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
-        highs = self._solver._solver_model
-        program = highs.getLp()
-        _require_sound(np.asarray(program.col_cost_), np.asarray(program.a_matrix_.value_))
-        status = _status(highs)
-        objective = self._results.incumbent_objective if status in ("optimal", "time_limit") else None
+        from sourcing.core.matrix_form import matrix_form
+
+        self._duals = {}
+        if (form := matrix_form(self._model)) is None:
+            return Outcome("time_limit", None, None)
+        highs = _new_highs(self._options)
+        _pass_form(highs, form)
+        status, solution, info = _solve_interruptibly(highs, self._options), highs.getSolution(), highs.getInfo()
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        objective = info.objective_function_value if feasible and status in ("optimal", "time_limit") else None
         if objective is not None:
-            self._results.solution_loader.load_vars()
-        return Outcome(status, objective, self._results.objective_bound)
+            for variable, value in zip(form.variables, solution.col_value, strict=True):
+                variable.set_value(value, skip_validation=True)
+        if solution.dual_valid:
+            self._duals = dict(zip(form.constraints, solution.row_dual, strict=True))
+        if form.integer.any():
+            return Outcome(status, objective, info.mip_dual_bound)
+        return Outcome(status, objective, objective if status == "optimal" else None)
 
-    def duals(self) -> Mapping[Any, float]:
+    def duals(self) -> Mapping["ConstraintData", float]:
         """The dual of each constraint after an optimal solve; empty for a model with integer variables."""
-        if not self._solver._solver_model.getSolution().dual_valid:
-            return {}
-        return self._results.solution_loader.get_duals()
+        return self._duals
 
 
-def _checked(options: Options) -> Options:
-    for name, value in options.items():
-        if _probe().setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise SolverError(f"HiGHS has no option {name} = {value!r}.")
-    limit = {"time_limit": max(seconds_left(), 1e-3)} if math.isfinite(seconds_left()) else {}
-    return {**_DEFAULTS, **limit, **options}
-
-
-@cache
-def _probe() -> Any:
+def _new_highs(options: Options) -> highspy.Highs:
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
+    _set(highs, {**_DEFAULTS, **options})
     return highs
+
+
+def _set(highs: highspy.Highs, options: Options) -> None:
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS has no option {name} = {value!r}.")
+
+
+def _pass_program(highs: highspy.Highs, program: ArrayProgram, lower: Floats, upper: Floats, integer: Flags) -> None:
+    matrix = program.matrix.tocsc()
+    limits = (lower, upper, program.row_lower, program.row_upper)
+    _require_sound(program.cost, matrix.data, *(values[np.isnan(values)] for values in limits))
+    rows, columns = matrix.shape
+    column_wise, minimise = 1, 1
+    status = highs.passModel(
+        *(columns, rows, matrix.nnz, column_wise, minimise, 0.0),
+        *(program.cost, *map(np.ascontiguousarray, limits)),
+        *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+        integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise SolverError("HiGHS refused the program; bring its bounds below 1e20 in size.")
+
+
+def _pass_form(highs: highspy.Highs, form: "MatrixForm") -> None:
+    program = ArrayProgram(form.cost, form.matrix, form.row_lower, form.row_upper)
+    _pass_program(highs, program, form.lower, form.upper, form.integer)
+    highs.changeObjectiveOffset(form.offset)
+    highs.changeObjectiveSense(highspy.ObjSense.kMaximize if form.maximise else highspy.ObjSense.kMinimize)
+    if (hessian := form.hessian) is not None:
+        _require_sound(hessian.data)
+        square = int(highspy.HessianFormat.kSquare)
+        highs.passHessian(len(form.cost), hessian.nnz, square, hessian.indptr, hessian.indices, hessian.data)
+
+
+def _solve_interruptibly(highs: highspy.Highs, options: Options) -> Status:
+    """Solve in the time that is left, unless the options name a limit of their own.
+
+    Ctrl-C takes the time away. HiGHS's interrupt callbacks would wait for the GIL at every pivot.
+    """
+    if "time_limit" not in options:
+        _set(highs, {"time_limit": max(seconds_left(), _LEAST_SECONDS)})
+
+    def solve() -> Status:
+        _run(highs)
+        return _status(highs)
+
+    return interruptibly(solve, stop=partial(_set, highs, {"time_limit": 0.0}))
+
+
+def _run(highs: highspy.Highs) -> None:
+    """HiGHS keeps a scheduler for each thread, sized by its first solve, and refuses any other size after that.
+
+    So use the user's if this thread has one, and else a single-threaded one that lasts for this call.
+    """
+    is_ours = not highspy.Highs.getThreadSchedulerNumThreads()
+    highs.setOptionValue("threads", 1 if is_ours else _ANY_THREADS)
+    try:
+        highs.run()
+    finally:
+        if is_ours:
+            highspy.Highs.resetThreadScheduler(False)
 
 
 def _require_sound(*coefficients: Floats) -> None:
@@ -212,11 +257,11 @@ def _require_sound(*coefficients: Floats) -> None:
         )
 
 
-def _status(highs: Any) -> Status:
+def _status(highs: highspy.Highs) -> Status:
     if highs.getModelStatus() == highspy.HighsModelStatus.kUnboundedOrInfeasible:
         # Presolve cannot tell the two apart; the simplex method can.
         highs.setOptionValue("presolve", "off")
-        highs.run()
+        _run(highs)
     status = highs.getModelStatus()
     if status not in _STATUSES:
         raise SolverError(
@@ -226,7 +271,7 @@ def _status(highs: Any) -> Status:
     return _STATUSES[status]
 
 
-def _highs_basis(basis: Basis, program: ArrayProgram) -> Any:
+def _highs_basis(basis: Basis, program: ArrayProgram) -> highspy.HighsBasis:
     kinds = highspy.HighsBasisStatus
     by_code = np.array([kinds.kLower, kinds.kBasic, kinds.kUpper], dtype=object)
     resting = np.where(np.isfinite(program.row_lower), 0, 2)

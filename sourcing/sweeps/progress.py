@@ -9,8 +9,8 @@ from contextlib import contextmanager
 def progress_bar(shown: bool | None, done: int, total: int | None) -> Iterator[Callable[[], None]]:
     """Yield what to call as each case finishes. By default the bar is shown only to someone watching."""
     if shown is None:
-        shown = sys.stderr.isatty() or "ipykernel" in sys.modules
-    if not shown:
+        shown = _is_terminal(sys.stderr) or "ipykernel" in sys.modules
+    if not shown or sys.stderr is None:
         yield lambda: None
         return
     from rich import progress
@@ -32,3 +32,11 @@ def progress_bar(shown: bool | None, done: int, total: int | None) -> Iterator[C
         display.console.show_cursor(True)  # A kill would leave it hidden.
         task = display.add_task("", total=total, completed=done)
         yield lambda: display.advance(task)
+
+
+def _is_terminal(stream: object) -> bool:
+    """A host program may have no standard error, a closed one, or a stand-in that only writes."""
+    try:
+        return stream.isatty()  # type: ignore[attr-defined]
+    except (AttributeError, ValueError):
+        return False

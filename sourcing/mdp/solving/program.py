@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.highs import ArrayProgram, ArraySolution, Basis, solve_arrays
+from sourcing.core.highs import ArrayProgram, ArraySolution, Basis, Options, solve_arrays
 from sourcing.mdp.process import Limit, Process
 from sourcing.mdp.solving.bounds import gain_loss
 from sourcing.mdp.solving.solution import Solution
@@ -18,7 +18,7 @@ _CONFIRMING_PIVOTS = 300
 # that took minutes and ignored its time limit, so on larger programs it may only accept the basis as it is.
 _PIVOTING_ROWS = 5000
 # At its default threshold HiGHS cannot factor the basis of a long queue.
-_OPTIONS = {"factor_pivot_threshold": 0.5, "solver": "simplex"}
+_OPTIONS: Options = {"factor_pivot_threshold": 0.5, "solver": "simplex"}
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 
