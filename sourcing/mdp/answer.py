@@ -9,8 +9,8 @@ from sourcing.core.errors import InputError, SourcingError, suggestion
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check, Sense
 from sourcing.mdp.building.region import TooLargeError
+from sourcing.mdp.case import MDPProblem
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import MDPProblem
 from sourcing.mdp.process import ARRIVALS, DROPPED, RESERVED_METRICS, SHED, STAND_IN, Limit, Process
 from sourcing.mdp.result import ConstraintValue, MDPResult
 from sourcing.mdp.solving.certificate import certify

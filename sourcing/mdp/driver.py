@@ -25,8 +25,8 @@ from sourcing.mdp.event_problem import EventProblem
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import Process
 from sourcing.mdp.result import MDPResult
-from sourcing.mdp.solving.growth import Growth
 from sourcing.mdp.solving.solution import Solution, Solved
+from sourcing.mdp.solving.truncation import Growth
 
 MAX_ENTRIES = 100_000_000
 """Options and events, summed over the states: about 4 GB."""

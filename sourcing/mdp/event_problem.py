@@ -11,8 +11,8 @@ from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import Whole
 from sourcing.mdp.building.events import Part, Rule, State
 from sourcing.mdp.building.region import TOTAL, UNLIMITED, Range, Region
+from sourcing.mdp.case import MDPProblem
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import MDPProblem
 
 if TYPE_CHECKING:
     from sourcing.frame.result import Sense

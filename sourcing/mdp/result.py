@@ -10,7 +10,7 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.frame.result import Result
-from sourcing.mdp.problem import MDPProblem
+from sourcing.mdp.case import MDPProblem
 from sourcing.mdp.showing.charts import charts_of
 from sourcing.mdp.solving.simulation import Simulation
 from sourcing.mdp.solving.solution import Solved

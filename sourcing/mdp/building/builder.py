@@ -8,7 +8,6 @@ from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
-from sourcing.mdp.building.drafts import Draft
 from sourcing.mdp.building.events import (
     Amount,
     Choice,
@@ -20,6 +19,7 @@ from sourcing.mdp.building.events import (
     Running,
     State,
 )
+from sourcing.mdp.building.options import Draft
 from sourcing.mdp.building.region import End, Grid, Region
 from sourcing.mdp.building.rules import chosen_options
 from sourcing.mdp.process import STAND_IN, UNCONTROLLED, Criterion, Process

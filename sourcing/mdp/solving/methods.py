@@ -13,9 +13,9 @@ from sourcing.core.errors import InfeasibleError, SolverError, UnboundedError
 from sourcing.mdp.process import Limit, Process
 from sourcing.mdp.solving.chain import Guess
 from sourcing.mdp.solving.constrained import solve_constrained
-from sourcing.mdp.solving.ending import ending_policy, reachable, without_dead_ends
 from sourcing.mdp.solving.policy_iteration import never_ends, policy_iteration
 from sourcing.mdp.solving.program import OccupationProgram
+from sourcing.mdp.solving.proper import ending_policy, reachable, without_dead_ends
 from sourcing.mdp.solving.solution import Solution
 from sourcing.mdp.solving.value_iteration import value_iteration
 

@@ -12,8 +12,8 @@ from sourcing.mdp.solving import kernels
 from sourcing.mdp.solving.bounds import gain_loss, residual_bounds
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.chain import Chain, Guess, closed_classes, evaluate
-from sourcing.mdp.solving.ending import ending_policy
 from sourcing.mdp.solving.linear import fills_in
+from sourcing.mdp.solving.proper import ending_policy
 from sourcing.mdp.solving.solution import Solution
 
 _SWEEPS = 32

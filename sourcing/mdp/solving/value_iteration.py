@@ -8,9 +8,9 @@ from sourcing.core.clock import out_of_time, progress
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.chain import evaluate
-from sourcing.mdp.solving.ending import ending_policy
 from sourcing.mdp.solving.linear import fills_in
 from sourcing.mdp.solving.policy_iteration import greedy, never_ends
+from sourcing.mdp.solving.proper import ending_policy
 from sourcing.mdp.solving.solution import Solution
 
 _MAX_SWEEPS = 2**20

@@ -18,7 +18,7 @@ from sourcing.mdp.result import MDPResult
 from sourcing.mdp.solving.constrained import UnmetLimitsError
 from sourcing.mdp.solving.methods import optimise
 from sourcing.mdp.solving.solution import Solution, Solved
-from sourcing.mdp.tabular.problem import TabularMDP
+from sourcing.mdp.tabular.case import TabularMDP
 from sourcing.present.document import Block, Paragraph, Table
 
 LISTED_STATES = 1000

@@ -13,8 +13,8 @@ from sourcing.mdp.driver import System, solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
+from sourcing.queues.dual_sourcing.case import DualSourcing
 from sourcing.queues.dual_sourcing.dynamics import ordering
-from sourcing.queues.dual_sourcing.problem import DualSourcing
 from sourcing.queues.load import discounted_load, tail_levels
 
 

@@ -18,7 +18,7 @@ import numpy as np
 from sourcing.mdp.building.events import Amount, Choice, Event, Jump, Option, Part, Running, State
 
 if TYPE_CHECKING:
-    from sourcing.queues.dual_sourcing.problem import DualSourcing
+    from sourcing.queues.dual_sourcing.case import DualSourcing
 
 ORDERS = {"none": (0, 0), "normal": (0, 1), "emergency": (1, 0), "both": (1, 1)}
 

@@ -13,7 +13,7 @@ from sourcing.mdp.building.region import Region
 from sourcing.mdp.driver import System, optimum, solve_system
 from sourcing.mdp.findings import Findings, not_in_range
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.dual_sourcing.problem import DualSourcing, Thresholds
+from sourcing.queues.dual_sourcing.case import DualSourcing, Thresholds
 from sourcing.queues.load import require_below_capacity
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import one_each
-from sourcing.queues.mts_mto.problem import BaseStock, Linear, MtsMto, Quick, WorkTime
+from sourcing.queues.mts_mto.case import BaseStock, Linear, MtsMto, Quick, WorkTime
 
 ORDERED_LEVELS = (
     ("rationing_level", "base_stock"),

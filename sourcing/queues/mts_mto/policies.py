@@ -12,10 +12,10 @@ from sourcing.mdp.driver import System, solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves
 from sourcing.mdp.solving.solution import Solved
+from sourcing.queues.mts_mto.case import MtsMto, Quick, WorkTime
 from sourcing.queues.mts_mto.combinations import ORDERED_LEVELS, given_levels
 from sourcing.queues.mts_mto.dynamics import dynamics
 from sourcing.queues.mts_mto.plant import Plant
-from sourcing.queues.mts_mto.problem import MtsMto, Quick, WorkTime
 from sourcing.queues.mts_mto.quick import quick_levels
 from sourcing.queues.mts_mto.ranges import region_around
 

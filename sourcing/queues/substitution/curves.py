@@ -4,7 +4,7 @@ from typing import Any
 
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.problem import Substitution
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.ranges import CURVES_FROM
 
 

@@ -11,7 +11,7 @@ from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, S
 from sourcing.queues.convertible import conversions, stock_costs
 
 if TYPE_CHECKING:
-    from sourcing.queues.substitution.problem import Substitution
+    from sourcing.queues.substitution.case import Substitution
 
 
 def dynamics(case: "Substitution", state: State) -> list[Part]:

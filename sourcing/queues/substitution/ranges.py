@@ -14,7 +14,7 @@ from sourcing.mdp.building.region import TOTAL, UNLIMITED, Range, Region
 from sourcing.queues.load import discounted_load, require_below_capacity, tail_levels
 
 if TYPE_CHECKING:
-    from sourcing.queues.substitution.problem import Substitution
+    from sourcing.queues.substitution.case import Substitution
 
 CURVES_FROM = -5
 

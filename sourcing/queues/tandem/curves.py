@@ -7,7 +7,7 @@ from sourcing.core.arrays import Flags
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.tandem import non_preemptive, preemptive
-from sourcing.queues.tandem.problem import Tandem
+from sourcing.queues.tandem.case import Tandem
 
 
 def read_curves(case: Tandem, solved: Solved) -> Findings:

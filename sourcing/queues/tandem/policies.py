@@ -13,8 +13,8 @@ from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.load import require_below_capacity
 from sourcing.queues.tandem import non_preemptive, preemptive
+from sourcing.queues.tandem.case import StationRule, Tandem
 from sourcing.queues.tandem.line import Line
-from sourcing.queues.tandem.problem import StationRule, Tandem
 from sourcing.queues.tandem.saturation import saturated_rate
 
 

@@ -11,7 +11,7 @@ from typing import Any
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Rule, State
 from sourcing.mdp.building.region import UNLIMITED, Range, Region
 from sourcing.mdp.driver import System, solve_system
-from sourcing.queues.tandem.problem import Tandem
+from sourcing.queues.tandem.case import Tandem
 
 _PLENTY = 3
 

@@ -7,7 +7,7 @@ from sourcing.mdp.building.region import TooLargeError
 from sourcing.mdp.custom import EventMDP
 from sourcing.mdp.driver import optimum
 from sourcing.queues.load import tail_levels
-from sourcing.queues.tandem.problem import Tandem
+from sourcing.queues.tandem.case import Tandem
 
 
 def slow_server_figures(case: Tandem) -> dict[str, float]:

@@ -14,7 +14,7 @@ from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, S
 from sourcing.queues.convertible import conversions, stock_costs
 
 if TYPE_CHECKING:
-    from sourcing.queues.two_echelon.problem import TwoEchelon
+    from sourcing.queues.two_echelon.case import TwoEchelon
 
 
 def wip_names(case: "TwoEchelon") -> tuple[str, ...]:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, State
 
 if TYPE_CHECKING:
-    from sourcing.queues.upgrading.problem import Upgrading
+    from sourcing.queues.upgrading.case import Upgrading
 
 
 def dynamics(case: "Upgrading", state: State) -> list[Part]:

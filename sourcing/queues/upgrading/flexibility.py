@@ -6,7 +6,7 @@ from sourcing.core.errors import InfeasibleError
 from sourcing.frame.metrics import Insights
 from sourcing.mdp.driver import optimum
 from sourcing.mdp.solving.solution import Solution, Solved
-from sourcing.queues.upgrading.problem import Upgrading
+from sourcing.queues.upgrading.case import Upgrading
 
 
 def value_of_flexibility(case: Upgrading, own: Solved) -> Insights:

@@ -11,7 +11,7 @@ from sourcing.mdp.driver import System, solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.upgrading.problem import Upgrading
+from sourcing.queues.upgrading.case import Upgrading
 
 # The cost has local minima and flat stretches, so the search begins from rules of several shapes.
 _STARTS = [

@@ -8,9 +8,9 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.mdp.findings import Findings
-from sourcing.queues.substitution.heuristics.laws import Stocked, agreement, closed_form, ignored_bounds
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.shop import Shop
-from sourcing.queues.substitution.problem import Substitution
+from sourcing.queues.substitution.heuristics.shortfalls import Stocked, agreement, closed_form, ignored_bounds
 
 
 def fcfs(case: Substitution) -> tuple[None, Findings]:

@@ -8,9 +8,9 @@ import numpy as np
 from sourcing.core.arrays import Flags, Integers
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.look_ahead import longest_queue_levels
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, least, run_base_stock
-from sourcing.queues.substitution.problem import Substitution
 
 
 def convert_on_backlog(case: Substitution) -> tuple[Solved, Findings]:

@@ -16,9 +16,9 @@ from sourcing.mdp.driver import optimum
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.load import tail_levels
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.priority import priority_plan
 from sourcing.queues.substitution.heuristics.shop import Shop, least, run_base_stock
-from sourcing.queues.substitution.problem import Substitution
 
 _TIE = 1e-9
 _BEYOND = 1e-13

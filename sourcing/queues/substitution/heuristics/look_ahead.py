@@ -8,9 +8,9 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.heuristics.laws import geometric_level
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.shop import Shop, least, run_base_stock
-from sourcing.queues.substitution.problem import Substitution
+from sourcing.queues.substitution.heuristics.shortfalls import geometric_level
 
 
 def look_ahead_policy(case: Substitution) -> tuple[Solved, Findings]:

@@ -12,10 +12,10 @@ from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InputError, TimeLimitError
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.heuristics.laws import LONGEST_LAW, Stocked, closed_form
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, least, run_base_stock
+from sourcing.queues.substitution.heuristics.shortfalls import LONGEST_LAW, Stocked, closed_form
 from sourcing.queues.substitution.policy_keys import Priority
-from sourcing.queues.substitution.problem import Substitution
 
 MOST_FOR_BEST_ORDER = 20
 _BLOCK = 4096

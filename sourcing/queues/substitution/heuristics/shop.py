@@ -12,7 +12,7 @@ from sourcing.mdp.building.events import State
 from sourcing.mdp.driver import System, solve_system
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.problem import Substitution
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.ranges import base_stock_region
 
 NONE = -1

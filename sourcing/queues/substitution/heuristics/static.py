@@ -14,11 +14,11 @@ from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves
 from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.convertible import conversions, stock_costs
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.curves import read_curves
 from sourcing.queues.substitution.dynamics import demands
 from sourcing.queues.substitution.heuristics.bounds import fcfs_levels
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, stocks_of
-from sourcing.queues.substitution.problem import Substitution
 from sourcing.queues.substitution.ranges import base_stock_region
 
 EXHAUSTIVE_STATES = 4_000_000

@@ -10,9 +10,9 @@ from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Pair, Positive
 from sourcing.mdp.building.events import Part, State
 from sourcing.mdp.building.region import Range, Region
+from sourcing.mdp.case import MDPOptions
 from sourcing.mdp.event_problem import EventProblem, Quantity
 from sourcing.mdp.findings import Findings, not_in_range
-from sourcing.mdp.problem import MDPOptions
 from sourcing.queues.upgrading.dynamics import dynamics
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from sourcing.core.errors import InputError
 from sourcing.frame.result import Check
 from sourcing.mdp.findings import Findings
 from sourcing.queues.load import tail_levels
+from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.heuristics.shop import Shop
-from sourcing.queues.substitution.problem import Substitution
 
 LONGEST_LAW = 20_000
 _FOURIER_POINTS = 2**22

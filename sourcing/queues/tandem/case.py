@@ -10,9 +10,9 @@ from sourcing.core.errors import InputError
 from sourcing.core.keys import Count, Keys, NonNegative, Pair, PositiveCount
 from sourcing.mdp.building.events import Part, State
 from sourcing.mdp.building.region import TOTAL, Range, Region
+from sourcing.mdp.case import MDPOptions
 from sourcing.mdp.event_problem import EventProblem
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import MDPOptions
 from sourcing.queues.load import discounted_load, require_below_capacity, tail_levels
 from sourcing.queues.tandem import non_preemptive, preemptive
 from sourcing.queues.tandem.line import Line, Station

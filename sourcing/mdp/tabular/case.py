@@ -8,7 +8,7 @@ from pydantic import Field
 from sourcing.core.clock import time_limit
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Share
-from sourcing.mdp.problem import MDPProblem
+from sourcing.mdp.case import MDPProblem
 from sourcing.mdp.tabular.rows import Actions, ArrayActions, table_of
 from sourcing.mdp.tabular.table import ActionTable, Name
 
