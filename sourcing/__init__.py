@@ -19,7 +19,7 @@ _HOMES = {
     "sourcing.files.case": ("load",),
     "sourcing.frame.problem": ("Problem",),
     "sourcing.frame.result": ("Result",),
-    "sourcing.mdp.tabular.case": ("TabularMDP",),
+    "sourcing.mdp.tabular.problem": ("TabularMDP",),
     "sourcing.mdp.custom": ("EventMDP",),
     "sourcing.mdp.building.events": ("Choice", "Event", "Jump", "Option", "Running"),
     "sourcing.laws.distributions": (
@@ -37,12 +37,12 @@ _HOMES = {
     "sourcing.newsvendor.model.keys": ("Backup", "Product", "Supplier"),
     "sourcing.newsvendor.problem": ("Newsvendor",),
     "sourcing.pricing.problem": ("Pricing",),
-    "sourcing.queues.dual_sourcing.case": ("DualSourcing",),
-    "sourcing.queues.mts_mto.case": ("MtsMto",),
-    "sourcing.queues.substitution.case": ("Substitution",),
-    "sourcing.queues.tandem.case": ("Tandem",),
-    "sourcing.queues.two_echelon.case": ("TwoEchelon",),
-    "sourcing.queues.upgrading.case": ("Upgrading",),
+    "sourcing.queues.dual_sourcing.problem": ("DualSourcing",),
+    "sourcing.queues.mts_mto.problem": ("MtsMto",),
+    "sourcing.queues.substitution.problem": ("Substitution",),
+    "sourcing.queues.tandem.problem": ("Tandem",),
+    "sourcing.queues.two_echelon.problem": ("TwoEchelon",),
+    "sourcing.queues.upgrading.problem": ("Upgrading",),
     "sourcing.sweeps": ("sweep",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -74,18 +74,18 @@ if TYPE_CHECKING:
     from sourcing.mdp.building.events import Option as Option
     from sourcing.mdp.building.events import Running as Running
     from sourcing.mdp.custom import EventMDP as EventMDP
-    from sourcing.mdp.tabular.case import TabularMDP as TabularMDP
+    from sourcing.mdp.tabular.problem import TabularMDP as TabularMDP
     from sourcing.newsvendor.model.keys import Backup as Backup
     from sourcing.newsvendor.model.keys import Product as Product
     from sourcing.newsvendor.model.keys import Supplier as Supplier
     from sourcing.newsvendor.problem import Newsvendor as Newsvendor
     from sourcing.pricing.problem import Pricing as Pricing
-    from sourcing.queues.dual_sourcing.case import DualSourcing as DualSourcing
-    from sourcing.queues.mts_mto.case import MtsMto as MtsMto
-    from sourcing.queues.substitution.case import Substitution as Substitution
-    from sourcing.queues.tandem.case import Tandem as Tandem
-    from sourcing.queues.two_echelon.case import TwoEchelon as TwoEchelon
-    from sourcing.queues.upgrading.case import Upgrading as Upgrading
+    from sourcing.queues.dual_sourcing.problem import DualSourcing as DualSourcing
+    from sourcing.queues.mts_mto.problem import MtsMto as MtsMto
+    from sourcing.queues.substitution.problem import Substitution as Substitution
+    from sourcing.queues.tandem.problem import Tandem as Tandem
+    from sourcing.queues.two_echelon.problem import TwoEchelon as TwoEchelon
+    from sourcing.queues.upgrading.problem import Upgrading as Upgrading
     from sourcing.sweeps import sweep as sweep
 
 

@@ -9,13 +9,13 @@ from sourcing.frame.problem import Problem
 MODELS = {
     "newsvendor": "sourcing.newsvendor.problem:Newsvendor",
     "pricing": "sourcing.pricing.problem:Pricing",
-    "mdp": "sourcing.mdp.tabular.case:TabularMDP",
-    "upgrading": "sourcing.queues.upgrading.case:Upgrading",
-    "dual_sourcing": "sourcing.queues.dual_sourcing.case:DualSourcing",
-    "mts_mto": "sourcing.queues.mts_mto.case:MtsMto",
-    "tandem": "sourcing.queues.tandem.case:Tandem",
-    "substitution": "sourcing.queues.substitution.case:Substitution",
-    "two_echelon": "sourcing.queues.two_echelon.case:TwoEchelon",
+    "mdp": "sourcing.mdp.tabular.problem:TabularMDP",
+    "upgrading": "sourcing.queues.upgrading.problem:Upgrading",
+    "dual_sourcing": "sourcing.queues.dual_sourcing.problem:DualSourcing",
+    "mts_mto": "sourcing.queues.mts_mto.problem:MtsMto",
+    "tandem": "sourcing.queues.tandem.problem:Tandem",
+    "substitution": "sourcing.queues.substitution.problem:Substitution",
+    "two_echelon": "sourcing.queues.two_echelon.problem:TwoEchelon",
 }
 
 

@@ -1,6 +1,7 @@
 """From a solution, or a closed form, to the result that the user sees."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from sourcing.core.errors import InputError, SourcingError, suggestion
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check, Sense
 from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.case import MDPProblem
+from sourcing.mdp.case import MDPCase
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import ARRIVALS, DROPPED, RESERVED_METRICS, SHED, STAND_IN, Limit, Process
 from sourcing.mdp.result import ConstraintValue, MDPResult
@@ -19,20 +20,44 @@ from sourcing.mdp.solving.simulation import Simulation, simulate
 from sourcing.mdp.solving.solution import Solution, Solved
 
 COMPARED_SECONDS = 20.0
+"""The most that a policy's comparison with the optimum may take."""
 _NOTICEABLE = 1e-6
+"""A smaller share of dropped arrivals does not show in the printed figures."""
 _CLOSED_FORM_GAP = 1e-5
+"""A formula has no truncation, so it is held to the chain's figure more loosely than the bounds are."""
 
 
-def limits_of(problem: MDPProblem) -> list[Limit]:
+@dataclass(frozen=True)
+class Answer:
+    """A solution and what its model reads from it, before the check. A closed form has no solution."""
+
+    case: MDPCase
+    sense: Sense
+    solved: Solved | None
+    findings: Findings
+    kind: type[MDPResult] = MDPResult
+
+    @property
+    def sign(self) -> float:
+        """The objective is this times the cost."""
+        return 1.0 if self.sense == "min" else -1.0
+
+    def with_figures(self, figures: Mapping[str, float], warnings: Sequence[str] = ()) -> "Answer":
+        found = self.findings
+        more = replace(found, figures={**found.figures, **figures}, warnings=[*found.warnings, *warnings])
+        return replace(self, findings=more)
+
+
+def limits_of(case: MDPCase) -> list[Limit]:
     return [
         Limit(rule.metric, -np.inf if rule.min is None else rule.min, np.inf if rule.max is None else rule.max)
-        for rule in problem.constraints
+        for rule in case.constraints
     ]
 
 
-def require_metrics(problem: MDPProblem, process: Process) -> None:
+def require_metrics(case: MDPCase, process: Process) -> None:
     known = _linear_metrics(process)
-    for position, rule in enumerate(problem.constraints):
+    for position, rule in enumerate(case.constraints):
         if rule.metric == "dropped_share" and ARRIVALS in process.metrics:
             raise InputError(f"`constraints.{position}`: `dropped_share` comes from the ranges; set it by `bounds`.")
         if rule.metric not in known:
@@ -42,17 +67,20 @@ def require_metrics(problem: MDPProblem, process: Process) -> None:
             )
 
 
-def by_method(problem: MDPProblem, solved: Solved) -> Solved:
-    """The optimum again, by the case's own method. A given policy leaves a method nothing to do."""
-    if solved.solution.process.is_chain and not problem.constraints and solved.grid is not None:
+def by_method(solved: Solved, method: str, tolerance: float) -> Solved:
+    """The optimum again, by the method named. A given policy leaves a method nothing to do."""
+    solution = solved.solution
+    if solution.process.is_chain and not solution.limits and solved.grid is not None:
         return solved
-    return solved.with_solution(finish(solved.solution, problem.options.method, problem.options.tolerance))
+    return solved.with_solution(finish(solution, method, tolerance))
 
 
-def result_of(
-    problem: MDPProblem, sense: Sense, solved: Solved, findings: Findings, kind: type[MDPResult] = MDPResult
-) -> MDPResult:
-    solution, options, sign = solved.solution, problem.options, 1.0 if sense == "min" else -1.0
+def result_of(answer: Answer) -> MDPResult:
+    """Check the answer, and put it in the user's terms."""
+    case, solved, findings, sign = answer.case, answer.solved, answer.findings, answer.sign
+    if solved is None:
+        return _closed_form_result(case, answer.sense, findings)
+    solution, options = solved.solution, case.options
     process, objective = solution.process, sign * solution.cost + 0.0
     figures = {name: solution.metric(name) for name in _linear_metrics(process)}
     if ARRIVALS in process.metrics:
@@ -60,13 +88,13 @@ def result_of(
     simulation = simulate(solution, sign, options.seed) if options.simulate else None
     check = _check(solution, sign, options.tolerance, findings.closed_form)
     timed_out = not solution.converged and out_of_time()
-    return kind(
-        problem=problem,
+    return answer.kind(
+        problem=case,
         status="time_limit" if timed_out else findings.status,
-        sense=sense,
+        sense=answer.sense,
         objective=objective,
         method="policy_evaluation" if process.is_chain and findings.status != "optimal" else options.method,
-        metrics=_metrics(problem, {**figures, **findings.figures}, findings),
+        metrics=_metrics(case, {**figures, **findings.figures}, findings),
         check=check,
         size={"states": process.states, **({"bounds": solved.grid.bounds} if solved.grid else {})},
         warnings=(*findings.warnings, *_warnings(solution, check, simulation, objective, options.tolerance)),
@@ -81,16 +109,16 @@ def result_of(
     )
 
 
-def closed_form_result(problem: MDPProblem, sense: Sense, findings: Findings) -> MDPResult:
+def _closed_form_result(case: MDPCase, sense: Sense, findings: Findings) -> MDPResult:
     assert findings.closed_form is not None and findings.check is not None
-    unsimulated = ["This closed form has no chain of states to simulate."] if problem.options.simulate else []
+    unsimulated = ["This closed form has no chain of states to simulate."] if case.options.simulate else []
     return MDPResult(
-        problem=problem,
+        problem=case,
         status=findings.status,
         sense=sense,
         objective=findings.closed_form,
         method="closed_form",
-        metrics=_metrics(problem, findings.figures, findings),
+        metrics=_metrics(case, findings.figures, findings),
         check=findings.check,
         size={},
         warnings=(*findings.warnings, *unsimulated),
@@ -120,8 +148,8 @@ def _linear_metrics(process: Process) -> list[str]:
     return [name for name in process.metrics if name not in RESERVED_METRICS]
 
 
-def _metrics(problem: MDPProblem, figures: Mapping[str, float], findings: Findings) -> Metrics:
-    return Metrics(figures, findings.insights if problem.options.insights else None, problem.options.time_limit)
+def _metrics(case: MDPCase, figures: Mapping[str, float], findings: Findings) -> Metrics:
+    return Metrics(figures, findings.insights if case.options.insights else None, case.options.time_limit)
 
 
 def _check(solution: Solution, sign: float, tolerance: float, closed_form: float | None) -> Check:

@@ -1,20 +1,19 @@
 """The keys that all MDP cases share."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from sourcing.core.errors import InputError
-from sourcing.core.keys import Keys, Number, Positive
-from sourcing.frame.case import SolveOptions
-from sourcing.frame.problem import Problem
-from sourcing.present.document import Block, Paragraph
+from sourcing.core.keys import Keys, Number, Positive, Whole
+from sourcing.frame.case import Case, SolveOptions
 
-if TYPE_CHECKING:
-    from sourcing.mdp.result import MDPResult  # noqa: F401 (named in the base class below)
-
-NO_PROGRAM = "This result comes from a closed form, so there is no linear program behind it."
+Level = Annotated[Whole, Field(ge=-(10**9), le=10**9)]
+"""A whole number of units or jobs."""
+Quantity = Annotated[Whole, Field(ge=0, le=10**9)]
+"""The same, and not negative."""
 
 
 class MDPOptions(SolveOptions):
@@ -45,7 +44,7 @@ class Constraint(Keys):
         return self
 
 
-class MDPProblem(Problem["MDPResult"]):
+class MDPCase(Case):
     """A Markov decision process, solved as a linear program over occupation measures."""
 
     criterion: Literal["average", "discounted", "total"] = "average"
@@ -56,28 +55,6 @@ class MDPProblem(Problem["MDPResult"]):
     """Bounds on metrics. The best policy may then randomise."""
     options: MDPOptions = Field(default_factory=MDPOptions, alias="solve")
     """How to solve."""
-
-    def to_pyomo(self) -> Any:
-        """The occupation-measure program, on the ranges that a solve settles on."""
-        from sourcing.mdp.showing.pyomo_model import occupation_model
-
-        result = self.solve(method="lp", simulate=False)
-        if result._solved is None:
-            raise InputError(f"{NO_PROGRAM} Leave out `[policy]` for the optimum's program.")
-        return occupation_model(result._solved, result._sign)
-
-    def _explain(self) -> list[Block]:
-        from sourcing.mdp.showing.explanation import explanation
-
-        result = self.solve(simulate=False)
-        if result._solved is None:
-            return [Paragraph(NO_PROGRAM), Paragraph(result._headline()), *result._decision_blocks()]
-        return explanation(result._solved, result._sign, self._in_steps)
-
-    @property
-    def _in_steps(self) -> bool:
-        """Whether time is discrete."""
-        return False
 
     @abstractmethod
     def _check_keys(self) -> None:
@@ -95,3 +72,36 @@ class MDPProblem(Problem["MDPResult"]):
         if self.constraints and self.options.method not in ("lp", "highs"):
             raise InputError(f"`solve.method`: {self.options.method} takes no `constraints`; use lp or highs.")
         return self
+
+
+class EventCase(MDPCase):
+    """A continuous-time MDP on whole-number state variables."""
+
+    start: Mapping[str, Level] = {}
+    """The state that `discounted` and `total` count from, by variable. What is left out is 0."""
+    bounds: Mapping[str, tuple[Level, Level]] = {}
+    """Fixed ranges, by variable. The others grow until the answer stops moving."""
+
+    _ends: ClassVar[bool] = False
+    """Whether the model has an absorbing state, and so the `total` criterion."""
+
+    def _check_model(self) -> None:
+        """Refuse the combinations of its own keys that the model rules out."""
+
+    def _check_keys(self) -> None:
+        if self.criterion == "total" and not self._ends:
+            raise InputError("`criterion`: this system never ends, so it has no total; use average or discounted.")
+        self._check_discounting("discount_rate", self.discount_rate is not None)
+        if self.constraints and has_policy(self):
+            raise InputError("`constraints` shape the optimal policy; leave out either them or `[policy]`.")
+        self._check_model()
+
+
+def has_policy(case: EventCase) -> bool:
+    """Whether the case asks for a simple policy in place of the optimal one."""
+    return getattr(case, "policy", None) is not None
+
+
+def discount_of(case: MDPCase) -> float:
+    """α, which is 0 under `average` and `total`."""
+    return case.discount_rate or 0.0

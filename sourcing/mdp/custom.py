@@ -1,19 +1,44 @@
 """A user's own continuous-time MDP, written as events."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
 from sourcing.core.errors import InputError
 from sourcing.mdp.building.events import Part, State
 from sourcing.mdp.building.region import TOTAL, Range, Region
-from sourcing.mdp.event_problem import EventProblem, Level
+from sourcing.mdp.case import EventCase, Level
+from sourcing.mdp.problem import EventProblem
+from sourcing.mdp.system import System
 
 _FIRST_REACH = 8
+"""Levels in the first range on each open side: enough to show how the mass falls off."""
 
 
-class EventMDP(EventProblem):
+class EventMDPCase(EventCase):
+    """The keys of an `EventMDP`."""
+
+    model: Literal["event_mdp"] = "event_mdp"
+    """The model's name."""
+    variables: Mapping[str, tuple[Level | None, Level | None]] = Field(min_length=1, max_length=30)
+    """The lowest and highest value of each state variable. An end given as None grows as far as it needs to."""
+    dynamics: Callable[[State], Sequence[Part]]
+    """A function from a `State` of arrays to a list of `Running`, `Event` and `Choice`."""
+    sense: Literal["min", "max"] = "min"
+    """Whether the objective is reported as cost less reward, or as reward less cost."""
+
+    _ends: ClassVar[bool] = True
+
+    def _check_model(self) -> None:
+        for name, (low, high) in self.variables.items():
+            if name == TOTAL or hasattr(State({}, {}), name):
+                raise InputError(f"`variables`: the name `{name}` is taken; choose another.")
+            if low is not None and high is not None and low > high:
+                raise InputError(f"`variables.{name}`: {low} is above {high}; write (lowest, highest).")
+
+
+class EventMDP(EventMDPCase, EventProblem):
     """An MDP from state variables and a function that lists what can happen.
 
     An M/M/1 queue that may turn customers away:
@@ -29,34 +54,9 @@ class EventMDP(EventProblem):
     24.0981
     """
 
-    model: Literal["event_mdp"] = "event_mdp"
-    """The model's name."""
-    variables: Mapping[str, tuple[Level | None, Level | None]] = Field(min_length=1, max_length=30)
-    """The lowest and highest value of each state variable. An end given as None grows as far as it needs to."""
-    dynamics: Callable[[Any], Any]
-    """A function from a `State` of arrays to a list of `Running`, `Event` and `Choice`."""
-    sense: Literal["min", "max"] = "min"
-    """Whether the objective is reported as cost less reward, or as reward less cost."""
-
-    _ends: ClassVar[bool] = True
-    _knows_its_load: ClassVar[bool] = False
-
-    @property
-    def _sense(self) -> Literal["min", "max"]:
-        return self.sense
-
-    def _check_model(self) -> None:
-        for name, (low, high) in self.variables.items():
-            if name == TOTAL or hasattr(State({}, {}), name):
-                raise InputError(f"`variables`: the name `{name}` is taken; choose another.")
-            if low is not None and high is not None and low > high:
-                raise InputError(f"`variables.{name}`: {low} is above {high}; write (lowest, highest).")
-
-    def _region(self, tail: float) -> Region:
-        return Region({name: _range(low, high) for name, (low, high) in self.variables.items()})
-
-    def _dynamics(self, state: State) -> Sequence[Part]:
-        return self.dynamics(state)
+    def _system(self) -> System:
+        region = Region({name: _range(low, high) for name, (low, high) in self.variables.items()})
+        return System(self, lambda tail: region, self.dynamics, self.sense, may_be_unstable=True)
 
 
 def _range(low: int | None, high: int | None) -> Range:

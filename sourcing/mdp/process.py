@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -30,7 +30,7 @@ class Process:
     array of one column for each slot. A discrete-time step with factor β is the rates β P and discount 1 - β.
     """
 
-    rates: Any
+    rates: sparse.csr_array
     """Sparse, columns by states, without self-loops."""
     cost: Floats
     slot_starts: Integers
@@ -44,6 +44,8 @@ class Process:
     start: int
     width: float
     """How many states it takes to cut the process in two, which is what a factorisation fills in."""
+    in_steps: bool = False
+    """Whether the case is in discrete time, which changes only how it is shown."""
     blocked: Mapping[tuple[str, bool], Flags] = field(default_factory=dict)
     """For each open end of a range, the states in which it stops some event."""
 
@@ -105,16 +107,16 @@ class Process:
         columns = np.where(wanted, np.arange(len(wanted), dtype=np.int32), len(wanted))
         return np.minimum.reduceat(columns, self.slot_starts[:-1])
 
-    def over_choices(self, by_slot: Any) -> Floats:
+    def over_choices(self, by_slot: Floats | Flags) -> Floats:
         """Sum the slots of each state."""
         return by_slot.reshape(self.states, -1) @ np.ones(len(self.choices))
 
-    def weights(self, policy: Integers) -> Any:
+    def weights(self, policy: Integers) -> sparse.csr_array:
         """A policy as a sparse matrix, states by columns, of the probability of each column."""
         starts = np.arange(0, len(policy) + 1, len(self.choices), dtype=np.int32)
         return sparse.csr_array((np.ones(len(policy)), policy, starts), shape=(self.states, len(self.cost)))
 
-    def by_state(self, by_column: Floats) -> Any:
+    def by_state(self, by_column: Floats) -> sparse.csr_array:
         """A sparse matrix, states by columns, with each column's entry in its own state's row."""
         columns, starts = np.arange(len(by_column), dtype=np.int32), self.slot_starts[:: len(self.choices)]
         matrix = sparse.csr_array((by_column, columns, starts), (self.states, len(by_column)), copy=True)

@@ -6,11 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.frame.result import Result
-from sourcing.mdp.case import MDPProblem
+from sourcing.mdp.case import MDPCase
 from sourcing.mdp.showing.charts import charts_of
 from sourcing.mdp.solving.simulation import Simulation
 from sourcing.mdp.solving.solution import Solved
@@ -31,7 +32,7 @@ class ConstraintValue:
 class MDPResult(Result):
     """`states`, `values`, `occupation` and `actions` are arrays with one entry a state, all in one order."""
 
-    problem: MDPProblem
+    problem: MDPCase
     policy: Mapping[str, Any]
     constraints: Sequence[ConstraintValue] = ()
     simulation: Simulation | None = None
@@ -39,7 +40,7 @@ class MDPResult(Result):
     _words: str = field(default="")
 
     @property
-    def states(self) -> Mapping[str, Any]:
+    def states(self) -> Mapping[str, NDArray[Any]]:
         """Each state variable; for a table, the states' names under `state`."""
         return dict(self._over_states.states)
 
@@ -60,7 +61,7 @@ class MDPResult(Result):
         return self._over_states.solution.mass.copy()
 
     @cached_property
-    def actions(self) -> Mapping[str, Any]:
+    def actions(self) -> Mapping[str, NDArray[np.str_]]:
         """For each choice, the name of the option taken in each state; the likeliest, if the policy randomises."""
         solution = self._over_states.solution
         return {choice: solution.takes(choice) for choice in solution.process.choices if choice}
@@ -88,16 +89,8 @@ class MDPResult(Result):
         return self._solved
 
     def _headline(self) -> str:
-        name = self.policy.get("name")
-        subject = {"optimal": "The optimal policy", "time_limit": "The best policy so far"}.get(self.status)
-        verb = "costs" if self.sense == "min" else "earns"
-        span = {
-            "average": f"per {'step' if self.problem._in_steps else 'unit time'} in the long run",
-            "discounted": "from the start, discounted",
-            "total": "from the start to the end",
-        }[self.problem.criterion]
-        subject = f"The {name} policy" if name else subject or "This policy"
-        return f"{subject} {verb} {figure(self.objective)} {span}. {self._words}".strip()
+        in_steps = self._solved is not None and self._solved.solution.process.in_steps
+        return headline(self, self._words, "step" if in_steps else "unit time")
 
     def _decision_keys(self) -> dict[str, Any]:
         keys = {"policy": self.policy, "constraints": [asdict(constraint) for constraint in self.constraints]}
@@ -117,8 +110,7 @@ class MDPResult(Result):
         return blocks
 
     def _policy_blocks(self) -> list[Block]:
-        rows = [(name, _listed(level)) for name, level in self.policy.items() if name != "name"]
-        return [Table(("policy", "level"), rows)] if rows else []
+        return levels_table(self)
 
     def _charts(self) -> list[Chart]:
         return charts_of(self._solved) if self._solved else []
@@ -133,11 +125,30 @@ class MDPResult(Result):
         return [name for name, _ in columns], zip(*(cells.tolist() for _, cells in columns), strict=True)
 
 
-def _listed(level: Any) -> str:
-    return ", ".join(map(figure, level)) if isinstance(level, list | tuple) else figure(level)
+def headline(result: MDPResult, words: str, period: str = "unit time") -> str:
+    """What the policy costs or earns, and then its rule in `words`."""
+    name = result.policy.get("name")
+    subject = {"optimal": "The optimal policy", "time_limit": "The best policy so far"}.get(result.status)
+    verb = "costs" if result.sense == "min" else "earns"
+    span = {
+        "average": f"per {period} in the long run",
+        "discounted": "from the start, discounted",
+        "total": "from the start to the end",
+    }[result.problem.criterion]
+    subject = f"The {name} policy" if name else subject or "This policy"
+    return f"{subject} {verb} {figure(result.objective)} {span}. {words}".strip()
 
 
-def _mixes(solved: Solved, choice: str) -> Any:
+def levels_table(result: MDPResult) -> list[Block]:
+    rows = [(name, _listed(level)) for name, level in result.policy.items() if name != "name"]
+    return [Table(("policy", "level"), rows)] if rows else []
+
+
+def _listed(level: Cell | list[Cell]) -> str:
+    return ", ".join(map(figure, level)) if isinstance(level, list) else figure(level)
+
+
+def _mixes(solved: Solved, choice: str) -> NDArray[np.object_]:
     """Text such as `idle 0.25; make 0.75` for the states in which the choice is randomised."""
     cells = np.full(solved.solution.process.states, "", dtype=object)
     for state, odds in solved.solution.randomised(choice).items():

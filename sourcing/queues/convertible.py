@@ -10,12 +10,12 @@ from sourcing.core.arrays import Flags, Floats
 from sourcing.core.errors import InputError
 from sourcing.core.keys import NonNegative, Positive, one_each
 from sourcing.mdp.building.events import Choice, Event, Option, Running, State
-from sourcing.mdp.event_problem import EventProblem
+from sourcing.mdp.case import EventCase
 
 PerPair = tuple[tuple[NonNegative, ...], ...] | NonNegative
 
 
-class ConvertibleStocks(EventProblem):
+class ConvertibleStocks(EventCase):
     """The keys of such stocks. Their net levels are the state variables `stock_1`, `stock_2` and so on."""
 
     demand_rate: Annotated[tuple[NonNegative, ...], Field(min_length=2, max_length=1000)]
@@ -29,31 +29,33 @@ class ConvertibleStocks(EventProblem):
     conversion_cost: PerPair = 0
     """cij, likewise, paid on completion."""
 
-    @property
-    def _stock_names(self) -> tuple[str, ...]:
-        return tuple(f"stock_{number}" for number in range(1, len(self.demand_rate) + 1))
-
-    def _per_product(self, key: str) -> Floats:
-        return np.array(one_each(key, getattr(self, key), len(self.demand_rate)), dtype=float)
-
-    def _per_pair(self, key: str) -> Floats:
-        count = len(self.demand_rate)
-        rows = [
-            one_each(f"{key}.{place}", row, count) for place, row in enumerate(one_each(key, getattr(self, key), count))
-        ]
-        return np.array(rows, dtype=float) * (1 - np.eye(count))
-
     def _check_stocks(self, *more_keys: str) -> None:
         if not any(self.demand_rate):
             raise InputError("`demand_rate`: all are 0; give some product a demand.")
         for key in ("holding_cost", "backorder_cost", *more_keys):
-            self._per_product(key)
+            per_product(self, key)
         for key in ("conversion_rate", "conversion_cost"):
-            self._per_pair(key)
+            per_pair(self, key)
+
+
+def stock_names(case: ConvertibleStocks) -> tuple[str, ...]:
+    return tuple(f"stock_{number}" for number in range(1, len(case.demand_rate) + 1))
+
+
+def per_product(case: ConvertibleStocks, key: str) -> Floats:
+    return np.array(one_each(key, getattr(case, key), len(case.demand_rate)), dtype=float)
+
+
+def per_pair(case: ConvertibleStocks, key: str) -> Floats:
+    count = len(case.demand_rate)
+    rows = [
+        one_each(f"{key}.{place}", row, count) for place, row in enumerate(one_each(key, getattr(case, key), count))
+    ]
+    return np.array(rows, dtype=float) * (1 - np.eye(count))
 
 
 def stock_costs(case: ConvertibleStocks, state: State) -> Sequence[Running]:
-    costs = zip(case._stock_names, case._per_product("holding_cost"), case._per_product("backorder_cost"), strict=True)
+    costs = zip(stock_names(case), per_product(case, "holding_cost"), per_product(case, "backorder_cost"), strict=True)
     parts = []
     for number, (name, holding_cost, backorder_cost) in enumerate(costs, 1):
         on_hand, owed = np.maximum(state[name], 0), np.maximum(-state[name], 0)
@@ -75,9 +77,9 @@ def conversions(
     `wanted` has a row for each product, of the states in which it may be a target.
     """
     names, rates, costs = (
-        case._stock_names,
-        case._per_pair("conversion_rate"),
-        case._per_pair("conversion_cost"),
+        stock_names(case),
+        per_pair(case, "conversion_rate"),
+        per_pair(case, "conversion_cost"),
     )
 
     def option(source: int, target: int) -> Option:

@@ -1,13 +1,17 @@
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 
 import sourcing
 from sourcing import InfeasibleError, InputError, MtsMto, UnstableError
-from sourcing.mdp.driver import System, solve_system
+from sourcing.mdp.driver import solve_system
 from sourcing.queues.load import discounted_load
+from sourcing.queues.mts_mto.case import plant_of
 from sourcing.queues.mts_mto.dynamics import dynamics
+from sourcing.queues.mts_mto.system import system_of
 from tests.acceptance import assert_agrees, figures
 from tests.queues.helpers import either_criterion, generators, is_optimal
 
@@ -48,7 +52,7 @@ def well_inside(states):
 @pytest.mark.parametrize("generator", generators(4))
 def test_the_machine_serves_always_accepted_work_first_even_when_free_not_to(generator, priority):
     case = standard_case(generator, priority, bounds={"stock": (-120, 30), "orders": (0, 70)})
-    solved = solve_system(case, System(dynamics=lambda state: dynamics(case._plant, state, strict_priority=False)))
+    solved = solve_system(replace(system_of(case), dynamics=partial(dynamics, plant_of(case), strict_priority=False)))
     owed, ordered, inside = (
         solved.states["stock"] < 0,
         solved.states["orders"] > 0,

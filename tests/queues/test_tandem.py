@@ -7,6 +7,7 @@ import pytest
 
 import sourcing
 from sourcing import InfeasibleError, InputError, Tandem, UnstableError
+from sourcing.queues.tandem.case import line_of
 from sourcing.queues.tandem.policies import _preemptive_rule
 from sourcing.queues.tandem.saturation import saturated_rate
 from sourcing.queues.tandem.slow_server import slow_server_threshold
@@ -37,7 +38,7 @@ def lines(criterion, condition=lambda case: True, count=5, **fixed):
         keys |= {"arrival_rate": 0 if criterion == "total" else 0.3}
         keys |= {"discount_rate": generator.uniform(0.2, 3)} if criterion == "discounted" else {}
         case = Tandem(**keys).replace(fixed)
-        if condition(case) and case.arrival_rate < 0.6 * case._line.capacity:
+        if condition(case) and case.arrival_rate < 0.6 * line_of(case).capacity:
             found += 1
             yield case
 
@@ -251,8 +252,8 @@ def test_refusals(keys, error, words):
 
 
 def test_the_saturated_rates_match_the_birth_death_formulas():
-    for case in lines("average", lambda case: case.dedicated_rate[0] < case._line.second.best_rate, 3):
-        line, rate = case._line, case.arrival_rate
+    for case in lines("average", lambda case: case.dedicated_rate[0] < line_of(case).second.best_rate, 3):
+        line, rate = line_of(case), case.arrival_rate
         first, second = line.stations
         empty_1 = 1 / (1 + rate / first.lone_job_rate / (1 - rate / first.best_rate))
         empty_2 = 1 / (1 + first.best_rate / second.lone_job_rate / (1 - first.dedicated / second.best_rate))

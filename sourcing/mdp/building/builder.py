@@ -1,7 +1,7 @@
 """From events and choices on a grid of states to the arrays of a `Process`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from types import UnionType
 
 import numpy as np
 from scipy import sparse
@@ -19,12 +19,13 @@ from sourcing.mdp.building.events import (
     Running,
     State,
 )
-from sourcing.mdp.building.options import Draft
+from sourcing.mdp.building.options import OptionArrays
 from sourcing.mdp.building.region import End, Grid, Region
 from sourcing.mdp.building.rules import chosen_options
 from sourcing.mdp.process import STAND_IN, UNCONTROLLED, Criterion, Process
 
 _SLOWEST = 1e-100
+"""Beside the fastest rate. The product of three slower ones would underflow."""
 
 
 def build(
@@ -33,38 +34,38 @@ def build(
     """The process on `grid`. Each choice that `rule` settles keeps only the option that it takes."""
     choices = _choices(dynamics(grid.state))
     chosen = chosen_options(rule, grid, choices) if rule else {}
-    drafts: list[Draft] = []
+    options: list[OptionArrays] = []
     slot_sizes = []
     for choice in choices:
-        own = [Draft(option, grid, discount, forced=choice.name == UNCONTROLLED) for option in choice.options]
+        own = [OptionArrays(option, grid, discount, forced=choice.name == UNCONTROLLED) for option in choice.options]
         if choice.name in chosen:
             _follow(chosen[choice.name], own)
         else:
             _withhold(choice, own)
         slot_sizes.append(_offers(choice, own, grid))
-        drafts += own
+        options += own
     slot_starts = _starts(np.column_stack(slot_sizes).ravel())
     next_column = slot_starts[: -1 : len(choices)].copy()
-    cost, option = np.empty(slot_starts[-1]), np.empty(slot_starts[-1], dtype=np.int32)
-    for position, draft in enumerate(drafts):
-        draft.columns = next_column[draft.offered]
-        next_column += draft.offered
-        cost[draft.columns], option[draft.columns] = _where(draft.cost, draft.offered), position
+    cost, numbers = np.empty(slot_starts[-1]), np.empty(slot_starts[-1], dtype=np.int32)
+    for position, arrays in enumerate(options):
+        arrays.columns = next_column[arrays.offered]
+        next_column += arrays.offered
+        cost[arrays.columns], numbers[arrays.columns] = _where(arrays.cost, arrays.offered), position
     if not np.isfinite(cost).all():
         raise InputError("a cost or reward of the dynamics is not a finite number in some state; mend its formula.")
     return Process(
-        rates=_rates(drafts, len(cost), grid.size),
+        rates=_rates(options, len(cost), grid.size),
         cost=cost,
         slot_starts=slot_starts,
         choices=[choice.name for choice in choices],
-        option=option,
+        option=numbers,
         option_names=[option.name for choice in choices for option in choice.options],
-        metrics=_MetricColumns(drafts, len(cost)),
+        metrics=_MetricColumns(options, len(cost)),
         criterion=criterion,
         discount=discount,
         start=start,
         width=grid.width,
-        blocked=_blocked(drafts, grid),
+        blocked=_blocked(options, grid),
     )
 
 
@@ -78,18 +79,18 @@ def entries_per_state(dynamics: Dynamics, region: Region) -> int:
 class _MetricColumns(Mapping[str, Floats]):
     """Spreads a metric over the columns on request; all of them at once would outweigh the process."""
 
-    def __init__(self, drafts: Sequence[Draft], columns: int) -> None:
-        self._drafts = [draft for draft in drafts if draft.metrics]
-        self._names = dict.fromkeys(name for draft in drafts for name in draft.metrics)
+    def __init__(self, options: Sequence[OptionArrays], columns: int) -> None:
+        self._options = [arrays for arrays in options if arrays.metrics]
+        self._names = dict.fromkeys(name for arrays in options for name in arrays.metrics)
         self._columns = columns
 
     def __getitem__(self, name: str) -> Floats:
         if name not in self:
             raise KeyError(name)
         values = np.zeros(self._columns)
-        for draft in self._drafts:
-            if name in draft.metrics:
-                values[draft.columns] = _where(draft.metrics[name], draft.offered)
+        for arrays in self._options:
+            if name in arrays.metrics:
+                values[arrays.columns] = _where(arrays.metrics[name], arrays.offered)
         return values
 
     def __contains__(self, name: object) -> bool:
@@ -120,34 +121,34 @@ def _choices(parts: Sequence[Part]) -> list[Choice]:
     return [Choice(UNCONTROLLED, [Option(UNCONTROLLED, loose)]), *choices] if loose else choices
 
 
-def _is_list_of(parts: Any, kinds: Any) -> bool:
+def _is_list_of(parts: object, kinds: type | UnionType) -> bool:
     return isinstance(parts, list | tuple) and all(isinstance(part, kinds) for part in parts)
 
 
-def _withhold(choice: Choice, drafts: Sequence[Draft]) -> None:
+def _withhold(choice: Choice, options: Sequence[OptionArrays]) -> None:
     """Take the withheld options away, wherever another is left."""
     kept = [
-        draft.offered & np.logical_not(option.withheld) for draft, option in zip(drafts, choice.options, strict=True)
+        arrays.offered & np.logical_not(option.withheld) for arrays, option in zip(options, choice.options, strict=True)
     ]
     nothing_left = ~np.logical_or.reduce(kept)
-    for draft, mask in zip(drafts, kept, strict=True):
-        draft.offered &= mask | nothing_left
+    for arrays, mask in zip(options, kept, strict=True):
+        arrays.offered &= mask | nothing_left
 
 
-def _follow(chosen: Integers, drafts: Sequence[Draft]) -> None:
+def _follow(chosen: Integers, options: Sequence[OptionArrays]) -> None:
     """Keep only the rule's option. Where that would leave the range, the first one on offer stands in."""
-    taken = [draft.offered & (chosen == position) for position, draft in enumerate(drafts)]
+    taken = [arrays.offered & (chosen == position) for position, arrays in enumerate(options)]
     unserved = ~np.logical_or.reduce(taken)
-    for draft, mask in zip(drafts, taken, strict=True):
-        if (stands_in := unserved & draft.offered).any():
-            draft.count({STAND_IN: stands_in}, 1.0)
-        draft.offered = mask | stands_in
+    for arrays, mask in zip(options, taken, strict=True):
+        if (stands_in := unserved & arrays.offered).any():
+            arrays.count({STAND_IN: stands_in}, 1.0)
+        arrays.offered = mask | stands_in
         unserved &= ~stands_in
 
 
-def _offers(choice: Choice, drafts: Sequence[Draft], grid: Grid) -> Integers:
+def _offers(choice: Choice, options: Sequence[OptionArrays], grid: Grid) -> Integers:
     """How many options each state has."""
-    counts = np.sum([draft.offered for draft in drafts], axis=0)
+    counts = np.sum([arrays.offered for arrays in options], axis=0)
     if not counts.all():
         raise InputError(
             f"the choice `{choice.name}` has no option at {grid.label(int(counts.argmin()))}; "
@@ -156,23 +157,23 @@ def _offers(choice: Choice, drafts: Sequence[Draft], grid: Grid) -> Integers:
     return counts
 
 
-def _blocked(drafts: Sequence[Draft], grid: Grid) -> dict[End, Flags]:
+def _blocked(options: Sequence[OptionArrays], grid: Grid) -> dict[End, Flags]:
     blocked = {end: np.zeros(grid.size, dtype=bool) for end in grid.region.open_ends}
-    for draft in drafts:
-        for end, states in draft.blocked:
+    for arrays in options:
+        for end, states in arrays.blocked:
             blocked[end][states] = True
     return blocked
 
 
-def _rates(drafts: Sequence[Draft], columns: int, states: int) -> Any:
+def _rates(options: Sequence[OptionArrays], columns: int, states: int) -> sparse.csr_array:
     own = np.arange(states, dtype=np.int32)
     counts = np.zeros(columns, dtype=np.int32)
     placed = []
-    for draft in drafts:
-        while draft.moves:
-            rate, targets = draft.moves.pop()
-            live = draft.offered & (rate > 0) & (targets >= 0) & (targets != own)
-            rows = draft.columns[live[draft.offered]]
+    for arrays in options:
+        while arrays.moves:
+            rate, targets = arrays.moves.pop()
+            live = arrays.offered & (rate > 0) & (targets >= 0) & (targets != own)
+            rows = arrays.columns[live[arrays.offered]]
             placed.append((rows, counts[rows], _where(rate, live), targets[live]))
             counts[rows] += 1
     starts = _starts(counts)
@@ -186,7 +187,7 @@ def _rates(drafts: Sequence[Draft], columns: int, states: int) -> Any:
     return sparse.csr_array((data, indices, starts), shape=(columns, states))
 
 
-def _starts(sizes: Any) -> Integers:
+def _starts(sizes: Integers) -> Integers:
     starts = np.zeros(len(sizes) + 1, dtype=np.int32)
     np.cumsum(sizes, out=starts[1:])
     return starts

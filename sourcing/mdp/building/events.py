@@ -11,6 +11,7 @@ from typing import Any
 from sourcing.core.errors import suggestion
 
 Amount = Any
+"""A number, a flag, or an array of either over the states, as a user's formula gives it."""
 
 
 class State(Mapping[str, Any]):
@@ -101,5 +102,5 @@ class Choice:
 
 Part = Running | Event | Choice
 Dynamics = Callable[[State], Sequence[Part]]
-Rule = Callable[[State], Mapping[str, Any]]
+Rule = Callable[[State], Mapping[str, Amount]]
 """A policy: for each choice that it settles, the name or position of the option taken in each state."""

@@ -11,7 +11,7 @@ from sourcing.mdp.building.region import End, Grid
 from sourcing.mdp.process import ARRIVALS, DROPPED, SHED
 
 
-class Draft:
+class OptionArrays:
     """Where the option is offered, and its cost rate, metrics and moves. Amounts stay single numbers if they can.
 
     The events of a `forced` option are dropped at the end of a range, instead of withdrawing it.

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import reduce
 
 import numpy as np
 
 from sourcing.core.arrays import Flags, Integers
 from sourcing.core.errors import InputError
-from sourcing.mdp.building.events import State
+from sourcing.mdp.building.events import Amount, State
 
 MAX_STATES = 2_000_000
+"""About 4 GB, for a system of four products."""
 TOTAL = "total"
 UNLIMITED = 10**12
 """As an end of a range: only the total bounds this side."""
@@ -137,7 +138,7 @@ class Grid:
         self.state = State(variables, box)
         levels = [high - low + 1 for low, high in box.values()]
         self._strides = {name: math.prod(levels[place + 1 :]) for place, name in enumerate(box)}
-        self._keys = sum((variables[name] - box[name][0]) * self._strides[name] for name in box)
+        self._keys = self._keys_of(variables)
         self.size = len(self._keys)
         self.width = self.size / max(levels)
         self._is_whole_box = self.size == math.prod(levels)
@@ -148,7 +149,7 @@ class Grid:
         totals = {TOTAL: (int(self.level(TOTAL).min()), int(self.level(TOTAL).max()))} if self.region.summed else {}
         return {**self.state.bounds, **totals}
 
-    def after(self, change: Mapping[str, Any]) -> Integers:
+    def after(self, change: Mapping[str, Amount]) -> Integers:
         """The number of the state that `change` leads to from each state; -1 outside the region."""
         keys, inside = self._keys, np.ones(self.size, dtype=bool)
         for name, step in change.items():
@@ -156,7 +157,7 @@ class Grid:
             keys = keys + step * self._strides[name]
         return self._numbers(keys, inside)
 
-    def ends_passed(self, change: Mapping[str, Any]) -> dict[End, Flags]:
+    def ends_passed(self, change: Mapping[str, Amount]) -> dict[End, Flags]:
         """For each end of the variables that `change` moves, the states from which it goes past that end."""
         passed = {}
         for name, step in change.items():
@@ -164,35 +165,39 @@ class Grid:
             passed[name, False], passed[name, True] = level < span.low, level > span.high
         return passed
 
-    def find(self, variables: Mapping[str, Any]) -> Integers:
+    def find(self, variables: Mapping[str, Amount]) -> Integers:
         """The numbers of the given states; -1 outside the region."""
         given = {name: np.atleast_1d(variables[name]) for name in self.state}
         inside = np.logical_and.reduce([self._within(name, values) for name, values in given.items()])
-        keys = sum((values - self.state.bounds[name][0]) * self._strides[name] for name, values in given.items())
-        return self._numbers(keys, inside)
+        return self._numbers(self._keys_of(given), inside)
 
     def level(self, name: str) -> Integers:
         """Each state's value of a variable, or of the total."""
-        return self.state[name] if name in self.state else sum(self.state[part] for part in self.region.summed)
+        return self.state[name] if name in self.state else np.sum([self.state[part] for part in self.region.summed], 0)
 
     def label(self, number: int) -> str:
         return ", ".join(f"{name} = {values[number]}" for name, values in self.state.items())
 
-    def _within(self, name: str, values: Any) -> Flags:
+    def _keys_of(self, variables: Mapping[str, Integers]) -> Integers:
+        """Each state's place in the whole box."""
+        offsets = ((variables[name] - low) * self._strides[name] for name, (low, _) in self.state.bounds.items())
+        return reduce(np.add, offsets)
+
+    def _within(self, name: str, values: Integers) -> Flags:
         low, high = self.state.bounds[name]
         return (values >= low) & (values <= high)
 
-    def _numbers(self, keys: Any, inside: Flags) -> Integers:
+    def _numbers(self, keys: Integers, inside: Flags) -> Integers:
         if self._is_whole_box:
             return np.where(inside, keys, -1).astype(np.int32)
         places = np.minimum(np.searchsorted(self._keys, keys), self.size - 1)
         return np.where(inside & (self._keys[places] == keys), places, -1).astype(np.int32)
 
 
-def _enumerate(region: Region) -> dict[str, Any]:
+def _enumerate(region: Region) -> dict[str, Integers]:
     """Add one variable at a time, giving it only the values that the total still allows."""
     box = region.box
-    variables: dict[str, Any] = {}
+    variables: dict[str, Integers] = {}
     so_far = np.zeros(1, dtype=np.int64)
     for name, (low, high) in box.items():
         lows, highs = np.full(len(so_far), low), np.full(len(so_far), high)

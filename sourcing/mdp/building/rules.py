@@ -1,13 +1,12 @@
 """Reading a policy that is given as a function of the state."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from sourcing.core.arrays import Integers
 from sourcing.core.errors import InputError, suggestion
-from sourcing.mdp.building.events import Choice, Rule, State
+from sourcing.mdp.building.events import Amount, Choice, Rule, State
 from sourcing.mdp.building.region import Grid
 
 
@@ -22,7 +21,7 @@ def chosen_options(rule: Rule, grid: Grid, choices: Sequence[Choice]) -> dict[st
     return chosen
 
 
-def _ask(rule: Rule, grid: Grid) -> Mapping[str, Any]:
+def _ask(rule: Rule, grid: Grid) -> Mapping[str, Amount]:
     try:
         return _as_table(rule(grid.state))
     except (ValueError, TypeError) as error:
@@ -36,13 +35,13 @@ def _ask(rule: Rule, grid: Grid) -> Mapping[str, Any]:
     return {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
 
 
-def _as_table(answer: Any) -> Mapping[str, Any]:
+def _as_table(answer: object) -> Mapping[str, Amount]:
     if not isinstance(answer, Mapping):
         raise InputError('the policy must return a dict from choices to options, such as {"machine": "idle"}.')
     return answer
 
 
-def _positions(choice: Choice, taken: Any, grid: Grid) -> Integers:
+def _positions(choice: Choice, taken: Amount, grid: Grid) -> Integers:
     names = [option.name for option in choice.options]
     by_position = taken.dtype.kind in "biuf"
     positions = np.full(grid.size, -1)

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from sourcing.core.arrays import Flags
+from sourcing.core.arrays import Flags, Integers
 from sourcing.mdp.solving.solution import Solved
 from sourcing.present.charts import Bars, Chart, Regions, Series, Surface
 
-_MOST_MAPS = 5
-_MOST_BARS = 30
-_MOST_LABELS = 12
-_VISIBLE_MASS = 1e-4
-_MARGIN = 4
+# What stays legible in one figure.
+_MOST_MAPS, _MOST_BARS, _MOST_LABELS = 5, 30, 12
+# A map shows the levels with at least this share of the likeliest one's time, and a margin of levels around them.
+_VISIBLE_MASS, _MARGIN = 1e-4, 4
 
 
 def charts_of(solved: Solved) -> list[Chart]:
@@ -50,7 +49,7 @@ def _bars(solved: Solved) -> Chart:
     )
 
 
-def _along(solved: Solved, label: str, levels: Any) -> list[Chart]:
+def _along(solved: Solved, label: str, levels: Integers) -> list[Chart]:
     charts: list[Chart] = []
     for choice in _choices(solved):
         labels, codes = np.unique(solved.solution.takes(choice), return_inverse=True)
@@ -105,7 +104,7 @@ def _plane(solved: Solved, varying: list[str]) -> list[Chart]:
     return charts
 
 
-def _window(solved: Solved, name: str) -> Any:
+def _window(solved: Solved, name: str) -> Integers:
     """The levels that hold nearly all the time, and a few more, short of the ends' distortions."""
     levels, mass = solved.states[name], solved.solution.mass
     lowest, highest = int(levels.min()), int(levels.max())

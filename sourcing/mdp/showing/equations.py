@@ -1,11 +1,12 @@
 """A process's equations as sympy objects, in the user's sense, and their exact solution for one basis."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
 
+from sourcing.core.arrays import Floats
 from sourcing.mdp.solving.bounds import gain_loss
 from sourcing.mdp.solving.solution import Solved
 
@@ -14,13 +15,13 @@ from sourcing.mdp.solving.solution import Solved
 class Numbers:
     """The primal and dual solution. Each list is by column or by state."""
 
-    occupation: Any
-    values: Any
-    gains: Any
-    regret: Any
-    multipliers: Any
-    primal_objective: Any
-    dual_objective: Any
+    occupation: Sequence[sympy.Expr] | Floats
+    values: Sequence[sympy.Expr] | Floats
+    gains: Sequence[sympy.Expr] | Floats
+    regret: Sequence[sympy.Expr] | Floats
+    multipliers: Sequence[sympy.Expr] | Floats
+    primal_objective: sympy.Expr | float
+    dual_objective: sympy.Expr | float
 
 
 class Equations:
@@ -35,7 +36,7 @@ class Equations:
         self.prices = [sympy.Symbol(f"mu_{place + 1}") for place in range(len(self.solution.limits))]
         self._metrics = [self.process.metrics[limit.name] for limit in self.solution.limits]
 
-    def number(self, value: float) -> Any:
+    def number(self, value: float) -> sympy.Expr:
         value = float(value)
         if self.exact:
             return sympy.nsimplify(value, rational=True)
@@ -51,33 +52,33 @@ class Equations:
         choices, starts = len(self.process.choices), self.process.slot_starts
         return [range(starts[slot], starts[slot + 1]) for slot in range(state * choices, (state + 1) * choices)]
 
-    def x(self, column: int, letter: str = "x") -> Any:
+    def x(self, column: int, letter: str = "x") -> sympy.Expr:
         state = self.state_name(self.process.state_of[column])
         return sympy.Symbol(f"{letter}[{state}; {self.process.action_name(column)}]")
 
-    def v(self, state: int) -> Any:
+    def v(self, state: int) -> sympy.Expr:
         return sympy.S.Zero if self.is_end(state) else sympy.Symbol(f"v[{self.state_name(state)}]")
 
-    def g(self, state: int) -> Any:
+    def g(self, state: int) -> sympy.Expr:
         if self.process.criterion != "average":
             return sympy.S.Zero
         return sympy.Symbol(f"g[{self.state_name(state)}]" if self.several_classes else "g")
 
-    def payoff(self, column: int) -> Any:
+    def payoff(self, column: int) -> sympy.Expr:
         return self.number(self.sign * self.process.cost[column])
 
-    def moves(self, column: int) -> list[tuple[int, Any]]:
+    def moves(self, column: int) -> list[tuple[int, sympy.Expr]]:
         rates = self.process.rates
         entries = slice(*rates.indptr[column : column + 2])
         return [
             (int(to), self.number(rate)) for to, rate in zip(rates.indices[entries], rates.data[entries], strict=True)
         ]
 
-    def drift(self, column: int, of: Any) -> Any:
+    def drift(self, column: int, of: Callable[[int], sympy.Expr]) -> sympy.Expr:
         here = of(self.process.state_of[column])
         return sympy.Add(*(rate * of(target) - rate * here for target, rate in self.moves(column)))
 
-    def worth(self, column: int) -> Any:
+    def worth(self, column: int) -> sympy.Expr:
         """The column's term in the optimality equation, its metrics priced if they are bounded."""
         priced = (price * self.number(metric[column]) for price, metric in zip(self.prices, self._metrics, strict=True))
         return self.payoff(column) - sympy.Add(*priced) + self.drift(column, self.v)
@@ -114,7 +115,7 @@ class Equations:
         if primal is None or dual is None:
             return rough
         worth = [self.sign * self.worth(column).xreplace(dual) for column in columns]
-        regret: list[Any] = []
+        regret: list[sympy.Expr] = []
         for slot in (slot for state in states for slot in self.slots(state)):
             best = min(worth[column] for column in slot if np.isfinite(rough.regret[column]))
             regret += [worth[column] - best if np.isfinite(rough.regret[column]) else np.inf for column in slot]
@@ -132,7 +133,7 @@ class Equations:
             at_start.xreplace(dual) + self.horizon * bounds,
         )
 
-    def _primal_equations(self) -> list[Any]:
+    def _primal_equations(self) -> list[sympy.Expr]:
         process, solution = self.process, self.solution
         states, columns = range(process.states), range(len(process.cost))
         mass = [sum(map(self.x, self.slots(state)[0])) for state in states]
@@ -150,7 +151,7 @@ class Equations:
                 equations.append(sum(self.number(metric[each]) * self.x(each) for each in columns) - self.number(bound))
         return equations + [sum(mass) - 1] * (process.criterion == "average")
 
-    def _dual_equations(self) -> list[Any]:
+    def _dual_equations(self) -> list[sympy.Expr]:
         """Every column in use attains its slot's optimum."""
         process, solution = self.process, self.solution
         equations = [
@@ -164,7 +165,7 @@ class Equations:
         return equations + [self.v(process.start)] * (process.criterion == "average")
 
     @staticmethod
-    def _solved(equations: list[Any], guesses: dict[Any, float]) -> dict[Any, Any] | None:
+    def _solved(equations: list[sympy.Expr], guesses: dict[sympy.Expr, float]) -> dict[sympy.Expr, sympy.Expr] | None:
         unknowns = [symbol for symbol in guesses if symbol.is_Symbol]
         solutions = sympy.linsolve(equations, unknowns) if unknowns else [()]
         for solution in solutions:

@@ -1,11 +1,11 @@
 """`explain` for an MDP: the equations with the case's own numbers, and the solution read both ways."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
 
+from sourcing.core.arrays import Floats, Integers
 from sourcing.mdp.showing.equations import Equations, Numbers
 from sourcing.mdp.showing.formulation import Form
 from sourcing.mdp.solving.program import OccupationProgram
@@ -13,20 +13,21 @@ from sourcing.mdp.solving.solution import Solved
 from sourcing.present.document import Block, Cell, Equation, Heading, Paragraph, Table, figure
 from sourcing.present.formulas import equation, stacked
 
+# A case up to this size is written out in full, and solved in fractions, within a few pages.
 SMALL_STATES, SMALL_COLUMNS = 15, 60
-_SHOWN_STATES = 2
-_SHOWN_TERMS = 12
-_TERMS_A_LINE = 3
-_LONGEST_FRACTION = 24
+# Of a larger one, enough is shown to see the pattern.
+_SHOWN_STATES, _SHOWN_TERMS = 2, 12
+# What fits a line, and the characters of a fraction that is still worth reading.
+_TERMS_A_LINE, _LONGEST_FRACTION = 3, 24
 
 
-def explanation(solved: Solved, sign: float, in_steps: bool) -> list[Block]:
+def explanation(solved: Solved, sign: float) -> list[Block]:
     process, solution = solved.solution.process, solved.solution
     small = process.states <= SMALL_STATES and len(process.cost) <= SMALL_COLUMNS
     system = Equations(solved, sign, exact=small)
     form = Form(
         process.criterion,
-        in_steps,
+        process.in_steps,
         sign < 0,
         len(process.choices) > 1,
         system.several_classes,
@@ -72,7 +73,7 @@ def _measure_in_words(form: Form) -> str:
     return words + " z(s,a) is the time spent on the way to a closed class." * form.several_classes
 
 
-def _sides(system: Equations, form: Form, state: int) -> tuple[Any, Any]:
+def _sides(system: Equations, form: Form, state: int) -> tuple[sympy.Expr, sympy.Expr]:
     """The left side of a state's equation, and what each action's term needs to read in the same way."""
     stay = (1 - system.discount) * system.v(state) if form.in_steps else 0
     return system.g(state) + system.discount * system.v(state) + stay, stay
@@ -97,7 +98,7 @@ def _primal_rows(system: Equations, form: Form, shown: Sequence[int]) -> Iterato
     process, program = system.process, OccupationProgram.of(system.solution)
     columns = len(process.cost)
 
-    def terms(indices: Any, coefficients: Any) -> list[Any]:
+    def terms(indices: Integers, coefficients: Floats) -> list[sympy.Expr]:
         pairs = list(zip(indices, coefficients, strict=True))[: None if system.exact else _SHOWN_TERMS + 1]
         return [
             system.number(value) * system.x(each % columns, "z" if each >= columns else "x") for each, value in pairs
@@ -175,7 +176,7 @@ def _reading(system: Equations, form: Form, numbers: Numbers, shown: Sequence[in
         )
     used = np.flatnonzero(solution.occupation > 0)
     slack = (
-        sum(numbers.occupation[each] * numbers.regret[each] for each in used)
+        sum(numbers.occupation[each] * numbers.regret[each] for each in used.tolist())
         if system.exact
         else (solution.occupation[used] @ solution.regret[used])
     )
@@ -186,23 +187,23 @@ def _reading(system: Equations, form: Form, numbers: Numbers, shown: Sequence[in
     )
 
 
-def _sum(label: str, terms: Sequence[Any], ending: Sequence[Any], complete: bool) -> Equation:
+def _sum(label: str, terms: Sequence[sympy.Expr], ending: Sequence[sympy.Expr], complete: bool) -> Equation:
     """A long sum, a few terms to a line."""
     terms = terms if complete else terms[:_SHOWN_TERMS]
     parts = [sympy.Add(*terms[first : first + _TERMS_A_LINE]) for first in range(0, len(terms), _TERMS_A_LINE)] or [0]
-    lines: list[list[Any]] = [["  ", parts[0]]]
+    lines: list[list[sympy.Expr]] = [["  ", parts[0]]]
     for part in parts[1:]:
         lines.append(["  ", part] if str(part).startswith("-") else ["  ", "+", part])
     lines[-1] += ["+", "..."] * (not complete) + list(ending)
     return stacked([equation(label), *(equation(*line) for line in lines)])
 
 
-def _short(expression: Any) -> Any:
+def _short(expression: sympy.Expr) -> sympy.Expr:
     terms = sympy.Add.make_args(expression)
     return expression if len(terms) <= 20 else sympy.Add(*terms[:_SHOWN_TERMS], sympy.Symbol("others"))
 
 
-def _cell(number: Any) -> Cell:
+def _cell(number: sympy.Expr) -> Cell:
     """A fraction with its decimal beside it, where it has one worth reading."""
     if not isinstance(number, sympy.Rational):
         return figure(float(number))

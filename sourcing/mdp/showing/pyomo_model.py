@@ -1,7 +1,5 @@
 """The occupation-measure program as a Pyomo model with readable names."""
 
-from typing import Any
-
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
@@ -11,9 +9,10 @@ from sourcing.mdp.solving.program import OccupationProgram
 from sourcing.mdp.solving.solution import Solved
 
 MAX_COLUMNS = 2_000_000
+"""Pyomo takes about a kilobyte for each variable and its terms."""
 
 
-def occupation_model(solved: Solved, sign: float) -> Any:
+def occupation_model(solved: Solved, sign: float) -> pyo.ConcreteModel:
     """`x[state, action]` is the occupation measure. See `OccupationProgram` for the rows."""
     process = solved.solution.process
     if len(process.cost) > MAX_COLUMNS:

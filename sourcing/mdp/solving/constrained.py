@@ -15,7 +15,8 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
 from sourcing.mdp.process import Limit, Process
-from sourcing.mdp.solving.chain import Guess, closed_classes, evaluate
+from sourcing.mdp.solving.chain import WarmStart, evaluate
+from sourcing.mdp.solving.classes import ClosedClasses
 from sourcing.mdp.solving.mixture import Candidate, Mixture, cheapest_mixture, nearest_mixture
 from sourcing.mdp.solving.policy_iteration import EndlessCycleError, policy_iteration
 from sourcing.mdp.solving.solution import Solution
@@ -47,11 +48,11 @@ def solve_constrained(
     process: Process,
     limits: Sequence[Limit],
     tolerance: float,
-    guess: Guess | None = None,
+    warm: WarmStart | None = None,
     prices: Floats | None = None,
 ) -> Solution:
     """The best randomised policy within the limits. `prices` are a first guess at the multipliers."""
-    pool = _Pool(process, limits, tolerance, guess, prices)
+    pool = _ColumnGeneration(process, limits, tolerance, warm, prices)
     pool.require_feasible()
     try:
         mixture = pool.improve(cheapest_mixture, cost_weight=1.0)
@@ -66,14 +67,14 @@ def solve_constrained(
 
 def require_feasible(process: Process, limits: Sequence[Limit], tolerance: float) -> None:
     """Raise `UnmetLimitsError` unless some policy meets the limits."""
-    _Pool(process, limits, tolerance, None, None).require_feasible()
+    _ColumnGeneration(process, limits, tolerance, None, None).require_feasible()
 
 
-class _Pool:
+class _ColumnGeneration:
     """The policies found so far. `_priced` is the last of them with its values, found at `_prices`."""
 
     def __init__(
-        self, process: Process, limits: Sequence[Limit], tolerance: float, guess: Guess | None, prices: Floats | None
+        self, process: Process, limits: Sequence[Limit], tolerance: float, warm: WarmStart | None, prices: Floats | None
     ) -> None:
         self._process, self._limits, self._tolerance = process, limits, tolerance / 10
         self._metrics = np.array([process.metrics[limit.name] for limit in limits])
@@ -85,7 +86,7 @@ class _Pool:
         self._ends = ends / self._units[:, None]
         self._prices = np.zeros(len(limits)) if prices is None else prices
         try:
-            self._priced = policy_iteration(self._at(1.0, self._prices), self._tolerance, guess)
+            self._priced = policy_iteration(self._at(1.0, self._prices), self._tolerance, warm)
         except EndlessCycleError:
             self._priced = policy_iteration(self._at(0.0, 0 * self._prices), self._tolerance)
         self._money = self._priced.mean(np.abs(process.cost)) or float(np.abs(process.cost).max()) or 1.0
@@ -123,7 +124,7 @@ class _Pool:
         """The stationary randomised policy of a mixture: each option in proportion to its occupation."""
         process, priced = self._process, self._priced
         used = [(share, each) for share, each in zip(mixture.shares, self._candidates, strict=True) if share > 1e-13]
-        mass = sum(share * each.mass for share, each in used)
+        mass = np.sum([share * each.mass for share, each in used], axis=0)
         flow = sum(share * process.weights(each.policy).T @ each.mass for share, each in used)
         # A policy found at other prices may differ from the best in states too rare to count. Mend those.
         flow = np.where((flow < _FEASIBLE) & (priced.regret > priced.tie[process.state_of]), 0.0, flow)
@@ -132,7 +133,7 @@ class _Pool:
             # Among several closed classes, the choices on the way decide how often each is reached.
             for share, each in used:
                 chain = evaluate(process, process.weights(each.policy), iterative=priced.iterative)
-                flow = flow + share * chain.weights.T @ (chain.passing * (mass == 0))
+                flow = flow + share * chain.weights.T @ (chain.transient_time * (mass == 0))
             weights, reached = self._in_proportion(flow, mass)
         return replace(
             priced,
@@ -151,7 +152,10 @@ class _Pool:
     def _best_at(self, cost_weight: float, prices: Floats) -> Candidate:
         process = self._at(cost_weight, prices)
         try:
-            self._priced, self._prices = policy_iteration(process, self._tolerance, self._priced.as_guess()), prices
+            self._priced, self._prices = (
+                policy_iteration(process, self._tolerance, self._priced.as_warm_start()),
+                prices,
+            )
         except EndlessCycleError as error:
             assert error.policy is not None
             return self._candidate(error.policy, _cycle_mass(process, error.policy), cycle=True)
@@ -169,7 +173,7 @@ class _Pool:
         weights = process.by_state(
             np.divide(flow, slot_flow, out=priced.probabilities.copy(), where=slot_flow > 1e-250)
         )
-        reached = evaluate(process, weights, Guess(priced.values, 0.0, mass), priced.iterative).mass
+        reached = evaluate(process, weights, WarmStart(priced.values, 0.0, mass), priced.iterative).mass
         return weights, reached if np.abs(reached - mass).sum() <= 1e-5 * np.sum(mass) else None
 
 
@@ -178,7 +182,7 @@ def _cycle_mass(process: Process, policy: Integers) -> Floats:
     weights = process.weights(policy)
     endless = replace(process, criterion="average")
     chain = evaluate(endless, weights)
-    best = np.where(closed_classes(chain.moves) >= 0, chain.gains, np.inf).argmin()
+    best = np.where(ClosedClasses(chain.moves).recurrent, chain.gains, np.inf).argmin()
     return evaluate(replace(endless, start=int(best)), weights).mass
 
 

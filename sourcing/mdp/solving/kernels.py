@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.compiled import compiled
@@ -22,7 +23,7 @@ class Rows(NamedTuple):
     rates: Floats
 
 
-def rows_of(matrix: Any) -> Rows:
+def rows_of(matrix: sparse.csr_array) -> Rows:
     return Rows(unsigned(matrix.indptr), unsigned(matrix.indices), matrix.data)
 
 

@@ -1,7 +1,7 @@
-"""Two approximate inverses of diagonal - moves, the matrix of a chain that leaks. Callers refine the answers."""
+"""Linear equations in diagonal - moves, the matrix of a chain that is sure to be stopped."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -11,12 +11,19 @@ from sourcing.core.arrays import Floats
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving import kernels
 
-# A policy met on the way may take 1e30 steps to leave some set of states. This leak keeps its pivots
-# positive and its values in the right order, and refinement takes it out again for any sound policy.
-_SAFETY_LEAK = 1e-13
+PASSES = 10
+"""Rounds of iterative refinement at most. Each gains three digits or more."""
+_EXACT = 6e-16
+"""A residual this small, beside the terms that it is the sum of, is rounding."""
+_SAFETY_STOP = 1e-13
+"""A policy met on the way may take 1e30 steps to leave some set of states. Stopping it at this rate keeps its pivots
+positive and its values in the right order, and refinement takes that out again for any sound policy."""
 _ALWAYS_FACTOR_WIDTH = 150
+"""A dense block of this side is factored faster than a few sweeps run."""
 _ITERATIONS = 400
+"""BiCGSTAB that has not converged by now has stalled, and does better from a restart."""
 _REDUCTION = 1e-3
+"""What one pass asks of BiCGSTAB: enough to rank the options for the next policy."""
 
 
 def fills_in(process: Process) -> bool:
@@ -24,14 +31,44 @@ def fills_in(process: Process) -> bool:
     return process.width > _ALWAYS_FACTOR_WIDTH and process.width**2 > 3 * process.states
 
 
-class Factored:
+class StoppedChain:
+    """Solves by an approximate inverse, factored or `iterative`, and then refines."""
+
+    def __init__(self, moves: sparse.csr_array, diagonal: Floats, iterative: bool) -> None:
+        self._moves, self._diagonal, self._iterative = moves, diagonal, iterative
+        self._inverse = (_Iterative if iterative else _Factored)(moves, diagonal)
+        self.rarest_reference = self._inverse.RAREST_REFERENCE
+
+    def solve(
+        self, right_side: Floats, transposed: bool = False, first: Floats | None = None, passes: int = PASSES
+    ) -> Floats:
+        moves = self._moves.T if transposed else self._moves
+        return self.refine(lambda x: right_side + moves @ x - self._diagonal * x, first, passes, transposed)
+
+    def refine(
+        self, residual_of: Callable[[Floats], Floats], first: Floats | None, passes: int, transposed: bool = False
+    ) -> Floats:
+        """Correct until the residual is rounding, or stops falling. Factors have no use for a `first` guess."""
+        solution = first if first is not None and self._iterative else np.zeros(len(self._diagonal))
+        last = np.inf
+        for done in range(passes):
+            residual = residual_of(solution)
+            size = np.abs(residual).sum()
+            if size <= _EXACT * (self._diagonal @ np.abs(solution)) or (done > 2 and size > last / 2):
+                break
+            solution, last = solution + self._inverse.solve(residual, transposed), size
+        return solution
+
+
+class _Factored:
     """Sparse LU. The matrix is diagonally dominant, so it needs no pivoting."""
 
-    RAREST_ANCHOR = 1e-8
+    RAREST_REFERENCE = 1e-8
+    """A reference state that is rarer than this, beside the likeliest, costs more digits than refinement restores."""
 
-    def __init__(self, moves: Any, diagonal: Floats) -> None:
+    def __init__(self, moves: sparse.csr_array, diagonal: Floats) -> None:
         starts, states = moves.indptr, np.arange(len(diagonal) + 1, dtype=np.int32)
-        entries = np.insert(-moves.data, starts[:-1], diagonal * (1 + _SAFETY_LEAK))
+        entries = np.insert(-moves.data, starts[:-1], diagonal * (1 + _SAFETY_STOP))
         # Read by columns, these rows are the transpose, which is the layout that SuperLU takes.
         transpose = sparse.csc_array(
             (entries, np.insert(moves.indices, starts[:-1], states[:-1]), starts + states), moves.shape
@@ -43,19 +80,19 @@ class Factored:
         return self._factors.solve(right_side, "N" if transposed else "T")
 
 
-class Iterative:
+class _Iterative:
     """BiCGSTAB over Gauss-Seidel sweeps. Nothing fills in, so memory is linear in the number of states."""
 
-    RAREST_ANCHOR = 1e-3
+    RAREST_REFERENCE = 1e-3
 
-    def __init__(self, moves: Any, diagonal: Floats) -> None:
-        self._moves, self._diagonal = moves, diagonal * (1 + _SAFETY_LEAK)
+    def __init__(self, moves: sparse.csr_array, diagonal: Floats) -> None:
+        self._moves, self._diagonal = moves, diagonal * (1 + _SAFETY_STOP)
         self._lower, self._upper = sparse.tril(moves, format="csr"), sparse.triu(moves, format="csr")
         round_trips = self._lower.multiply(self._transposed_halves[0])
         self._inverse_pivots = 1 / kernels.reduce_diagonal(kernels.rows_of(round_trips), self._diagonal)
 
     @cached_property
-    def _transposed_halves(self) -> tuple[Any, Any]:
+    def _transposed_halves(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         return self._upper.T.tocsr(), self._lower.T.tocsr()
 
     def solve(self, right_side: Floats, transposed: bool = False) -> Floats:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,11 @@ from sourcing.core.arrays import Flags
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, UnboundedError
 from sourcing.mdp.process import Limit, Process
-from sourcing.mdp.solving.chain import Guess
+from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.constrained import solve_constrained
-from sourcing.mdp.solving.policy_iteration import never_ends, policy_iteration
+from sourcing.mdp.solving.policy_iteration import is_improper, policy_iteration
 from sourcing.mdp.solving.program import OccupationProgram
-from sourcing.mdp.solving.proper import ending_policy, reachable, without_dead_ends
+from sourcing.mdp.solving.proper import proper_policy, reachable, without_dead_ends
 from sourcing.mdp.solving.solution import Solution
 from sourcing.mdp.solving.value_iteration import value_iteration
 
@@ -28,13 +27,13 @@ class NoEndError(InfeasibleError):
     """Under `total`, no policy is sure to reach an absorbing state."""
 
 
-def optimise(process: Process, limits: Sequence[Limit], tolerance: float, guess: Guess | None = None) -> Solution:
+def optimise(process: Process, limits: Sequence[Limit], tolerance: float, warm: WarmStart | None = None) -> Solution:
     """The optimum by the fastest route. Under `total`, states with no finite total are made absorbing."""
     lost = None
     if process.criterion == "total":
         process, lost = _with_finite_totals(process, bool(limits), tolerance)
     solution = (
-        solve_constrained(process, limits, tolerance, guess) if limits else policy_iteration(process, tolerance, guess)
+        solve_constrained(process, limits, tolerance, warm) if limits else policy_iteration(process, tolerance, warm)
     )
     return replace(solution, no_total=lost)
 
@@ -50,7 +49,7 @@ def finish(solution: Solution, method: str, tolerance: float) -> Solution:
     return replace(solution, evidence=_confirmation(solution)) if method == "lp" else solution
 
 
-def _confirmation(solution: Solution) -> dict[str, Any]:
+def _confirmation(solution: Solution) -> dict[str, str | float]:
     if solution.process.states <= CONFIRMED_STATES and not solution.iterative:
         program = OccupationProgram.of(solution)
         # HiGHS may fail on rare states, where the residuals do not.
@@ -76,8 +75,8 @@ def _from_cold(known: Solution, tolerance: float) -> Solution:
         solution = solve_constrained(process, known.limits, tolerance, prices=prices)
     else:
         likeliest = -occupation == process.least(-occupation)[process.slot_of]
-        policy = ending_policy(process, likeliest) if process.criterion == "total" else process.first(likeliest)
-        solution = policy_iteration(process, tolerance, policy=None if never_ends(process, policy) else policy)
+        policy = proper_policy(process, likeliest) if process.criterion == "total" else process.first(likeliest)
+        solution = policy_iteration(process, tolerance, policy=None if is_improper(process, policy) else policy)
     error = abs(cost - solution.cost) / solution.scale
     note = f"HiGHS from cold was off by a relative {error:.1e}; policy iteration has corrected its answer."
     notes = [*solution.notes, note] if error > _AGREEMENT else solution.notes

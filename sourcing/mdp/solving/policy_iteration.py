@@ -11,14 +11,15 @@ from sourcing.mdp.process import Process
 from sourcing.mdp.solving import kernels
 from sourcing.mdp.solving.bounds import gain_loss, residual_bounds
 from sourcing.mdp.solving.certificate import certify
-from sourcing.mdp.solving.chain import Chain, Guess, closed_classes, evaluate
+from sourcing.mdp.solving.chain import Chain, WarmStart, evaluate
+from sourcing.mdp.solving.classes import ClosedClasses
 from sourcing.mdp.solving.linear import fills_in
-from sourcing.mdp.solving.proper import ending_policy
+from sourcing.mdp.solving.proper import proper_policy
 from sourcing.mdp.solving.solution import Solution
 
 _SWEEPS = 32
 _MAX_ROUNDS = 500
-_PATIENCE = 12
+_STALLED_ROUNDS = 12
 _FACTORABLE_WIDTH = 3000
 
 
@@ -31,23 +32,23 @@ class EndlessCycleError(UnboundedError):
 
 
 def policy_iteration(
-    process: Process, tolerance: float, guess: Guess | None = None, policy: Integers | None = None
+    process: Process, tolerance: float, warm: WarmStart | None = None, policy: Integers | None = None
 ) -> Solution:
-    """An optimal policy for every state, starting from `policy` or from what `guess` suggests.
+    """An optimal policy for every state, starting from `policy` or from what `warm` suggests.
 
     It is exact where the chains can be factored. Elsewhere it stops once the bounds are within `tolerance`.
     """
     if process.is_chain:
-        return _evaluate_only(process, tolerance, guess)
+        return _evaluate_only(process, tolerance, warm)
     if policy is None:
-        policy, guess = _first_policy(process, guess)
+        policy, warm = _first_policy(process, warm)
     if fills_in(process):
         # Under `total` only an exact optimum has a certificate.
-        solution = _iterate_to_bounds(process, policy, guess, 1e-12 if process.criterion == "total" else tolerance)
+        solution = _iterate_to_bounds(process, policy, warm, 1e-12 if process.criterion == "total" else tolerance)
         if solution.converged or out_of_time() or process.width > _FACTORABLE_WIDTH:
             return solution
-        policy, guess = solution.policy, solution.as_guess()
-    return _iterate_exactly(process, policy, guess)
+        policy, warm = solution.policy, solution.as_warm_start()
+    return _iterate_exactly(process, policy, warm)
 
 
 def greedy(
@@ -60,27 +61,27 @@ def greedy(
     return policy, kernels.choose(*kernels.layout_of(process), values, tie, policy)
 
 
-def never_ends(process: Process, policy: Integers) -> bool:
+def is_improper(process: Process, policy: Integers) -> bool:
     if process.criterion != "total":
         return False
-    return bool(((closed_classes(process.weights(policy) @ process.rates) >= 0) & ~process.ends).any())
+    return bool((ClosedClasses(process.weights(policy) @ process.rates).recurrent & ~process.ends).any())
 
 
-def _evaluate_only(process: Process, tolerance: float, guess: Guess | None) -> Solution:
+def _evaluate_only(process: Process, tolerance: float, warm: WarmStart | None) -> Solution:
     weights = process.weights(process.slot_starts[:-1])
     if fills_in(process):
-        solution = Solution.of(evaluate(process, weights, guess, iterative=True), converged=True, iterative=True)
+        solution = Solution.of(evaluate(process, weights, warm, iterative=True), converged=True, iterative=True)
         if process.width > _FACTORABLE_WIDTH or certify(solution).holds(tolerance):
             return solution
-    return Solution.of(evaluate(process, weights, guess), converged=True, iterative=False)
+    return Solution.of(evaluate(process, weights, warm), converged=True, iterative=False)
 
 
-def _iterate_exactly(process: Process, policy: Integers, guess: Guess | None) -> Solution:
+def _iterate_exactly(process: Process, policy: Integers, warm: WarmStart | None) -> Solution:
     seen: set[int] = set()
     while True:
         seen.add(hash(policy.tobytes()))
-        chain = _evaluate(process, policy, guess, iterative=False)
-        guess, tie = chain.as_guess(), _tie(chain)
+        chain = _evaluate(process, policy, warm, iterative=False)
+        warm, tie = chain.as_warm_start(), _tie(chain)
         improved, _ = greedy(process, chain.values, tie, policy, chain.gains)
         # A policy can come round again only through rounding; the certificate then has the last word.
         if hash(improved.tobytes()) in seen:
@@ -93,11 +94,11 @@ def _iterate_exactly(process: Process, policy: Integers, guess: Guess | None) ->
             policy = improved
 
 
-def _iterate_to_bounds(process: Process, policy: Integers, guess: Guess | None, tolerance: float) -> Solution:
+def _iterate_to_bounds(process: Process, policy: Integers, warm: WarmStart | None, tolerance: float) -> Solution:
     narrowest, best_round, best_chain = np.inf, 0, None
     for round_number in range(_MAX_ROUNDS):
-        chain = _evaluate(process, policy, guess, iterative=True)
-        guess, tie = chain.as_guess(), _tie(chain)
+        chain = _evaluate(process, policy, warm, iterative=True)
+        warm, tie = chain.as_warm_start(), _tie(chain)
         improved, least = greedy(process, chain.values, tie, policy, chain.gains)
         best = least - chain.gains - process.discount * chain.values
         duration = chain.mass.sum() if process.criterion == "total" else process.horizon
@@ -109,31 +110,31 @@ def _iterate_to_bounds(process: Process, policy: Integers, guess: Guess | None, 
         settled = gap <= tolerance / 2 or (at_rounding and (improved == policy).all())
         if best_chain is None or upper - lower < narrowest or settled:
             narrowest, best_round, best_chain = upper - lower, round_number, chain
-        if settled or out_of_time() or round_number - best_round > _PATIENCE:
+        if settled or out_of_time() or round_number - best_round > _STALLED_ROUNDS:
             break
         if (improved != policy).any():
             policy, values = _look_ahead(chain, improved, tie)
-            guess = Guess(values, guess.gain, guess.mass)
+            warm = WarmStart(values, warm.gain, warm.mass)
     assert best_chain is not None
     return Solution.of(best_chain, converged=settled, iterative=True)
 
 
-def _evaluate(process: Process, policy: Integers, guess: Guess | None, iterative: bool) -> Chain:
-    if never_ends(process, policy):
+def _evaluate(process: Process, policy: Integers, warm: WarmStart | None, iterative: bool) -> Chain:
+    if is_improper(process, policy):
         raise EndlessCycleError("a cycle gains for ever, so the total is unbounded.", policy)
-    return evaluate(process, process.weights(policy), guess, iterative, rough=True)
+    return evaluate(process, process.weights(policy), warm, iterative, rough=True)
 
 
-def _first_policy(process: Process, guess: Guess | None) -> tuple[Integers, Guess | None]:
+def _first_policy(process: Process, warm: WarmStart | None) -> tuple[Integers, WarmStart | None]:
     if process.criterion == "total":
-        return ending_policy(process, np.ones(len(process.cost), dtype=bool)), guess
-    if guess is None:
+        return proper_policy(process, np.ones(len(process.cost), dtype=bool)), warm
+    if warm is None:
         values = np.zeros(process.states)
         # No policy's gain is below the least cost rate, so the sweeps rise towards the values.
         floor = process.over_choices(process.least(process.cost)).min() if process.criterion == "average" else 0.0
-        return _sweep(process, values, floor), Guess(values, floor)
-    values = guess.values.copy()
-    return _sweep(process, values, guess.gain), Guess(values, guess.gain, guess.mass)
+        return _sweep(process, values, floor), WarmStart(values, floor)
+    values = warm.values.copy()
+    return _sweep(process, values, warm.gain), WarmStart(values, warm.gain, warm.mass)
 
 
 def _look_ahead(chain: Chain, improved: Integers, tie: float) -> tuple[Integers, Floats]:
@@ -144,7 +145,7 @@ def _look_ahead(chain: Chain, improved: Integers, tie: float) -> tuple[Integers,
     values = chain.values.copy()
     _sweep(process, values, chain.gains[0])
     policy, _ = greedy(process, values, tie, improved)
-    return (improved if never_ends(process, policy) else policy), values
+    return (improved if is_improper(process, policy) else policy), values
 
 
 def _sweep(process: Process, values: Floats, gain: float) -> Integers:
@@ -165,11 +166,11 @@ def _with_ties_to_first(chain: Chain, policy: Integers, tie: float) -> Solution:
     plainest, _ = greedy(process, chain.values, tie, None, chain.gains)
     solution = Solution.of(chain, converged=True, iterative=False)
     changed = process.over_choices(plainest != policy) > 0
-    if not changed.any() or never_ends(process, plainest):
+    if not changed.any() or is_improper(process, plainest):
         return solution
     if solution.mass[changed].sum() < 1e-9 < solution.mass[process.start]:
         # The start is recurrent and all but never leads to a change, so the figures stand.
         return replace(solution, weights=process.weights(plainest))
-    other = _evaluate(process, plainest, chain.as_guess(), iterative=False)
+    other = _evaluate(process, plainest, chain.as_warm_start(), iterative=False)
     still_best = (greedy(process, other.values, 10 * tie, plainest, other.gains)[0] == plainest).all()
     return Solution.of(other, converged=True, iterative=False) if still_best else solution

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,9 @@ from sourcing.mdp.process import Limit, Process
 from sourcing.mdp.solving.bounds import gain_loss
 from sourcing.mdp.solving.solution import Solution
 
+RowKind = Literal["balance", "same_state", "total_mass", "arrival", "same_passing", "limit"]
+
+# An optimal basis needs a pivot only for each constraint and near tie, so more than this means that HiGHS is lost.
 _CONFIRMING_PIVOTS = 300
 # HiGHS's factors of a long queue's basis can be worthless. A pivot from there has sent it into a refactorisation
 # that took minutes and ignored its time limit, so on larger programs it may only accept the basis as it is.
@@ -26,9 +29,9 @@ _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1
 class RowBlock:
     """Rows `low <= matrix @ x <= high` of one kind. `subjects` are the states, slots or limits they are for."""
 
-    kind: Literal["balance", "same_state", "total_mass", "arrival", "same_passing", "limit"]
+    kind: RowKind
     subjects: Integers
-    matrix: Any
+    matrix: sparse.csr_array
     low: Floats
     high: Floats
 
@@ -89,7 +92,7 @@ class OccupationProgram:
         found, _ = self._solve(solution.scale, Basis(columns, np.concatenate(rows)), options)
         return (found.objective * solution.scale, found.pivots) if found.status == "optimal" else None
 
-    def _solve(self, money: float, basis: Basis | None, options: dict[str, Any]) -> tuple[ArraySolution, Floats]:
+    def _solve(self, money: float, basis: Basis | None, options: Options) -> tuple[ArraySolution, Floats]:
         matrix = sparse.vstack([block.matrix for block in self.blocks], format="csr")
         largest = abs(matrix).max(axis=1).toarray().ravel()
         scale = 1 / np.where(largest > 0, largest, 1.0)
@@ -126,10 +129,10 @@ class OccupationProgram:
             blocks.append(RowBlock("limit", np.arange(len(low)), self._widened([metrics]), low, high))
         return blocks
 
-    def _equal(self, kind: Any, subjects: Integers, halves: list[Any], right_side: Floats) -> RowBlock:
+    def _equal(self, kind: RowKind, subjects: Integers, halves: list[sparse.csr_array], right_side: Floats) -> RowBlock:
         return RowBlock(kind, subjects, self._widened(halves), right_side, right_side)
 
-    def _widened(self, halves: list[Any]) -> Any:
+    def _widened(self, halves: list[sparse.csr_array]) -> sparse.csr_array:
         matrix = sparse.hstack(halves, format="csr")
         matrix.resize(matrix.shape[0], len(self.cost))
         matrix.eliminate_zeros()

@@ -23,7 +23,7 @@ def reachable(process: Process) -> Flags:
     return np.isfinite(dijkstra(graph, indices=process.start, unweighted=True))
 
 
-def ending_policy(process: Process, allowed: Flags) -> Integers:
+def proper_policy(process: Process, allowed: Flags) -> Integers:
     """A policy of `allowed` columns that, wherever it can, has a move towards the end."""
     steps = steps_to_end(process, allowed)
     moves = process.rates.tocoo()

@@ -13,10 +13,15 @@ from sourcing.mdp.solving.solution import Solution
 
 CONFIDENCE = 0.99
 _EVENTS = 6_400_000
+"""A fraction of a second, and an interval of a few percent at moderate loads."""
 _LEAST_RUNS, _MOST_RUNS = 32, 20_000
+"""Enough for Student's interval, and few enough that starting them takes no longer than running them."""
 _LONGEST_RUN = 20_000_000
+"""In events. A run that has not ended by then may never."""
 _WARM_UP = 0.2
+"""The share of a run that is left out under `average`, so that the start is forgotten."""
 _NEGLIGIBLE_DISCOUNT = 1e-7
+"""A discounted run stops once money counts this little, and the interval is widened to match."""
 
 
 @dataclass(frozen=True)

@@ -6,15 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.building.region import Grid
 from sourcing.mdp.process import ARRIVALS, Limit, Process
 from sourcing.mdp.solving.bounds import gain_loss
-from sourcing.mdp.solving.chain import Chain, Guess
+from sourcing.mdp.solving.chain import Chain, WarmStart
 from sourcing.mdp.solving.kernels import ROUNDING
 
 _TIE = 1e-9
+"""A regret below this share of the cost rate is within what policy iteration leaves."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,7 +28,7 @@ class Solution:
     """
 
     process: Process
-    weights: Any
+    weights: sparse.csr_array
     mass: Floats
     values: Floats
     gains: Floats
@@ -34,7 +37,7 @@ class Solution:
     limits: Sequence[Limit] = ()
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
     notes: Sequence[str] = ()
-    evidence: Mapping[str, Any] = field(default_factory=dict)
+    evidence: Mapping[str, str | float] = field(default_factory=dict)
     """What the method adds to the check."""
     no_total: Flags | None = None
     """Under `total`, the states whose total is infinite. The start never leads to them."""
@@ -107,8 +110,8 @@ class Solution:
     def metric(self, name: str) -> float:
         return self.mean(self.process.metrics[name])
 
-    def as_guess(self) -> Guess:
-        return Guess(self.values, float(self.gains.min()), self.mass)
+    def as_warm_start(self) -> WarmStart:
+        return WarmStart(self.values, float(self.gains.min()), self.mass)
 
     def regret_of(self, choice: str, *options: str) -> Floats:
         """In each state, the least regret among the named options; infinite where none is offered."""
@@ -125,7 +128,7 @@ class Solution:
         pace = process.over_choices(process.outflow[self.policy])
         return _TIE * np.abs(self.weights @ process.cost) + 10 * ROUNDING * pace * np.abs(self.values)
 
-    def takes(self, choice: str) -> Any:
+    def takes(self, choice: str) -> NDArray[np.str_]:
         """The name of the option that the policy takes in each state."""
         columns = self.policy[self.process.choices.index(choice) :: len(self.process.choices)]
         return np.asarray(self.process.option_names)[self.process.option[columns]]

@@ -52,7 +52,7 @@ class _End:
 
 
 @dataclass
-class Growth:
+class Truncation:
     """`watch` reads whatever else must stop moving; without `confirm`, clear ends are enough."""
 
     build: Callable[[Grid], Process]

@@ -9,8 +9,8 @@ from sourcing.mdp.process import Process
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.chain import evaluate
 from sourcing.mdp.solving.linear import fills_in
-from sourcing.mdp.solving.policy_iteration import greedy, never_ends
-from sourcing.mdp.solving.proper import ending_policy
+from sourcing.mdp.solving.policy_iteration import greedy, is_improper
+from sourcing.mdp.solving.proper import proper_policy
 from sourcing.mdp.solving.solution import Solution
 
 _MAX_SWEEPS = 2**20
@@ -26,7 +26,7 @@ def value_iteration(process: Process, tolerance: float) -> Solution:
     values = np.zeros(process.states)
     if process.criterion == "total":
         # From below, a cycle that costs nothing would pass for the best way to end.
-        first = ending_policy(process, np.ones(len(process.cost), dtype=bool))
+        first = proper_policy(process, np.ones(len(process.cost), dtype=bool))
         values = evaluate(process, process.weights(first), iterative=iterative).values
     sweeps, next_test = 0, 16
     while True:
@@ -34,10 +34,10 @@ def value_iteration(process: Process, tolerance: float) -> Solution:
         sweeps += 1
         give_up = out_of_time() or sweeps == _MAX_SWEEPS or sweeps * len(process.cost) > _MAX_COLUMN_VISITS
         if sweeps == next_test or give_up:
-            if never_ends(process, policy):
+            if is_improper(process, policy):
                 totals = process.cost + process.drift(values)
                 regret = totals - process.least(totals)[process.slot_of]
-                policy = ending_policy(process, regret <= 1e-9 * np.abs(process.cost).max())
+                policy = proper_policy(process, regret <= 1e-9 * np.abs(process.cost).max())
             chain = evaluate(process, process.weights(policy), iterative=iterative)
             solution = replace(Solution.of(chain, not give_up, iterative), values=values)
             certificate = certify(solution)

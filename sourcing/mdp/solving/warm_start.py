@@ -3,14 +3,16 @@
 import numpy as np
 
 from sourcing.mdp.building.region import Grid
-from sourcing.mdp.solving.chain import Guess
+from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.solution import Solved
 
 _TRUSTED_SHARE = 0.8
+"""Of the way to an old end. Beyond it the end had bent the values."""
 _LONG_TAIL = 12
+"""A tail of fewer levels has no shape to extrapolate."""
 
 
-def carried(last: Solved, grid: Grid) -> Guess:
+def carried(last: Solved, grid: Grid) -> WarmStart:
     """The last answer on the new grid.
 
     A queue's values grow about as the square of the distance from its likeliest state. So a state near or
@@ -28,10 +30,10 @@ def carried(last: Solved, grid: Grid) -> Guess:
     inner = {}
     for name, levels in grid.state.items():
         origin, scaled = old_grid.state[name][centre], not grid.region.ranges[name].structural
-        nearer = origin + np.fix(share * (levels - origin)).astype(np.int64) if scaled else levels
+        nearer = origin + np.trunc(share * (levels - origin)).astype(np.int64) if scaled else levels
         inner[name] = np.clip(nearer, *old_grid.state.bounds[name])
     sources, relative = old_grid.find(inner), old.values - old.values[centre]
     values = old.values[centre] + np.where(sources >= 0, relative[sources], relative.max()) / share**2
     mass = np.zeros(grid.size)
     mass[grid.find(last.states)] = old.mass
-    return Guess(values, float(old.gains.min()), mass)
+    return WarmStart(values, float(old.gains.min()), mass)

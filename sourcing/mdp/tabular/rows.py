@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, InstanceOf, Tag, model_validator
@@ -118,7 +118,7 @@ class ArrayActions:
         return f"arrays of {len(self.action_table.state_names):,} states"
 
 
-def _form(actions: Any) -> str:
+def _form(actions: object) -> str:
     if isinstance(actions, ArrayActions):
         return "(arrays)"
     return "(file)" if isinstance(actions, Mapping | ActionFile) else "(rows)"

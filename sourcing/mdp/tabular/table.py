@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
@@ -12,9 +12,10 @@ from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import LARGEST_NUMBER
 
 _SUM_TOLERANCE = 1e-6
+"""Probabilities typed to six decimals miss 1 by no more than this."""
 
 
-def _as_text(name: Any) -> Any:
+def _as_text(name: object) -> object:
     return str(name) if isinstance(name, int | np.integer) and not isinstance(name, bool) else name
 
 
@@ -62,8 +63,8 @@ class ActionTable:
         if start is not None and start not in self.state_names:
             raise InputError(f"`start`: there is no state `{start}`; {suggestion(start, self.state_names[:1000])}")
 
-    def sums(self) -> Any:
-        return np.bincount(self.pair, self.weight, minlength=len(self.state))
+    def sums(self) -> Floats:
+        return np.bincount(self.pair, self.weight, minlength=len(self.state)).astype(float, copy=False)
 
     def _numbers(self) -> list[tuple[str, Floats, Integers]]:
         pairs = np.arange(len(self.state))
@@ -71,7 +72,7 @@ class ActionTable:
         payoff = "reward" if self.sense == "max" else "cost"
         return [(payoff, self.payoff, pairs), ("transition", self.weight, self.pair), *metrics]
 
-    def _name(self, pair: Any) -> str:
+    def _name(self, pair: int | np.integer) -> str:
         state, action = self.state_names[self.state[pair]], self.action_names[self.action[pair]]
         return f"`actions`: state `{state}`, action `{action}`"
 
@@ -81,5 +82,5 @@ def numbered(*lists: Sequence[str]) -> dict[str, int]:
     return {name: number for number, name in enumerate(dict.fromkeys(name for names in lists for name in names))}
 
 
-def numbers_of(names: Sequence[Any], numbers: Mapping[Any, int]) -> Integers:
+def numbers_of(names: Sequence[str], numbers: Mapping[str, int]) -> Integers:
     return np.array([numbers[name] for name in names], dtype=np.int64)

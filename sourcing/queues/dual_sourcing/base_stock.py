@@ -1,7 +1,7 @@
 """The base-stock and dual-index policies, which order in any quantity and let orders queue."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,12 +9,15 @@ import numpy as np
 from sourcing.core.arrays import Flags
 from sourcing.mdp.building.events import Choice, Part, State
 from sourcing.mdp.building.region import MAX_STATES, TOTAL, UNLIMITED, Range, Region
-from sourcing.mdp.driver import System, solve_system, trial_cost
+from sourcing.mdp.case import discount_of
+from sourcing.mdp.driver import solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.dual_sourcing.case import DualSourcing
+from sourcing.mdp.system import System
+from sourcing.queues.dual_sourcing.case import DualSourcingCase
 from sourcing.queues.dual_sourcing.dynamics import ordering
+from sourcing.queues.dual_sourcing.system import system_of
 from sourcing.queues.load import discounted_load, tail_levels
 
 
@@ -32,12 +35,12 @@ class Indices:
         return cls(normal_level, math.inf if emergency_level is None else normal_level - emergency_level)
 
 
-def base_stock_policy(case: DualSourcing) -> tuple[Solved, Findings]:
+def base_stock_policy(case: DualSourcingCase) -> tuple[Solved, Findings]:
     assert case.policy is not None
     given = case.policy.model_dump(exclude={"name"})
     levels = _search(case, given) if None in given.values() else given
     indices = Indices.of(**levels)
-    solved = solve_system(case, _system(case, indices))
+    solved = solve_system(_system(case, indices))
     findings = Findings(
         status="evaluated" if levels is given else "searched",
         policy={"name": case.policy.name, **levels},
@@ -46,7 +49,7 @@ def base_stock_policy(case: DualSourcing) -> tuple[Solved, Findings]:
     return solved, findings
 
 
-def average_cost(case: DualSourcing, indices: Indices) -> float:
+def average_cost(case: DualSourcingCase, indices: Indices) -> float:
     """The stages hold independent geometric numbers of jobs, that at stage 1 cut off at `room`."""
     first_load, load = (case.demand_rate / rate for rate in case.service_rate)
     if load >= 1 or (first_load >= 1 and indices.room > MAX_STATES):
@@ -63,7 +66,7 @@ def average_cost(case: DualSourcing, indices: Indices) -> float:
     return float(odds @ (stock_cost + case.pipeline_cost[0] * jobs) + case.pipeline_cost[1] * queue + ordering_cost)
 
 
-def _search(case: DualSourcing, given: dict[str, int | None]) -> dict[str, int]:
+def _search(case: DualSourcingCase, given: dict[str, int | None]) -> dict[str, int]:
     def repair(point: Point) -> Point:
         levels = with_given(point, list(given.values()))
         if len(levels) == 2 and levels[1] > levels[0]:
@@ -77,15 +80,15 @@ def _search(case: DualSourcing, given: dict[str, int | None]) -> dict[str, int]:
     starts = [(top, top - room)[: len(given)] for top, room in ((0, 0), (4, 2), (8, 8))]
     best = descend(lambda point: average_cost(case, indices(point)), starts, nearby, repair)
     if case.criterion != "average" or case.bounds:
-        best = descend(lambda point: trial_cost(case, _system(case, indices(point))), [best], nearby, repair)
+        best = descend(lambda point: trial_cost(_system(case, indices(point))), [best], nearby, repair)
     return dict(zip(given, best, strict=True))
 
 
-def _system(case: DualSourcing, indices: Indices) -> System:
-    return System(region=partial(_region, case, indices), dynamics=partial(_dynamics, case, indices))
+def _system(case: DualSourcingCase, indices: Indices) -> System:
+    return replace(system_of(case), region=partial(_region, case, indices), dynamics=partial(_dynamics, case, indices))
 
 
-def _dynamics(case: DualSourcing, indices: Indices, state: State) -> list[Part]:
+def _dynamics(case: DualSourcingCase, indices: Indices, state: State) -> list[Part]:
     def up_to(level: float, position: np.ndarray, stage: str) -> np.ndarray:
         return np.clip(level - position, 0, state.bounds[stage][1] - state[stage]).astype(int)
 
@@ -94,12 +97,12 @@ def _dynamics(case: DualSourcing, indices: Indices, state: State) -> list[Part]:
     return [Choice("order", [ordering(case, state, "up_to_the_levels", emergency, normal)])]
 
 
-def _region(case: DualSourcing, indices: Indices, tail: float) -> Region:
+def _region(case: DualSourcingCase, indices: Indices, tail: float) -> Region:
     """Once the first orders are placed, the sum of the three variables never falls below `top` - 1."""
     start = {name: case.start.get(name, 0) for name in ("stock", "stage_2", "stage_1")}
     position, capped = sum(start.values()), math.isfinite(indices.room)
     slowest = case.service_rate[1] if capped else min(case.service_rate)
-    depth = tail_levels(discounted_load(case.demand_rate, slowest, case._discount), tail) + 4
+    depth = tail_levels(discounted_load(case.demand_rate, slowest, discount_of(case)), tail) + 4
     most_at_stage_1 = int(max(indices.room, start["stage_1"])) if capped else UNLIMITED
     floor = min(indices.top - (most_at_stage_1 if capped else 0), 0) - depth
     highest = max(indices.top + start["stage_1"], position)

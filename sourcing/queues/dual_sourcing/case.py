@@ -1,24 +1,12 @@
 """The keys of a `dual_sourcing` case."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Pair, Positive
-from sourcing.mdp.building.events import Part, State
-from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.event_problem import EventProblem, Level
-from sourcing.mdp.findings import Findings
-from sourcing.queues.dual_sourcing.dynamics import dynamics
-from sourcing.queues.load import discounted_load, require_below_capacity, tail_levels
-
-if TYPE_CHECKING:
-    from sourcing.mdp.solving.solution import Solved
-
-_SETTLED_ITEMS = 5
+from sourcing.mdp.case import EventCase, Level
 
 
 class NormalBaseStock(Keys):
@@ -64,8 +52,8 @@ class Thresholds(Keys):
 Policy = Annotated[NormalBaseStock | EmergencyBaseStock | DualIndex | Thresholds, Field(discriminator="name")]
 
 
-class DualSourcing(EventProblem):
-    """One product with backorders. Normal orders pass two servers in series; emergency orders skip the first."""
+class DualSourcingCase(EventCase):
+    """The keys of `DualSourcing`."""
 
     model: Literal["dual_sourcing"] = "dual_sourcing"
     """The model's name."""
@@ -101,42 +89,3 @@ class DualSourcing(EventProblem):
             raise InputError("`policy.emergency_level` is above `normal_level`; lower it.")
         if isinstance(policy, Thresholds) and policy.emergency_below is not None and policy.normal_below is None:
             raise InputError("`policy.emergency_below` needs `normal_below` too; for no normal orders write [].")
-
-    def _require_stable(self) -> None:
-        first, second = self.service_rate
-        require_below_capacity("`demand_rate`", self.demand_rate, second, "stage 2 can serve")
-        if self.sources == "normal" or isinstance(self.policy, NormalBaseStock):
-            require_below_capacity("`demand_rate`", self.demand_rate, first, "stage 1 can serve")
-
-    def _region(self, tail: float) -> Region:
-        first, second = self.service_rate
-        slowest = min(first, second) if self.sources == "normal" else second
-        backlog = tail_levels(discounted_load(self.demand_rate, slowest, self._discount), tail)
-        # The emergency threshold may lie far below any backlog that occurs: where a unit's haste repays its price.
-        threshold = min(math.ceil(2 * self.emergency_cost * first / self.backorder_cost), 300)
-        most_at_stage_1 = max(self.start.get("stage_1", 0), 1) if self.system == "original" else 1
-        return Region(
-            {
-                "stock": Range(-backlog - threshold - 16, 10, open_low=True, open_high=True),
-                "stage_2": Range(0, 10, open_high=True),
-                "stage_1": Range(0, most_at_stage_1 * (self.system != "relaxed"), structural=self.system != "original"),
-            }
-        )
-
-    def _dynamics(self, state: State) -> Sequence[Part]:
-        return dynamics(self, state)
-
-    def _read_optimum(self, solved: "Solved") -> Findings:
-        from sourcing.queues.dual_sourcing.thresholds import read_thresholds
-
-        return read_thresholds(self, solved)
-
-    def _watched(self, thresholds: Mapping[str, Any]) -> object:
-        # With no pipeline cost at stage 2 the list never ends, so its later items follow the range.
-        return thresholds["emergency_below"], thresholds["normal_below"][:_SETTLED_ITEMS]
-
-    def _simple_policy(self) -> "tuple[Solved, Findings]":
-        from sourcing.queues.dual_sourcing.base_stock import base_stock_policy
-        from sourcing.queues.dual_sourcing.thresholds import thresholds_policy
-
-        return thresholds_policy(self, self.policy) if isinstance(self.policy, Thresholds) else base_stock_policy(self)

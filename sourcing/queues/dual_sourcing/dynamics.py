@@ -11,19 +11,17 @@ The optimum orders one unit at a time, and only for an idle server, so e and n a
 """
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sourcing.mdp.building.events import Amount, Choice, Event, Jump, Option, Part, Running, State
-
-if TYPE_CHECKING:
-    from sourcing.queues.dual_sourcing.case import DualSourcing
+from sourcing.mdp.case import discount_of
+from sourcing.queues.dual_sourcing.case import DualSourcingCase
 
 ORDERS = {"none": (0, 0), "normal": (0, 1), "emergency": (1, 0), "both": (1, 1)}
 
 
-def dynamics(case: "DualSourcing", state: State) -> list[Part]:
+def dynamics(case: DualSourcingCase, state: State) -> list[Part]:
     may_hurry = (case.sources != "normal") & (state.stage_2 == 0)
     may_order = (case.sources != "emergency") & (state.stage_1 == 0)
     possible = {"none": True, "normal": may_order, "emergency": may_hurry, "both": may_order & may_hurry}
@@ -32,7 +30,7 @@ def dynamics(case: "DualSourcing", state: State) -> list[Part]:
     ]
 
 
-def ordering(case: "DualSourcing", state: State, name: str, emergency: Amount, normal: Amount) -> Option:
+def ordering(case: DualSourcingCase, state: State, name: str, emergency: Amount, normal: Amount) -> Option:
     """Place the orders, and run until the next event."""
     stock, stage_2, stage_1 = state.stock, state.stage_2 + emergency, state.stage_1 + normal
     on_hand, owed = np.maximum(stock, 0), np.maximum(-stock, 0)
@@ -40,7 +38,7 @@ def ordering(case: "DualSourcing", state: State, name: str, emergency: Amount, n
     price, fee = case.normal_cost, 0.0
     if case.system != "original":
         # Paid as a job leaves stage 1, this fee is worth its price plus its pipeline cost there.
-        price, fee, first_cost = 0.0, ((case._discount + first_rate) * price + first_cost) / first_rate, 0.0
+        price, fee, first_cost = 0.0, ((discount_of(case) + first_rate) * price + first_cost) / first_rate, 0.0
     # The relaxed system keeps no job at stage 1: a normal "order" switches that stage on until the next event.
     kept = int(case.system != "relaxed")
     return Option(

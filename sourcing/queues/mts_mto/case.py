@@ -1,71 +1,17 @@
 """The keys of an `mts_mto` case."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, one_each
-from sourcing.mdp.building.events import Part, State
-from sourcing.mdp.building.region import Region
-from sourcing.mdp.event_problem import EventProblem, Level, Quantity
-from sourcing.mdp.findings import Findings
-from sourcing.queues.load import require_below_capacity
-from sourcing.queues.mts_mto.dynamics import dynamics
+from sourcing.core.errors import InputError
+from sourcing.core.keys import Keys, NonNegative, Positive, PositiveCount, one_each
+from sourcing.mdp.case import EventCase, Level, Quantity, discount_of
 from sourcing.queues.mts_mto.plant import Plant, Product
-from sourcing.queues.mts_mto.ranges import region
-
-if TYPE_CHECKING:
-    from sourcing.mdp.solving.solution import Solved
+from sourcing.queues.mts_mto.policy_keys import ORDERED_LEVELS, BaseStock, Linear, Quick, WorkTime
 
 Phases = Annotated[PositiveCount, Field(le=1000)]
-
-
-class Linear(Keys):
-    """Levels on the stock and on the net, stock less orders. Those left out are searched for."""
-
-    name: Literal["linear"]
-    """The policy's name."""
-    base_stock: Quantity | None = None
-    """S: with no orders waiting, stock is made up to this level."""
-    rationing_level: Quantity | None = None
-    """R, at most S, `stock` priority only: below it stock is made even while orders wait."""
-    admission_level: tuple[Level, ...] | Level | None = None
-    """B, one for each product that may be rejected: it is accepted while the net is above this."""
-    outsourcing_level: Level | None = None
-    """L, at most B, with `outsourcing_cost`: an order is handed over if the net is at most this."""
-
-
-class BaseStock(Keys):
-    """Stock first, and a limit on the waiting orders. `stock` priority only."""
-
-    name: Literal["base_stock"]
-    """The policy's name."""
-    base_stock: Quantity | None = None
-    """S': stock is made up to this level before any order."""
-    order_limit: Quantity | None = None
-    """B': an order is accepted while fewer than this wait."""
-
-
-class WorkTime(Keys):
-    """`linear` in units of machine time, which sees part-made units. `stock` priority and two products only."""
-
-    name: Literal["work_time"]
-    """The policy's name."""
-    base_stock_time: NonNegative | None = None
-    """S, as the time that the stock took to make."""
-    rationing_time: NonNegative | None = None
-    """R, likewise, and at most S."""
-    admission_time: Number | None = None
-    """B: an order is accepted while the stock's time less the waiting orders' is above this."""
-
-
-class Quick(Keys):
-    """`linear`, with its levels from a formula. Two products only."""
-
-    name: Literal["quick"]
-    """The policy's name."""
 
 
 class Quote(Keys):
@@ -77,8 +23,8 @@ class Quote(Keys):
     """The orders that wait."""
 
 
-class MtsMto(EventProblem):
-    """One machine makes product 1 to stock and the others to order. One side is always accepted."""
+class MtsMtoCase(EventCase):
+    """The keys of `MtsMto`."""
 
     model: Literal["mts_mto"] = "mts_mto"
     """The model's name."""
@@ -107,62 +53,103 @@ class MtsMto(EventProblem):
     policy: Annotated[Linear | BaseStock | WorkTime | Quick, Field(discriminator="name")] | None = None
     """A simple policy in place of the optimal one."""
 
-    @property
-    def _plant(self) -> Plant:
-        count = len(self.demand_rate)
-        columns = [one_each(key, getattr(self, key), count) for key in Product._fields[1:]]
-        products = [Product(number, *row) for number, row in enumerate(zip(*columns, strict=True), 1)]
-        return Plant(products, self.priority == "stock", self.holding_cost, self.outsourcing_cost, self._discount)
-
-    @property
-    def _sense(self) -> Literal["max"]:
-        return "max"
-
-    @property
-    def _has_levels(self) -> bool:
-        """Whether the theorems say that the optimal policy is one of levels."""
-        return self._plant.is_standard and all(self.demand_rate) and not self.constraints
-
     def _check_model(self) -> None:
-        from sourcing.queues.mts_mto.combinations import refuse_bad_combinations
-
-        refuse_bad_combinations(self)
-
-    def _require_stable(self) -> None:
-        what = "the `demand_rate` that is always accepted"
-        require_below_capacity(what, *self._plant.accepted_rates, "the machine can make")
-
-    def _region(self, tail: float) -> Region:
-        return region(self._plant, tail, with_levels=self._has_levels)
-
-    def _dynamics(self, state: State) -> Sequence[Part]:
-        return dynamics(self._plant, state, strict_priority=self._plant.is_standard and not self.constraints)
-
-    def _read_optimum(self, solved: "Solved") -> Findings:
-        from sourcing.queues.mts_mto.levels import read_levels
-
-        return read_levels(self._plant, solved) if self._has_levels else Findings()
-
-    def _simple_policy(self) -> "tuple[Solved, Findings]":
-        from sourcing.queues.mts_mto.policies import simple_policy
-
-        return simple_policy(self)
-
-    def _without_policy(self) -> Self:
-        return self.replace(policy=None, quote=None)
-
-    def _annotate(self, findings: Findings, solved: "Solved | None") -> Findings:
-        from sourcing.queues.mts_mto.quotes import lead_times
-
-        if not self._plant.is_standard:
-            findings = replace(findings, warnings=[*findings.warnings, _NOT_STANDARD])
-        if self.quote is None:
-            return findings
-        rationing_level = findings.policy.get("base_stock" if isinstance(self.policy, BaseStock) else "rationing_level")
-        return replace(findings, figures=lead_times(self._plant, self.quote.stock, self.quote.orders, rationing_level))
+        for complaints in (_of_the_plant, _of_the_policy, _of_the_quote):
+            if complaint := next(complaints(self), None):
+                raise InputError(complaint)
 
 
-_NOT_STANDARD = (
-    "With Erlang times, unequal production rates, or a cheaper backlog on the side that is always accepted, "
-    "the theorems on the shape of the optimal policy do not apply. The figures still hold."
-)
+def plant_of(case: MtsMtoCase) -> Plant:
+    count = len(case.demand_rate)
+    columns = [one_each(key, getattr(case, key), count) for key in Product._fields[1:]]
+    products = [Product(number, *row) for number, row in enumerate(zip(*columns, strict=True), 1)]
+    return Plant(products, case.priority == "stock", case.holding_cost, case.outsourcing_cost, discount_of(case))
+
+
+def has_levels(case: MtsMtoCase) -> bool:
+    """Whether the theorems say that the optimal policy is one of levels."""
+    return plant_of(case).is_standard and all(case.demand_rate) and not case.constraints
+
+
+def given_levels(case: MtsMtoCase) -> dict[str, list[float | None]]:
+    """Each parameter that the policy uses here, as a list, with None where it is to be searched for."""
+    assert case.policy is not None
+    levels = case.policy.model_dump(exclude={"name"})
+    if isinstance(case.policy, Linear):
+        if case.priority == "order":
+            del levels["rationing_level"]
+        if case.outsourcing_cost is None:
+            del levels["outsourcing_level"]
+    lengths = {"admission_level": len(plant_of(case).rejectable)}
+    return {name: list(one_each(f"policy.{name}", level, lengths.get(name, 1))) for name, level in levels.items()}
+
+
+def _of_the_plant(case: MtsMtoCase) -> Iterator[str]:
+    plant = plant_of(case)
+    several, outsourcing = len(plant.ordered) > 1, case.outsourcing_cost
+    if not any(case.demand_rate):
+        yield "`demand_rate`: all are 0; give some product a demand."
+    if len({product.production_rate for product in plant.ordered}) > 1:
+        yield "`production_rate`: the products made to order share one queue; give them one rate."
+    if plant.has_phases and (several or outsourcing is not None):
+        yield "`demand_phases` and `production_phases` above 1 need two products and no `outsourcing_cost`."
+    if plant.stock_first and several and outsourcing is not None:
+        yield "`outsourcing_cost`: the shared queue does not know whose order it hands over; use two products."
+    if outsourcing is not None and outsourcing < plant.rejectable[0].rejection_cost:
+        yield "`outsourcing_cost` is below `rejection_cost`, and would only replace it; lower `rejection_cost`."
+    if len(plant.order_costs) > 1 and plant.stock_first:
+        yield "`backorder_cost`: under `stock` priority the products made to order need one common cost."
+    if len(plant.order_costs) > 1 and (not plant.is_standard or case.start.get("orders") or case.constraints):
+        yield (
+            "`backorder_cost` may differ among the products made to order only if all are served before stock: "
+            "none cheaper than product 1, equal production rates, no orders at `start` and no `constraints`."
+        )
+    if any(level for name, level in case.start.items() if name.startswith("clock") or name.endswith("phase")):
+        yield "`start`: the Erlang clocks and phases begin at 0; give only `stock` and `orders`."
+    free = case.holding_cost == 0 or not all(product.backorder_cost for product in plant.products)
+    fixed = case.policy and not isinstance(case.policy, Quick)
+    if free and not (fixed and all(None not in levels for levels in given_levels(case).values())):
+        yield "`holding_cost` and `backorder_cost` must be above 0, unless `[policy]` gives all its levels."
+
+
+def _of_the_policy(case: MtsMtoCase) -> Iterator[str]:
+    policy, plant = case.policy, plant_of(case)
+    if policy is None:
+        return
+    if isinstance(policy, BaseStock | WorkTime) and not plant.stock_first:
+        yield f'`policy`: {policy.name} needs priority = "stock"; use linear.'
+    if isinstance(policy, WorkTime | Quick) and len(plant.products) > 2:
+        yield f"`policy`: {policy.name} needs exactly two products; use linear."
+    if isinstance(policy, Quick) and _is_overloaded(case):
+        yield "`policy`: the formulas of quick need an always-accepted load below 1; use linear."
+    if isinstance(policy, Linear):
+        if policy.outsourcing_level is not None and case.outsourcing_cost is None:
+            yield "`policy.outsourcing_level` needs an `outsourcing_cost`; add that, or remove the level."
+        if policy.rationing_level is not None and not plant.stock_first:
+            yield "`policy.rationing_level`: under `order` priority orders always come first; remove it."
+    given = {name: [level for level in levels if level is not None] for name, levels in given_levels(case).items()}
+    if (
+        not plant.stock_first
+        and max(given.get("admission_level", []) + given.get("outsourcing_level", []), default=0) > 0
+    ):
+        yield "`policy.admission_level` and `outsourcing_level` must be at most 0 under `order` priority."
+    for lower, upper in ORDERED_LEVELS:
+        if given.get(lower) and given.get(upper) and max(given[lower]) > min(given[upper]):
+            yield f"`policy.{lower}` is above `{upper}`; lower it."
+
+
+def _of_the_quote(case: MtsMtoCase) -> Iterator[str]:
+    if case.quote is None:
+        return
+    if plant_of(case).has_phases or isinstance(case.policy, WorkTime):
+        yield "`quote` needs exponential times and a policy of whole units; remove it, or the phases and work_time."
+    if case.policy is None and not has_levels(case):
+        yield "`quote` needs a policy of levels, which this optimum need not be; add a `[policy]`, or remove it."
+    if _is_overloaded(case):
+        yield "`quote`: at an always-accepted load of 1 or more the wait has no mean; remove it."
+
+
+def _is_overloaded(case: MtsMtoCase) -> bool:
+    """Under `average` an overload is refused as unstable instead."""
+    demand, speed = plant_of(case).accepted_rates
+    return case.criterion != "average" and demand >= speed * (1 - 1e-12)

@@ -1,15 +1,17 @@
 """The levels of an optimal policy, read from its values."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sourcing.mdp.findings import Findings, not_in_range
-from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.mts_mto.plant import Plant
 
+if TYPE_CHECKING:
+    from sourcing.mdp.solving.solution import Solved
 
-def read_levels(plant: Plant, solved: Solved) -> Findings:
+
+def read_levels(plant: Plant, solved: "Solved") -> Findings:
     solution, stock = solved.solution, solved.states["stock"]
     machine = solution.takes("machine")
     base_stock = solved.lowest("stock", solved.at(orders=0) & (stock >= 0) & (machine == "idle"))

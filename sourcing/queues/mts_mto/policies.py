@@ -1,139 +1,115 @@
-"""The simple policies of `mts_mto`, and the search for their levels."""
+"""Running a simple policy of `mts_mto`, after a search for the levels that the case leaves out."""
 
-import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from sourcing.mdp.building.events import State
-from sourcing.mdp.driver import System, solve_system, trial_cost
+from sourcing.mdp.driver import solve_system, trial_cost
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.solving.search import Point, descend, moves
+from sourcing.mdp.solving.search import Moves, Point, descend, moves
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.mts_mto.case import MtsMto, Quick, WorkTime
-from sourcing.queues.mts_mto.combinations import ORDERED_LEVELS, given_levels
+from sourcing.mdp.system import System
+from sourcing.queues.mts_mto.case import MtsMtoCase, given_levels, plant_of
 from sourcing.queues.mts_mto.dynamics import dynamics
-from sourcing.queues.mts_mto.plant import Plant
+from sourcing.queues.mts_mto.policy_keys import ORDERED_LEVELS, Quick, WorkTime
 from sourcing.queues.mts_mto.quick import quick_levels
 from sourcing.queues.mts_mto.ranges import region_around
+from sourcing.queues.mts_mto.rules import BaseStockRule, LinearRule, WorkTimeRule
+from sourcing.queues.mts_mto.system import system_of
 
-Levels = Mapping[str, Sequence[Any]]
+Levels = Mapping[str, Sequence[float]]
 """A policy's parameters, each as a list, since there is an admission level for each rejectable product."""
+GivenLevels = Mapping[str, Sequence[float | None]]
+"""The same, with None for those that are to be searched for."""
 
-_FIRST_LEVELS = {
-    "base_stock": 4,
-    "base_stock_time": 4,
-    "rationing_level": 1,
-    "rationing_time": 1,
-    "order_limit": 3,
-}
+_RULES = {"linear": LinearRule, "quick": LinearRule, "base_stock": BaseStockRule, "work_time": WorkTimeRule}
+_FIRST_LEVELS = {"base_stock": 4, "base_stock_time": 4, "rationing_level": 1, "rationing_time": 1, "order_limit": 3}
+"""Where a search begins, in units: typical of a moderate load. The levels not named here begin at -1."""
 _MAY_BE_NEGATIVE = {"admission_level", "admission_time", "outsourcing_level"}
-_EQUAL_TIMES = 1e-9
+_MOVED_AT_ONCE = 4
+"""Up to this many levels, a search tries moving all at once. Past it there are too many ways, and it moves pairs."""
 
 
-def simple_policy(case: MtsMto) -> tuple[Solved, Findings]:
+def simple_policy(case: MtsMtoCase) -> tuple[Solved, Findings]:
     assert case.policy is not None
-    given: Levels = quick_levels(case._plant) if isinstance(case.policy, Quick) else given_levels(case)
-    searched = any(None in levels for levels in given.values())
-    levels = _search(case, given) if searched else given
-    reported = {name: list(each) if name == "admission_level" else each[0] for name, each in levels.items()}
-    findings = Findings(status="searched" if searched else "evaluated", policy={"name": case.policy.name, **reported})
-    return solve_system(case, _system(case, levels)), findings
-
-
-def _system(case: MtsMto, levels: Levels) -> System:
-    plant = case._plant
-    if "base_stock_time" in levels:
-        rule, speeds = _work_time, [product.production_rate for product in plant.products]
-        highest = math.ceil(levels["base_stock_time"][0] * speeds[0])
-        lowest = highest - math.ceil((levels["base_stock_time"][0] - levels["admission_time"][0]) * speeds[1])
-    elif "order_limit" in levels:
-        rule, highest = _base_stock, levels["base_stock"][0]
-        lowest = highest - levels["order_limit"][0]
-    else:
-        rule, highest, lowest = _linear, levels["base_stock"][0], min(levels["admission_level"])
-    region = partial(region_around, plant, highest_stock=highest, lowest_net=lowest)
-    return System(partial(rule, plant, levels), region, partial(dynamics, plant, strict_priority=False))
-
-
-def _linear(plant: Plant, levels: Levels, state: State) -> dict[str, Any]:
-    net = state.stock - state.orders
-    rationed = state.stock < levels["rationing_level"][0] if plant.stock_first else False
-    in_stock = (not plant.stock_first) & (state.stock > 0)
-    accepts = [in_stock | (net > level) for level in levels["admission_level"]]
-    waiting = state.orders > 0 if plant.stock_first else state.stock < 0
-    outsources = waiting & (net <= levels.get("outsourcing_level", [-math.inf])[0])
-    return _choices(plant, state, state.stock < levels["base_stock"][0], rationed, accepts, outsources)
-
-
-def _base_stock(plant: Plant, levels: Levels, state: State) -> dict[str, Any]:
-    short = state.stock < levels["base_stock"][0]
-    return _choices(plant, state, short, short, [state.orders < levels["order_limit"][0]] * len(plant.rejectable))
-
-
-def _work_time(plant: Plant, levels: Levels, state: State) -> dict[str, Any]:
-    stocked, ordered = plant.products
-    stock_time = (stocked.production_phases * state.stock + state.get("stock_phase", 0)) / stocked.phase_rate
-    order_time = (ordered.production_phases * state.orders - state.get("orders_phase", 0)) / ordered.phase_rate
-    short, rationed = (stock_time < levels[name][0] - _EQUAL_TIMES for name in ("base_stock_time", "rationing_time"))
-    return _choices(
-        plant, state, short, rationed, [stock_time - order_time > levels["admission_time"][0] + _EQUAL_TIMES]
+    search = _Search(case, quick_levels(plant_of(case)) if isinstance(case.policy, Quick) else given_levels(case))
+    levels = search.best() if search.free else search.levels_at(())
+    policy = {"name": case.policy.name, **_parameters(levels)}
+    return solve_system(_system(case, levels)), Findings(
+        status="searched" if search.free else "evaluated", policy=policy
     )
 
 
-def _choices(
-    plant: Plant, state: State, short: Any, rationed: Any, accepts: Sequence[Any], outsources: Any = False
-) -> dict[str, Any]:
-    busy, free = np.where(rationed, "stock", "order"), np.where(short, "stock", "idle")
-    choices = {"machine": np.where(state.orders > 0, busy, free)}
-    for product, accept in zip(plant.rejectable, accepts, strict=True):
-        choices[f"demand_{product.number}"] = np.where(accept, "accept", "reject")
-    if plant.outsourcing_cost is not None:
-        choices["outsourcing"] = np.where(outsources, "outsource", "keep")
-    return choices
+def _parameters(levels: Levels) -> dict[str, Any]:
+    """The levels as a case writes them."""
+    return {name: list(each) if name == "admission_level" else each[0] for name, each in levels.items()}
 
 
-def _search(case: MtsMto, given: Levels) -> Levels:
-    """Search in whole steps: units, or for `work_time` the times of single phases."""
-    plant = case._plant
-    free = [(name, place) for name, levels in given.items() for place, level in enumerate(levels) if level is None]
-    step = dict.fromkeys(("base_stock_time", "rationing_time"), 1 / plant.stocked.phase_rate)
-    step["admission_time"] = 1 / max(product.phase_rate for product in plant.products)
+def _system(case: MtsMtoCase, levels: Levels) -> System:
+    assert case.policy is not None
+    plant, rule = plant_of(case), _RULES[case.policy.name](**_parameters(levels))
+    highest_stock, lowest_net = rule.reach(plant)
+    return replace(
+        system_of(case),
+        rule=partial(rule.choices, plant),
+        region=partial(region_around, plant, highest_stock=highest_stock, lowest_net=lowest_net),
+        dynamics=partial(dynamics, plant, strict_priority=False),
+    )
 
-    def levels_at(point: Point) -> dict[str, list[Any]]:
-        levels = {name: list(each) for name, each in given.items()}
-        for (name, place), steps in zip(free, point, strict=True):
-            levels[name][place] = steps * step.get(name, 1)
+
+class _Search:
+    """A point holds the `free` levels, in whole steps: units, or for `work_time` the times of single phases."""
+
+    def __init__(self, case: MtsMtoCase, given: GivenLevels) -> None:
+        self._case, self._plant, self._given = case, plant_of(case), given
+        self.free = [(name, place) for name in given for place, level in enumerate(given[name]) if level is None]
+
+    def best(self) -> Levels:
+        in_phases = isinstance(self._case.policy, WorkTime)
+        steps_a_unit = self._plant.stocked.production_phases if in_phases else 1
+        start = tuple(_FIRST_LEVELS.get(name, -1) * steps_a_unit for name, _ in self.free)
+        return self._valid_levels_at(descend(self._cost, [start], self._neighbourhoods(in_phases), self._repaired))
+
+    def levels_at(self, point: Point) -> dict[str, list[float]]:
+        steps = dict(zip(self.free, point, strict=True))
+        return {
+            name: [
+                steps[name, place] * self._step(name) if level is None else level for place, level in enumerate(each)
+            ]
+            for name, each in self._given.items()
+        }
+
+    def _neighbourhoods(self, in_phases: bool) -> list[Moves]:
+        count = len(self.free)
+        nearby: list[Moves] = [moves(count, 1), moves(count, count if count <= _MOVED_AT_ONCE else 2)]
+        return [*nearby, moves(count, count, (1, 2, 3))] if in_phases else nearby
+
+    def _step(self, name: str) -> float:
+        if name == "admission_time":
+            return 1 / max(product.phase_rate for product in self._plant.products)
+        return 1 / self._plant.stocked.phase_rate if name.endswith("_time") else 1
+
+    def _cost(self, point: Point) -> float:
+        return trial_cost(_system(self._case, self._valid_levels_at(point)))
+
+    def _repaired(self, point: Point) -> Point:
+        levels = self._valid_levels_at(point)
+        return tuple(round(levels[name][place] / self._step(name)) for name, place in self.free)
+
+    def _valid_levels_at(self, point: Point) -> Levels:
+        """Move the free levels as little as it takes to make a valid policy."""
+        levels, free = self.levels_at(point), {name for name, _ in self.free}
+        for name in levels.keys() - _MAY_BE_NEGATIVE:
+            levels[name] = [max(level, 0) for level in levels[name]]
+        if not self._plant.stock_first:
+            levels["admission_level"] = [min(level, 0) for level in levels["admission_level"]]
+        pairs = [(lower, upper) for lower, upper in ORDERED_LEVELS if lower in levels and upper in levels]
+        # Raise free levels to the given ones below them, and then lower free levels to whatever is above them.
+        for lower, upper in pairs:
+            if upper in free and lower not in free:
+                levels[upper] = [max(level, *levels[lower]) for level in levels[upper]]
+        for lower, upper in pairs:
+            if lower in free:
+                levels[lower] = [min(level, *levels[upper]) for level in levels[lower]]
         return levels
-
-    def repair(point: Point) -> Point:
-        levels = _in_order(levels_at(point), given, plant.stock_first)
-        return tuple(round(levels[name][place] / step.get(name, 1)) for name, place in free)
-
-    def cost(point: Point) -> float:
-        return trial_cost(case, _system(case, _in_order(levels_at(point), given, plant.stock_first)))
-
-    nearby = [moves(len(free), 1), moves(len(free), len(free) if len(free) <= 4 else 2)]
-    if isinstance(case.policy, WorkTime):
-        nearby.append(moves(len(free), len(free), (1, 2, 3)))
-    phases = plant.stocked.production_phases if isinstance(case.policy, WorkTime) else 1
-    start = tuple(_FIRST_LEVELS.get(name, -1) * phases for name, _ in free)
-    return _in_order(levels_at(descend(cost, [start], nearby, repair)), given, plant.stock_first)
-
-
-def _in_order(levels: dict[str, list[Any]], given: Levels, stock_first: bool) -> dict[str, list[Any]]:
-    """Move the free levels as little as it takes to make a valid policy."""
-    for name in levels.keys() - _MAY_BE_NEGATIVE:
-        levels[name] = [max(level, 0) for level in levels[name]]
-    if not stock_first:
-        levels["admission_level"] = [min(level, 0) for level in levels["admission_level"]]
-    pairs = [(lower, upper) for lower, upper in ORDERED_LEVELS if lower in levels and upper in levels]
-    for lower, upper in pairs:
-        if None in given[upper] and None not in given[lower]:
-            levels[upper] = [max(level, *levels[lower]) for level in levels[upper]]
-    for lower, upper in pairs:
-        if None in given[lower]:
-            levels[lower] = [min(level, *levels[upper]) for level in levels[lower]]
-    return levels

@@ -11,7 +11,9 @@ from sourcing.queues.load import tail_levels
 from sourcing.queues.mts_mto.plant import Plant
 
 _WIDEST = 8192
+"""The scan over S - B takes time in the square of this."""
 _TIE = 1e-10
+"""Costs this close differ only by rounding."""
 
 
 def quick_levels(plant: Plant) -> dict[str, list[int]]:

@@ -9,6 +9,7 @@ from sourcing.queues.load import discounted_load, tail_levels
 from sourcing.queues.mts_mto.plant import Plant
 
 _DEEPEST_LEVEL = 250
+"""Both ranges reach as far as an admission level may lie, so the states grow with its square."""
 
 
 def region(plant: Plant, tail: float, with_levels: bool) -> Region:

@@ -1,14 +1,18 @@
 """The hedging point of an optimal policy and, for two products, its curves."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.case import Substitution
 from sourcing.queues.substitution.ranges import CURVES_FROM
 
+if TYPE_CHECKING:
+    from sourcing.mdp.solving.solution import Solved
 
-def read_curves(case: Substitution, solved: Solved) -> Findings:
+
+def read_curves(solved: "Solved") -> Findings:
     production = solved.solution.takes("production")
     point = _hedging_point(solved, production)
     policy: dict[str, Any] = {"hedging_point": list(point.values())}
@@ -19,7 +23,7 @@ def read_curves(case: Substitution, solved: Solved) -> Findings:
     return Findings(policy=policy, words=f"Left in peace, the machine stocks up to ({listed}) and then idles.")
 
 
-def _hedging_point(solved: Solved, production: Any) -> dict[str, int]:
+def _hedging_point(solved: "Solved", production: NDArray[np.str_]) -> dict[str, int]:
     """Where production leads from empty shelves, with no demand or conversion."""
     assert solved.grid is not None
     point = {name: min(max(0, low), high) for name, (low, high) in solved.grid.state.bounds.items()}
@@ -28,7 +32,9 @@ def _hedging_point(solved: Solved, production: Any) -> dict[str, int]:
     return point
 
 
-def _curves_of(solved: Solved, production: Any, point: dict[str, int], own: int, other: int) -> dict[str, Any]:
+def _curves_of(
+    solved: "Solved", production: NDArray[np.str_], point: dict[str, int], own: int, other: int
+) -> dict[str, Any]:
     name, other_name, channel = f"stock_{own}", f"stock_{other}", f"convert_{own}"
     window = (solved.states[name] >= CURVES_FROM) & (solved.states[name] <= point[name])
     rows = [window & solved.at(**{other_name: level}) for level in range(CURVES_FROM, point[other_name] + 1)]

@@ -5,17 +5,13 @@ g + α V(x) = Σ (hi xi⁺ + bi xi⁻) + Σ λi (V(x - ei) - V(x))
            + Σ over i with xi > 0 of  min(0,  min over j of μij (cij + V(x - ei + ej) - V(x)))
 """
 
-from typing import TYPE_CHECKING
-
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, State
-from sourcing.queues.convertible import conversions, stock_costs
-
-if TYPE_CHECKING:
-    from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.convertible import conversions, per_product, stock_costs, stock_names
+from sourcing.queues.substitution.case import SubstitutionCase
 
 
-def dynamics(case: "Substitution", state: State) -> list[Part]:
-    speeds = zip(case._stock_names, case._per_product("production_rate"), strict=True)
+def dynamics(case: SubstitutionCase, state: State) -> list[Part]:
+    speeds = zip(stock_names(case), per_product(case, "production_rate"), strict=True)
     making = [
         Option(f"make_{number}", [Event(speed, {name: 1}), Running(metrics={"utilization": 1})])
         for number, (name, speed) in enumerate(speeds, 1)
@@ -28,6 +24,6 @@ def dynamics(case: "Substitution", state: State) -> list[Part]:
     ]
 
 
-def demands(case: "Substitution") -> list[Event]:
-    rates = zip(case._stock_names, case.demand_rate, strict=True)
+def demands(case: SubstitutionCase) -> list[Event]:
+    rates = zip(stock_names(case), case.demand_rate, strict=True)
     return [Event(rate, {name: -1}, arrival=True) for name, rate in rates]

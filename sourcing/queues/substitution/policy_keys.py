@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from sourcing.core.keys import Keys, PositiveCount
-from sourcing.mdp.event_problem import Quantity
+from sourcing.mdp.case import Quantity
 
 OrderRule = Literal[
     "best",

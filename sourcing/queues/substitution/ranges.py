@@ -6,27 +6,27 @@ So the floor is under the total, which neither scheduling nor conversion can ste
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sourcing.mdp.building.region import TOTAL, UNLIMITED, Range, Region
+from sourcing.mdp.case import discount_of
+from sourcing.queues.convertible import per_pair, per_product, stock_names
 from sourcing.queues.load import discounted_load, require_below_capacity, tail_levels
-
-if TYPE_CHECKING:
-    from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase
 
 CURVES_FROM = -5
+"""The lowest stock for which the curves are reported."""
 
 
-def require_stable(case: "Substitution") -> None:
+def require_stable(case: SubstitutionCase) -> None:
     demand = sum(case.demand_rate)
     require_below_capacity("the total `demand_rate`", demand, demand / least_load(case), "the machine can make")
 
 
-def least_load(case: "Substitution") -> float:
+def least_load(case: SubstitutionCase) -> float:
     """The machine's least share of time. At unequal speeds a slow product may be supplied by conversion."""
-    speeds, rates = case._per_product("production_rate"), case._per_pair("conversion_rate")
+    speeds, rates = per_product(case, "production_rate"), per_pair(case, "conversion_rate")
     demand = np.array(case.demand_rate)
     if np.ptp(speeds) == 0 or not rates.any():
         return float(np.sum(demand / speeds))
@@ -48,10 +48,10 @@ def least_load(case: "Substitution") -> float:
     return float(found.objective * total / speeds.min())
 
 
-def free_region(case: "Substitution", tail: float) -> Region:
+def free_region(case: SubstitutionCase, tail: float) -> Region:
     """For optimal production, whose ceilings are not known beforehand."""
-    load, names = _load(case), case._stock_names
-    holding, backorder = case._per_product("holding_cost"), case._per_product("backorder_cost")
+    load, names = _load(case), stock_names(case)
+    holding, backorder = per_product(case, "holding_cost"), per_product(case, "backorder_cost")
     shares = np.array(case.demand_rate) / sum(case.demand_rate)
     # The base stocks that first come, first served would need are a fair guess.
     own_loads = load * shares / (1 - load + load * shares)
@@ -63,19 +63,19 @@ def free_region(case: "Substitution", tail: float) -> Region:
     return Region(ranges | {TOTAL: Range(floor, UNLIMITED, open_low=True)}, names)
 
 
-def base_stock_region(case: "Substitution", base_stock: Sequence[int], tail: float) -> Region:
+def base_stock_region(case: SubstitutionCase, base_stock: Sequence[int], tail: float) -> Region:
     """Under a base stock the total shortfall is an M/M/1 queue."""
-    tops = [max(level, case.start.get(name, 0)) for name, level in zip(case._stock_names, base_stock, strict=True)]
-    ranges = {name: Range(-UNLIMITED, top) for name, top in zip(case._stock_names, tops, strict=True)}
+    tops = [max(level, case.start.get(name, 0)) for name, level in zip(stock_names(case), base_stock, strict=True)]
+    ranges = {name: Range(-UNLIMITED, top) for name, top in zip(stock_names(case), tops, strict=True)}
     floor = sum(base_stock) - tail_levels(_load(case), tail) - 1
-    return Region(ranges | {TOTAL: Range(floor, UNLIMITED, open_low=True)}, case._stock_names)
+    return Region(ranges | {TOTAL: Range(floor, UNLIMITED, open_low=True)}, stock_names(case))
 
 
-def _load(case: "Substitution") -> float:
+def _load(case: SubstitutionCase) -> float:
     demand = sum(case.demand_rate)
     load = (
         least_load(case)
         if case.criterion == "average"
-        else np.sum(case.demand_rate / case._per_product("production_rate"))
+        else np.sum(case.demand_rate / per_product(case, "production_rate"))
     )
-    return min(discounted_load(demand, demand / load, case._discount), 1 - 1e-13)
+    return min(discounted_load(demand, demand / load, discount_of(case)), 1 - 1e-13)

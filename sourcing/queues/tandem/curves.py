@@ -1,16 +1,18 @@
 """The switching curves of an optimal policy, read from its values."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from sourcing.core.arrays import Flags
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.tandem import non_preemptive, preemptive
-from sourcing.queues.tandem.case import Tandem
+from sourcing.queues.tandem.case import TandemCase
+
+if TYPE_CHECKING:
+    from sourcing.mdp.solving.solution import Solved
 
 
-def read_curves(case: Tandem, solved: Solved) -> Findings:
+def read_curves(case: TandemCase, solved: "Solved") -> Findings:
     """A state counts only if every best choice does the thing named, so no curve rests on a tie."""
     last_1, last_2 = case.options.curve_window
     window = (solved.states["jobs_1"] <= last_1) & (solved.states["jobs_2"] <= last_2)
@@ -18,7 +20,7 @@ def read_curves(case: Tandem, solved: Solved) -> Findings:
         window &= solved.at(busy_1=0, busy_2=0, flexible_at=0)
     assignments = preemptive.ASSIGNMENTS if case.preemptive else non_preemptive.ASSIGNMENTS
 
-    def where(does: Callable[[Any], bool]) -> Flags:
+    def where(does: Callable[[preemptive.Assignment | non_preemptive.Starts], bool]) -> Flags:
         return window & solved.solution.strictly_prefers("servers", *(each.name for each in assignments if does(each)))
 
     to_1, to_2 = where(lambda each: each.flexible_at == 1), where(lambda each: each.flexible_at == 2)

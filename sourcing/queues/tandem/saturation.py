@@ -10,21 +10,24 @@ from typing import Any
 
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Rule, State
 from sourcing.mdp.building.region import UNLIMITED, Range, Region
-from sourcing.mdp.driver import System, solve_system
-from sourcing.queues.tandem.case import Tandem
+from sourcing.mdp.driver import solve_system
+from sourcing.mdp.system import System
+from sourcing.queues.tandem.case import TandemCase, line_of
+from sourcing.queues.tandem.system import region_for, system_of
 
 _PLENTY = 3
+"""Jobs at the saturated station: one for each server, and one waiting."""
 
 
-def saturated_rate(case: Tandem, rule: Rule, station: int) -> float:
-    frozen = f"jobs_{station}"
+def saturated_rate(case: TandemCase, rule: Rule, station: int) -> float:
+    frozen, system = f"jobs_{station}", system_of(case)
 
     def unblocked(state: State) -> State:
         return State(state, {**state.bounds, frozen: (0, UNLIMITED)})
 
     def region(tail: float) -> Region:
-        shape = case._region_for((0, 0), 2 * case.arrival_rate, tail).with_ranges({frozen: Range(_PLENTY, _PLENTY)})
-        return replace(shape, possible=shape.possible and (lambda state: case._line.can_be(unblocked(state))))
+        shape = region_for(case, (0, 0), 2 * case.arrival_rate, tail).with_ranges({frozen: Range(_PLENTY, _PLENTY)})
+        return replace(shape, possible=shape.possible and (lambda state: line_of(case).can_be(unblocked(state))))
 
     def held(part: Any) -> Any:
         """The part with the frozen queue left as it is, and its departures counted."""
@@ -39,7 +42,7 @@ def saturated_rate(case: Tandem, rule: Rule, station: int) -> float:
         return part
 
     def dynamics(state: State) -> Sequence[Part]:
-        return [held(part) for part in case._dynamics(unblocked(state))]
+        return [held(part) for part in system.dynamics(unblocked(state))]
 
-    system = System(lambda state: rule(unblocked(state)), region, dynamics)
-    return solve_system(case.replace(start={}, bounds={}), system).solution.metric("served")
+    saturated = System(case.replace(start={}, bounds={}), region, dynamics, rule=lambda state: rule(unblocked(state)))
+    return solve_system(saturated).solution.metric("served")

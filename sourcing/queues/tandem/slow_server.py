@@ -3,14 +3,13 @@
 import math
 
 from sourcing.mdp.building.events import Choice, Event, Jump, Option, Part, Running, State
-from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.custom import EventMDP
-from sourcing.mdp.driver import optimum
+from sourcing.mdp.building.region import Range, Region, TooLargeError
+from sourcing.mdp.driver import fixed_optimum
 from sourcing.queues.load import tail_levels
-from sourcing.queues.tandem.case import Tandem
+from sourcing.queues.tandem.case import TandemCase
 
 
-def slow_server_figures(case: Tandem) -> dict[str, float]:
+def slow_server_figures(case: TandemCase) -> dict[str, float]:
     (arrivals, fast), (upstream_help, slow) = case.dedicated_rate, case.flexible_rate
     if case.criterion != "total" or case.preemptive or upstream_help or not 0 < slow < fast or arrivals >= fast + slow:
         return {}
@@ -43,5 +42,5 @@ def slow_server_threshold(arrival_rate: float, fast_rate: float, slow_rate: floa
         return [Choice("slow_server", [option("wait", state, 0), option("start", state, 1)])]
 
     most = math.ceil(fast_rate / slow_rate) + tail_levels(arrival_rate / (fast_rate + slow_rate), 1e-12) + 8
-    solved = optimum(EventMDP(variables={"jobs": (0, min(most, 10**9)), "slow_busy": (0, 1)}, dynamics=dynamics))
+    solved = fixed_optimum(Region({"jobs": Range(0, most), "slow_busy": Range(0, 1)}), dynamics)
     return solved.lowest("jobs", solved.solution.strictly_prefers("slow_server", "start"))

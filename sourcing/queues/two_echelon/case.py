@@ -1,21 +1,17 @@
 """The keys of a `two_echelon` case."""
 
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import NonNegative, Pair, Positive
-from sourcing.mdp.building.events import Part, State
-from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.event_problem import Quantity
+from sourcing.mdp.case import Quantity
 from sourcing.queues.convertible import ConvertibleStocks
-from sourcing.queues.two_echelon.dynamics import dynamics, wip_names
 
 
-class TwoEchelon(ConvertibleStocks):
-    """A plant makes semi-finished units, and a line finishes each as either product. Customers may be refused."""
+class TwoEchelonCase(ConvertibleStocks):
+    """The keys of `TwoEchelon`."""
 
     model: Literal["two_echelon"] = "two_echelon"
     """The model's name."""
@@ -36,10 +32,6 @@ class TwoEchelon(ConvertibleStocks):
     wip_limit: Annotated[Quantity, Field(ge=1)] | None = None
     """The most units in each semi-finished stock."""
 
-    @property
-    def _sense(self) -> Literal["max"]:
-        return "max"
-
     def _check_model(self) -> None:
         self._check_stocks()
         for key in ("production_rate", "wip_holding_cost"):
@@ -49,11 +41,6 @@ class TwoEchelon(ConvertibleStocks):
             if self.wip_limit and self.start.get(name, 0) > self.wip_limit:
                 raise InputError(f"`start.{name}` is above `wip_limit`; lower it.")
 
-    def _region(self, tail: float) -> Region:
-        stock = Range(-5, 5, open_low=True, open_high=True)
-        # A generous limit is left to the dynamics, so that the range need only grow as far as the policy goes.
-        wip = Range(0, self.wip_limit) if self.wip_limit and self.wip_limit <= 5 else Range(0, 5, open_high=True)
-        return Region(dict.fromkeys(self._stock_names, stock) | dict.fromkeys(wip_names(self), wip))
 
-    def _dynamics(self, state: State) -> Sequence[Part]:
-        return dynamics(self, state)
+def wip_names(case: TwoEchelonCase) -> tuple[str, ...]:
+    return ("wip",) if case.shared_upstream else ("wip_1", "wip_2")

@@ -8,20 +8,13 @@ g + α V = -Σ (hi xi⁺ + bi xi⁻) - h3 w
 """
 
 import math
-from typing import TYPE_CHECKING
 
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, State
 from sourcing.queues.convertible import conversions, stock_costs
-
-if TYPE_CHECKING:
-    from sourcing.queues.two_echelon.case import TwoEchelon
+from sourcing.queues.two_echelon.case import TwoEchelonCase, wip_names
 
 
-def wip_names(case: "TwoEchelon") -> tuple[str, ...]:
-    return ("wip",) if case.shared_upstream else ("wip_1", "wip_2")
-
-
-def dynamics(case: "TwoEchelon", state: State) -> list[Part]:
+def dynamics(case: TwoEchelonCase, state: State) -> list[Part]:
     finishing = [_finishing(case, state, product) for product in (1, 2)]
     lines = (
         {"finishing": finishing}
@@ -37,14 +30,14 @@ def dynamics(case: "TwoEchelon", state: State) -> list[Part]:
     ]
 
 
-def _admission(case: "TwoEchelon", product: int) -> Choice:
+def _admission(case: TwoEchelonCase, product: int) -> Choice:
     rate, price = case.demand_rate[product - 1], case.price[product - 1]
     metrics = {"revenue": price, f"accepted_share_{product}": 1 / rate}
     sale = Event(rate, {f"stock_{product}": -1}, reward=price, metrics=metrics)
     return Choice(f"demand_{product}", [Option("accept", [sale]), Option("reject")])
 
 
-def _plant(case: "TwoEchelon", state: State, place: int, wip: str) -> list[Part]:
+def _plant(case: TwoEchelonCase, state: State, place: int, wip: str) -> list[Part]:
     run = Option("run", [Event(case.production_rate[place], {wip: 1})], when=state[wip] < (case.wip_limit or math.inf))
     return [
         Running(cost=case.wip_holding_cost[place] * state[wip], metrics={"mean_wip": state[wip]}),
@@ -52,7 +45,7 @@ def _plant(case: "TwoEchelon", state: State, place: int, wip: str) -> list[Part]
     ]
 
 
-def _finishing(case: "TwoEchelon", state: State, product: int) -> Option:
+def _finishing(case: TwoEchelonCase, state: State, product: int) -> Option:
     wip = "wip" if case.shared_upstream else f"wip_{product}"
     event = Event(case.finishing_rate[product - 1], {wip: -1, f"stock_{product}": 1})
     return Option(f"finish_{product}", [event], when=state[wip] > 0)

@@ -1,22 +1,12 @@
 """The keys of an `upgrading` case."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Pair, Positive
-from sourcing.mdp.building.events import Part, State
-from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.case import MDPOptions
-from sourcing.mdp.event_problem import EventProblem, Quantity
-from sourcing.mdp.findings import Findings, not_in_range
-from sourcing.queues.upgrading.dynamics import dynamics
-
-if TYPE_CHECKING:
-    from sourcing.mdp.solving.solution import Solved
+from sourcing.mdp.case import EventCase, MDPOptions, Quantity
 
 
 class UpgradingOptions(MDPOptions):
@@ -43,8 +33,8 @@ class MultiThreshold(Keys):
     """B2: upgrades need at most this in stock of product 2."""
 
 
-class Upgrading(EventProblem):
-    """Two products made to stock with lost sales, where product 1 may be handed to a customer of product 2."""
+class UpgradingCase(EventCase):
+    """The keys of `Upgrading`."""
 
     model: Literal["upgrading"] = "upgrading"
     """The model's name."""
@@ -81,35 +71,3 @@ class Upgrading(EventProblem):
         if self.policy and self.policy.make_1_below is not None:  # noqa: SIM102
             if (self.policy.priority_1_below or 0) > self.policy.make_1_below:
                 raise InputError("`policy.priority_1_below` is above `make_1_below`; lower it.")
-
-    def _region(self, tail: float) -> Region:
-        return Region({"stock_1": Range(0, 14, open_high=True), "stock_2": Range(0, 14, open_high=True)})
-
-    def _dynamics(self, state: State) -> Sequence[Part]:
-        return dynamics(self, state)
-
-    def _read_optimum(self, solved: "Solved") -> Findings:
-        upgrades = solved.solution.strictly_prefers("customer_2", "upgrade")
-        levels = [solved.lowest("stock_1", upgrades & solved.at(stock_2=stock)) for stock in (0, 1)]
-        words = f"When product 2 is out, upgrade its customers if product 1 has {levels[0]} or more in stock."
-        warnings = []
-        if None in levels and self.upgrading and self.demand_rate[1]:
-            warnings.append(not_in_range("upgrade_from", "stock_1", solved.states["stock_1"].max()))
-        return Findings(policy={"upgrade_from": levels}, words="" if levels[0] is None else words, warnings=warnings)
-
-    def _watched(self, thresholds: Mapping[str, Any]) -> object:
-        # These lie in states that are never visited, and a wider range can only turn null into a level.
-        return None
-
-    def _simple_policy(self) -> "tuple[Solved, Findings]":
-        from sourcing.queues.upgrading.multi_threshold import multi_threshold
-
-        return multi_threshold(self)
-
-    def _annotate(self, findings: Findings, solved: "Solved | None") -> Findings:
-        if not (self.options.value_of_flexibility and solved):
-            return findings
-        from sourcing.queues.upgrading.flexibility import value_of_flexibility
-
-        comparison = value_of_flexibility(self, solved)
-        return replace(findings, figures=comparison.figures, warnings=[*findings.warnings, *comparison.warnings])

@@ -6,15 +6,11 @@ g + α V(n) = h1 n1 + h2 n2
            + λ2 min(V(n - e2) - V(n) if n2 > 0, else P2;  C + V(n - e1) - V(n) if n1 > 0)
 """
 
-from typing import TYPE_CHECKING
-
 from sourcing.mdp.building.events import Choice, Event, Option, Part, Running, State
-
-if TYPE_CHECKING:
-    from sourcing.queues.upgrading.case import Upgrading
+from sourcing.queues.upgrading.case import UpgradingCase
 
 
-def dynamics(case: "Upgrading", state: State) -> list[Part]:
+def dynamics(case: UpgradingCase, state: State) -> list[Part]:
     holding = case.holding_cost[0] * state.stock_1 + case.holding_cost[1] * state.stock_2
     upgrade: list[Running | Event] = [
         Event(case.demand_rate[1], {"stock_1": -1}, cost=case.upgrade_cost, metrics={"upgrade_rate": 1}),
@@ -34,7 +30,7 @@ def dynamics(case: "Upgrading", state: State) -> list[Part]:
     ]
 
 
-def _own_demand(case: "Upgrading", state: State, product: int) -> list[Running | Event]:
+def _own_demand(case: UpgradingCase, state: State, product: int) -> list[Running | Event]:
     rate, penalty, stock = case.demand_rate[product - 1], case.lost_sale_cost[product - 1], f"stock_{product}"
     return [
         Event(rate, {stock: -1}, when=state[stock] > 0),
@@ -48,7 +44,7 @@ def _production(rates: tuple[float, float]) -> list[Event]:
     return [Event(rate, {f"stock_{item}": 1}, metrics={f"output_rate_{item}": 1}) for item, rate in made]
 
 
-def _modes(case: "Upgrading") -> dict[str, tuple[float, float]]:
+def _modes(case: UpgradingCase) -> dict[str, tuple[float, float]]:
     """The rates at which each way of running the plant makes the two products."""
     first, second = case.production_rate
     modes = {"idle": (0.0, 0.0), "make_1": (first, 0.0), "make_2": (0.0, second)}

@@ -1,20 +1,19 @@
 """What process flexibility and upgrading are each worth, alone and together."""
 
-from typing import Any
-
 from sourcing.core.errors import InfeasibleError
 from sourcing.frame.metrics import Insights
 from sourcing.mdp.driver import optimum
 from sourcing.mdp.solving.solution import Solution, Solved
-from sourcing.queues.upgrading.case import Upgrading
+from sourcing.queues.upgrading.case import UpgradingCase
+from sourcing.queues.upgrading.system import system_of
 
 
-def value_of_flexibility(case: Upgrading, own: Solved) -> Insights:
+def value_of_flexibility(case: UpgradingCase, own: Solved) -> Insights:
     """The optimal costs of the four systems, and the savings between them in percent of the least flexible."""
 
-    def solve(plant: dict[str, Any], upgrading: bool) -> Solution:
+    def solve(plant: dict[str, object], upgrading: bool) -> Solution:
         is_the_case = not plant and upgrading == case.upgrading
-        return (own if is_the_case else optimum(case.replace(**plant, upgrading=upgrading))).solution
+        return (own if is_the_case else optimum(system_of(case.replace(**plant, upgrading=upgrading)))).solution
 
     try:
         solutions = [solve(plant, upgrading) for plant in _plants(case) for upgrading in (True, False)]
@@ -42,7 +41,7 @@ def value_of_flexibility(case: Upgrading, own: Solved) -> Insights:
     )
 
 
-def _plants(case: Upgrading) -> tuple[dict[str, Any], dict[str, Any]]:
+def _plants(case: UpgradingCase) -> tuple[dict[str, object], dict[str, object]]:
     """The keys to change for the plant with and without process flexibility.
 
     A flexible line matches two dedicated ones that each have their product's share of demand of its speed.

@@ -1,17 +1,20 @@
 """The multi-threshold policy, and the search for its five levels."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from sourcing.mdp.building.events import State
+from sourcing.mdp.building.events import Amount, State
 from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.driver import System, solve_system, trial_cost
+from sourcing.mdp.driver import solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.upgrading.case import Upgrading
+from sourcing.mdp.system import System
+from sourcing.queues.upgrading.case import UpgradingCase
+from sourcing.queues.upgrading.system import system_of
 
 # The cost has local minima and flat stretches, so the search begins from rules of several shapes.
 _STARTS = [
@@ -29,25 +32,25 @@ class Levels(NamedTuple):
     upgrade_stock_2_max: int
 
 
-def multi_threshold(case: Upgrading) -> tuple[Solved, Findings]:
+def multi_threshold(case: UpgradingCase) -> tuple[Solved, Findings]:
     used = Levels._fields if case.upgrading else Levels._fields[:3]
     given = [getattr(case.policy, name) if name in used else 0 for name in Levels._fields]
     if None in given:
         repair = partial(_repaired, case, given)
-        given = [*descend(lambda point: trial_cost(case, _system(case, point)), _STARTS, _NEIGHBOURHOODS, repair)]
+        given = [*descend(lambda point: trial_cost(_system(case, point)), _STARTS, _NEIGHBOURHOODS, repair)]
     searched = any(getattr(case.policy, name) is None for name in used)
     policy = {"name": "multi_threshold", **dict(zip(used, given, strict=False))}
     findings = Findings(status="searched" if searched else "evaluated", policy=policy)
-    return solve_system(case, _system(case, tuple(given))), findings
+    return solve_system(_system(case, tuple(given))), findings
 
 
-def _system(case: Upgrading, point: Point) -> System:
+def _system(case: UpgradingCase, point: Point) -> System:
     levels = Levels(*point)
     ranges = dict(zip(("stock_1", "stock_2"), (Range(0, top) for top in _highest(case, levels)), strict=True))
-    return System(partial(_rule, levels, case.upgrading), lambda tail: Region(ranges))
+    return replace(system_of(case), rule=partial(_rule, levels, case.upgrading), region=lambda tail: Region(ranges))
 
 
-def _rule(levels: Levels, upgrading: bool, state: State) -> dict[str, Any]:
+def _rule(levels: Levels, upgrading: bool, state: State) -> dict[str, Amount]:
     beyond_priority = state.stock_1 - levels.priority_1_below
     make_2 = (beyond_priority >= 0) & (beyond_priority <= levels.make_2_max) & (state.stock_2 <= levels.make_2_max)
     upgrade = upgrading & (state.stock_1 > levels.upgrade_above) & (state.stock_2 <= levels.upgrade_stock_2_max)
@@ -57,13 +60,13 @@ def _rule(levels: Levels, upgrading: bool, state: State) -> dict[str, Any]:
     }
 
 
-def _highest(case: Upgrading, levels: Levels) -> tuple[int, int]:
+def _highest(case: UpgradingCase, levels: Levels) -> tuple[int, int]:
     """The most that the rule ever holds of each product."""
     start = case.start
     return max(levels.make_1_below, start.get("stock_1", 0)), max(levels.make_2_max + 1, start.get("stock_2", 0))
 
 
-def _repaired(case: Upgrading, given: list[int | None], point: Point) -> Point:
+def _repaired(case: UpgradingCase, given: list[int | None], point: Point) -> Point:
     make_1, priority_1, make_2, above, stock_2_max = with_given((max(level, 0) for level in point), given)
     if given[1] is None:
         priority_1 = min(priority_1, make_1)

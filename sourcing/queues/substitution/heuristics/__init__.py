@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase
 from sourcing.queues.substitution.heuristics.bounds import fcfs, pooled_bound
 from sourcing.queues.substitution.heuristics.conversion import convert_on_backlog
 from sourcing.queues.substitution.heuristics.improvement import priority_improved
@@ -12,7 +12,7 @@ from sourcing.queues.substitution.heuristics.look_ahead import look_ahead_policy
 from sourcing.queues.substitution.heuristics.priority import priority_policy
 from sourcing.queues.substitution.heuristics.static import static_setting
 
-POLICIES: dict[str, Callable[[Substitution], tuple[Solved | None, Findings]]] = {
+POLICIES: dict[str, Callable[[SubstitutionCase], tuple[Solved | None, Findings]]] = {
     "proportional_production": static_setting,
     "threshold_conversion": static_setting,
     "proportional_threshold": static_setting,

@@ -2,20 +2,26 @@
 
 import math
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Integers
 from sourcing.mdp.findings import Findings
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase, given_levels
 from sourcing.queues.substitution.heuristics.shop import Shop
-from sourcing.queues.substitution.heuristics.shortfalls import Stocked, agreement, closed_form, ignored_bounds
+from sourcing.queues.substitution.heuristics.shortfalls import (
+    Complex,
+    Stocked,
+    agreement,
+    closed_form,
+    geometric_levels,
+    ignored_bounds,
+)
 
 
-def fcfs(case: Substitution) -> tuple[None, Findings]:
+def fcfs(case: SubstitutionCase) -> tuple[None, Findings]:
     shop = Shop.of(case)
-    levels = case._given("base_stock") or fcfs_levels(shop)
+    levels = given_levels(case, "base_stock") or fcfs_levels(shop)
     products = [
         Stocked(level, level - ratio * (1 - ratio**level) / (1 - ratio), ratio / (1 - ratio), 1 - ratio**level)
         for level, ratio in zip(levels, _fcfs_ratios(shop), strict=True)
@@ -25,12 +31,10 @@ def fcfs(case: Substitution) -> tuple[None, Findings]:
 
 
 def fcfs_levels(shop: Shop) -> list[int]:
-    """The least S with P(y > S) at most h / (h + b)."""
-    pairs = zip(_fcfs_ratios(shop), shop.stockout_odds, strict=True)
-    return [max(math.ceil(math.log(odds) / math.log(ratio) - 1e-9) - 1, 0) if ratio else 0 for ratio, odds in pairs]
+    return geometric_levels(shop, _fcfs_ratios(shop))
 
 
-def pooled_bound(case: Substitution) -> tuple[None, Findings]:
+def pooled_bound(case: SubstitutionCase) -> tuple[None, Findings]:
     """One stock at the least holding cost, rationed among the products by falling backorder cost."""
     shop = Shop.of(case)
     ranked = [product for product in np.argsort(-shop.backorder, kind="stable") if shop.demand[product] > 0]
@@ -61,12 +65,12 @@ def _fcfs_ratios(shop: Shop) -> Floats:
     return shop.loads / (1 - shop.loads.sum() + shop.loads)
 
 
-def _thinned_queue(load: float, share: float, z: Any) -> Any:
+def _thinned_queue(load: float, share: float, z: Complex) -> Complex:
     """The generating function of one product's jobs in an M/M/1 queue."""
     return (1 - load) / (1 - load * (1 - share + share * z))
 
 
-def _rationing_costs(holding: float, backorder: Floats, loads: Floats, steps: Any) -> Floats:
+def _rationing_costs(holding: float, backorder: Floats, loads: Floats, steps: Integers) -> Floats:
     """A class is backlogged only once the stock has fallen through its own step and those of all cheaper ones."""
     queues = loads / (1 - loads)
     exposed = np.cumprod((loads**steps)[:, ::-1], axis=1)[:, ::-1]

@@ -8,15 +8,15 @@ import numpy as np
 from sourcing.core.arrays import Flags, Integers
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase, given_levels
 from sourcing.queues.substitution.heuristics.look_ahead import longest_queue_levels
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, least, run_base_stock
 
 
-def convert_on_backlog(case: Substitution) -> tuple[Solved, Findings]:
+def convert_on_backlog(case: SubstitutionCase) -> tuple[Solved, Findings]:
     assert case.policy is not None
     shop = Shop.of(case)
-    base_stock = case._given("base_stock") or longest_queue_levels(shop)
+    base_stock = given_levels(case, "base_stock") or longest_queue_levels(shop)
     return run_base_stock(case, base_stock, partial(_decide, shop, case.policy.name == "convert_fullest"))
 
 

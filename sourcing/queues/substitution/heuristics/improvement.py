@@ -11,20 +11,22 @@ import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.building.events import Event, Part, Running, State
-from sourcing.mdp.custom import EventMDP
-from sourcing.mdp.driver import optimum
+from sourcing.mdp.building.region import Range, Region
+from sourcing.mdp.driver import fixed_optimum
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
 from sourcing.queues.load import tail_levels
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase
 from sourcing.queues.substitution.heuristics.priority import priority_plan
 from sourcing.queues.substitution.heuristics.shop import Shop, least, run_base_stock
 
 _TIE = 1e-9
+"""Values closer than this share of a backorder's cost differ only by rounding."""
 _BEYOND = 1e-13
+"""The tables reach so far past the states in use that their own ends do not show."""
 
 
-def priority_improved(case: Substitution) -> tuple[Solved, Findings]:
+def priority_improved(case: SubstitutionCase) -> tuple[Solved, Findings]:
     order, products = priority_plan(case)
     base_stock = [each.base_stock for each in products]
     value = _RelativeValue(Shop.of(case), order, base_stock)
@@ -71,8 +73,8 @@ class _RelativeValue:
         }
         tops = {name: self._reach + 1 + tail_levels(load, _BEYOND) for name, load in loads.items()}
         tops["ahead"] *= place > 0
-        queue = EventMDP(variables={name: (0, top) for name, top in tops.items()}, dynamics=dynamics)
-        return optimum(queue).solution.values.reshape(tops["ahead"] + 1, tops["own"] + 1)
+        region = Region({name: Range(0, top) for name, top in tops.items()})
+        return fixed_optimum(region, dynamics).solution.values.reshape(tops["ahead"] + 1, tops["own"] + 1)
 
 
 def _decide(value: _RelativeValue, stocks: Integers, short: Flags) -> tuple[Integers, Sequence[Integers]]:

@@ -8,12 +8,12 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase, given_levels
 from sourcing.queues.substitution.heuristics.shop import Shop, least, run_base_stock
-from sourcing.queues.substitution.heuristics.shortfalls import geometric_level
+from sourcing.queues.substitution.heuristics.shortfalls import geometric_levels
 
 
-def look_ahead_policy(case: Substitution) -> tuple[Solved, Findings]:
+def look_ahead_policy(case: SubstitutionCase) -> tuple[Solved, Findings]:
     assert case.policy is not None
     shop = Shop.of(case)
     horizon_rate = {
@@ -21,7 +21,7 @@ def look_ahead_policy(case: Substitution) -> tuple[Solved, Findings]:
         "look_ahead_event": shop.demand + shop.speed + shop.conversion_rate.max(axis=1).sum(),
         "look_ahead_busy": shop.speed,
     }[case.policy.name]
-    base_stock = case._given("base_stock") or longest_queue_levels(shop)
+    base_stock = given_levels(case, "base_stock") or longest_queue_levels(shop)
     return run_base_stock(case, base_stock, partial(_decide, shop, shop.demand / horizon_rate))
 
 
@@ -32,7 +32,7 @@ def longest_queue_levels(shop: Shop) -> list[int]:
     variance = share**2 * load / (1 - load) ** 2
     variance += share * (1 - share) * load * (1 + load + skew * load**2 + skew**2 * load**3)
     ratios = 1 - 2 / (1 + np.sqrt(1 + 4 * variance))
-    return [geometric_level(ratio, odds) for ratio, odds in zip(ratios, shop.stockout_odds, strict=True)]
+    return geometric_levels(shop, ratios)
 
 
 def _decide(shop: Shop, ratios: Floats, stocks: Integers, short: Flags) -> tuple[Integers, Sequence[Integers]]:

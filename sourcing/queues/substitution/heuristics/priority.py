@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,20 @@ from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InputError, TimeLimitError
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.solution import Solved
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase, given_levels
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, least, run_base_stock
-from sourcing.queues.substitution.heuristics.shortfalls import LONGEST_LAW, Stocked, closed_form
+from sourcing.queues.substitution.heuristics.shortfalls import HIGHEST_BASE_STOCK, Complex, Stocked, closed_form
 from sourcing.queues.substitution.policy_keys import Priority
 
 MOST_FOR_BEST_ORDER = 20
+"""The best order takes time and memory in 2ⁿ."""
 _BLOCK = 4096
+"""Sets priced at once: few enough that the recursion stays in the cache."""
 _TIE = 1e-11
+"""Costs this close differ only by rounding."""
 
 
-def priority_policy(case: Substitution) -> tuple[Solved | None, Findings]:
+def priority_policy(case: SubstitutionCase) -> tuple[Solved | None, Findings]:
     shop = Shop.of(case)
     order, products = priority_plan(case)
     ahead = _loads_ahead(shop, order)
@@ -35,10 +37,10 @@ def priority_policy(case: Substitution) -> tuple[Solved | None, Findings]:
     return solved, replace(findings, figures={}, warnings=(), closed_form=None if case.bounds else findings.closed_form)
 
 
-def priority_plan(case: Substitution) -> tuple[list[int], list[Stocked]]:
+def priority_plan(case: SubstitutionCase) -> tuple[list[int], list[Stocked]]:
     """The order, highest priority first, and each product's stock in its place."""
     assert isinstance(case.policy, Priority)
-    shop, levels = Shop.of(case), case._given("base_stock") or (None,) * len(case.demand_rate)
+    shop, levels = Shop.of(case), given_levels(case, "base_stock") or (None,) * len(case.demand_rate)
     if case.policy.order:
         order = [number - 1 for number in case.policy.order]
     else:
@@ -64,7 +66,7 @@ def stocked(shop: Shop, product: int, ahead: Floats, base_stock: int | None) -> 
     # 1 - q[0], in a form that keeps its digits when the product's own load is tiny.
     beyond[0] = 2 * own / (1 - ahead + own + root)
     level, on_hand, filled, covered = (np.zeros(len(ahead)) for _ in range(4))
-    for j in range(1, LONGEST_LAW):
+    for j in range(1, HIGHEST_BASE_STOCK):
         if j == len(q):
             q, beyond, p = (np.vstack([terms, np.zeros_like(terms)]) for terms in (q, beyond, p))
         p[j] = ahead * np.einsum("ij,ij->j", p[:j], beyond[j - 1 :: -1]) + own * p[j - 1]
@@ -79,7 +81,7 @@ def stocked(shop: Shop, product: int, ahead: Floats, base_stock: int | None) -> 
             on_hand + wanting * covered,
             np.where(wanting, covered, filled),
         )
-    raise InputError(f"`policy`: a base stock under priority passes {LONGEST_LAW:,}; lower it, or the load.")
+    raise InputError(f"`policy`: a base stock under priority passes {HIGHEST_BASE_STOCK:,}; lower it, or the load.")
 
 
 def _order_by(rule: str, shop: Shop, levels: Sequence[int | None]) -> list[int]:
@@ -156,7 +158,7 @@ def _variance(ahead: float, own: float) -> float:
     return own * work / slack + own**2 * (work**2 / slack**2 + 2 * ahead * work / slack**3)
 
 
-def _transform(ahead: float, own: float, z: Any) -> Any:
+def _transform(ahead: float, own: float, z: Complex) -> Complex:
     """The generating function of that same demand."""
     rate = own * (1 - z)
     pace = 1 + ahead + rate

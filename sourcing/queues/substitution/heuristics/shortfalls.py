@@ -1,4 +1,4 @@
-"""Products whose shortfall has a known law: their base stocks, their costs, and a check by a second route."""
+"""Products whose shortfall has a known distribution: their base stocks, their costs, and a check by a second route."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,16 +6,24 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError
 from sourcing.frame.result import Check
 from sourcing.mdp.findings import Findings
 from sourcing.queues.load import tail_levels
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase
 from sourcing.queues.substitution.heuristics.shop import Shop
 
-LONGEST_LAW = 20_000
+Complex = NDArray[np.complex128]
+
+HIGHEST_BASE_STOCK = 20_000
+"""The recursion for a distribution takes time in the square of its length."""
 _FOURIER_POINTS = 2**22
+"""The longest transform that takes under a second."""
+_TIE = 1e-9
+"""Where two levels cost the same, rounding must not pick the higher."""
 
 
 @dataclass(frozen=True)
@@ -35,16 +43,17 @@ class Stocked:
         return shop.holding[product] * self.mean_stock + shop.backorder[product] * self.mean_backorders
 
 
-def geometric_level(ratio: float, stockout_odds: float) -> int:
-    """The base stock for a geometric shortfall: ln(odds) / ln(ratio), rounded down."""
-    return math.floor(math.log(stockout_odds) / math.log(ratio)) if ratio > 0 else 0
+def geometric_levels(shop: Shop, ratios: Floats) -> list[int]:
+    """Base stocks for geometric shortfalls y: the least S with P(y > S) at most h / (h + b)."""
+    pairs = zip(ratios, shop.stockout_odds, strict=True)
+    return [max(math.ceil(math.log(odds) / math.log(ratio) - _TIE) - 1, 0) if ratio else 0 for ratio, odds in pairs]
 
 
 def closed_form(
-    case: Substitution,
+    case: SubstitutionCase,
     products: Sequence[Stocked],
-    transforms: Sequence[Callable[[Any], Any]],
-    **reported: Any,
+    transforms: Sequence[Callable[[Complex], Complex]],
+    **reported: object,
 ) -> Findings:
     """The findings of a policy without conversion. `transforms` are the shortfalls' generating functions."""
     assert case.policy is not None
@@ -77,7 +86,7 @@ def closed_form(
     )
 
 
-def ignored_bounds(case: Substitution) -> list[str]:
+def ignored_bounds(case: SubstitutionCase) -> list[str]:
     warning = "This closed form has no truncation, so `bounds` apply only to the optimum beside it."
     return [warning] if case.bounds else []
 
@@ -87,7 +96,9 @@ def agreement(method: str, cost: float, second_opinion: float) -> Check:
     return Check(method, bool(gap <= 1e-6), gap, {"objective": second_opinion})
 
 
-def _cost_by_inversion(shop: Shop, base_stock: Sequence[int], transforms: Sequence[Callable[[Any], Any]]) -> float:
+def _cost_by_inversion(
+    shop: Shop, base_stock: Sequence[int], transforms: Sequence[Callable[[Complex], Complex]]
+) -> float:
     """Each law by an inverse Fourier transform, and the cost summed over it term by term."""
     points = 2 ** math.ceil(math.log2(tail_levels(shop.loads.sum(), 1e-14) + 16))
     if points > _FOURIER_POINTS:

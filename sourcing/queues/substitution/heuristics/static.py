@@ -2,57 +2,66 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
 
 import numpy as np
 
+from sourcing.core.arrays import Integers
 from sourcing.mdp.building.events import Event, Part, Running, State
-from sourcing.mdp.driver import System, solve_system, trial_cost
+from sourcing.mdp.driver import solve_system, trial_cost
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves
 from sourcing.mdp.solving.solution import Solved
+from sourcing.mdp.system import System
 from sourcing.queues.convertible import conversions, stock_costs
-from sourcing.queues.substitution.case import Substitution
+from sourcing.queues.substitution.case import SubstitutionCase, given_levels
 from sourcing.queues.substitution.curves import read_curves
 from sourcing.queues.substitution.dynamics import demands
 from sourcing.queues.substitution.heuristics.bounds import fcfs_levels
 from sourcing.queues.substitution.heuristics.shop import NONE, Shop, stocks_of
 from sourcing.queues.substitution.ranges import base_stock_region
+from sourcing.queues.substitution.system import system_of
 
 EXHAUSTIVE_STATES = 4_000_000
 """The search tries every candidate if their states come to no more than this in all."""
 _OVERHEAD_STATES = 1000
+"""Setting up a candidate takes as long as solving this many states."""
 
 Levels = dict[str, Sequence[int]]
 
 
-def static_setting(case: Substitution) -> tuple[Solved, Findings]:
+def static_setting(case: SubstitutionCase) -> tuple[Solved, Findings]:
     assert case.policy is not None
-    given = {name: case._given(name) for name in ("base_stock", "reserve") if hasattr(case.policy, name)}
-    levels: Levels = {name: each for name, each in given.items() if each is not None}
-    free, warnings = [name for name in given if name not in levels], []
+    written = {name: given_levels(case, name) for name in ("base_stock", "reserve") if hasattr(case.policy, name)}
+    levels: Levels = {name: each for name, each in written.items() if each is not None}
+    free, warnings = [name for name in written if name not in levels], []
     if free:
         levels, exhaustive = _search(case, levels, free)
         if not exhaustive:
             warnings.append("There were too many levels to try them all; these are the best of a local search.")
-    solved = solve_system(case, _system(case, levels))
-    policy = {"name": case.policy.name, **{name: list(levels[name]) for name in given}}
+    solved = solve_system(_system(case, levels))
+    policy = {"name": case.policy.name, **{name: list(levels[name]) for name in written}}
     if "base_stock" not in levels:
-        policy["hedging_point"] = read_curves(case, solved).policy["hedging_point"]
+        policy["hedging_point"] = read_curves(solved).policy["hedging_point"]
     return solved, Findings(status="searched" if free else "evaluated", policy=policy, warnings=warnings)
 
 
-def _system(case: Substitution, levels: Levels) -> System:
+def _system(case: SubstitutionCase, levels: Levels) -> System:
     rule = partial(_static_conversion, Shop.of(case), levels["reserve"]) if "reserve" in levels else None
     if "base_stock" not in levels:
-        return System(rule)
+        return replace(system_of(case), rule=rule)
     base_stock = levels["base_stock"]
-    return System(rule, partial(base_stock_region, case, base_stock), partial(_static_production, case, base_stock))
+    return replace(
+        system_of(case),
+        rule=rule,
+        region=partial(base_stock_region, case, base_stock),
+        dynamics=partial(_static_production, case, base_stock),
+    )
 
 
-def _static_production(case: Substitution, base_stock: Sequence[int], state: State) -> list[Part]:
+def _static_production(case: SubstitutionCase, base_stock: Sequence[int], state: State) -> list[Part]:
     """The machine is shared, in proportion to demand, among the products that are short."""
     shop, short = Shop.of(case), stocks_of(state) < np.array(base_stock)[:, None]
     claims = shop.demand[:, None] * short
@@ -67,13 +76,13 @@ def _static_production(case: Substitution, base_stock: Sequence[int], state: Sta
     ]
 
 
-def _static_conversion(shop: Shop, reserve: Sequence[int], state: State) -> dict[str, Any]:
+def _static_conversion(shop: Shop, reserve: Sequence[int], state: State) -> dict[str, Integers]:
     stocks = stocks_of(state)
     target = shop.dearest_backlog(stocks)
     return shop.channels([np.where(stock > kept, target, NONE) for stock, kept in zip(stocks, reserve, strict=True)])
 
 
-def _search(case: Substitution, given: Levels, free: list[str]) -> tuple[Levels, bool]:
+def _search(case: SubstitutionCase, given: Levels, free: list[str]) -> tuple[Levels, bool]:
     """Every candidate up to the levels of `fcfs` plus 2, if there are few enough; then downhill, past any edge."""
     shop, count = Shop.of(case), len(case.demand_rate)
 
@@ -89,7 +98,7 @@ def _search(case: Substitution, given: Levels, free: list[str]) -> tuple[Levels,
         return tuple(level for name in free for level in levels[name])
 
     def cost(point: Point) -> float:
-        return trial_cost(case, _system(case, levels_at(point)))
+        return trial_cost(_system(case, levels_at(point)))
 
     tops = list(given.get("base_stock") or [level + 2 for level in fcfs_levels(shop)]) * len(free)
     states = base_stock_region(case, tops[:count], case.options.tolerance / 100).count() + _OVERHEAD_STATES

@@ -1,0 +1,88 @@
+"""From a table of actions to a `Process`."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from sourcing.core.arrays import Integers
+from sourcing.core.errors import InputError, suggestion
+from sourcing.mdp.process import Process
+from sourcing.mdp.tabular.case import Policy, TabularCase
+from sourcing.mdp.tabular.rows import table_of
+
+CHOICE, END = "action", "(end)"
+"""The name of a table's one choice, and of the one action of a state that is only a destination."""
+
+
+def process_of(case: TabularCase) -> Process:
+    table = table_of(case.actions)
+    states = len(table.state_names)
+    # A state that is only a destination gets one action, which does nothing.
+    ends = np.setdiff1d(np.arange(states), table.state)
+    state = np.concatenate([table.state, ends])
+    order = np.argsort(state, kind="stable")
+
+    def by_column(by_pair: NDArray[Any], at_end: float = 0) -> NDArray[Any]:
+        return np.concatenate([by_pair, np.full(len(ends), at_end)])[order]
+
+    rate, discount = table.weight, case.discount_rate or 0.0
+    if table.in_steps:
+        factor = 1.0 if case.discount_factor is None else case.discount_factor
+        rate, discount = factor * rate / table.sums()[table.pair], 1 - factor
+    moves = (rate > 0) & (table.target != table.state[table.pair])
+    rows, targets = (
+        np.argsort(order)[table.pair[moves]].astype(np.int32),
+        table.target[moves].astype(np.int32),
+    )
+    return Process(
+        rates=sparse.csr_array((rate[moves], (rows, targets)), shape=(len(state), states)),
+        cost=by_column(table.payoff) * (1 if table.sense == "min" else -1),
+        slot_starts=np.searchsorted(state[order], np.arange(states + 1)).astype(np.int32),
+        choices=[CHOICE],
+        option=by_column(table.action, len(table.action_names)),
+        option_names=[*table.action_names, END],
+        metrics={name: by_column(values) for name, values in table.metrics.items()},
+        criterion=case.criterion,
+        discount=discount,
+        start=0 if case.start is None else list(table.state_names).index(case.start),
+        in_steps=table.in_steps,
+        width=_width(state[order][rows], targets, states),
+    )
+
+
+def _width(sources: Integers, targets: Integers, states: int) -> float:
+    """The widest layer of a breadth-first search: each layer cuts the states in two."""
+    graph = sparse.csr_array((np.ones(len(sources)), (sources.astype(np.int32), targets)), shape=(states, states))
+    layers = dijkstra(graph, directed=False, indices=0, unweighted=True)
+    reached = np.isfinite(layers)
+    return float(max(np.bincount(layers[reached].astype(int)).max(), np.sqrt(states - reached.sum())))
+
+
+def following(process: Process, names: list[str], policy: Policy) -> Process:
+    """The process with only the actions that `policy` takes, in the states that it names."""
+    acting = [
+        name for name, column in zip(names, process.slot_starts, strict=False) if process.action_name(column) != END
+    ]
+    if callable(policy):
+        policy = {name: policy(name) for name in acting}
+    elif not isinstance(policy, Mapping):
+        if not isinstance(policy, Collection):
+            raise InputError("the policy must be a dict or a function from states to actions, or a list of actions.")
+        if len(policy) not in (len(acting), len(names)):
+            raise InputError(f"the policy lists {len(policy)} actions; give one for each of the {len(acting)} states.")
+        policy = dict(zip(acting if len(policy) == len(acting) else names, policy, strict=True))
+    numbers = {name: number for number, name in enumerate(names)}
+    kept = np.ones(len(process.cost), dtype=bool)
+    for state, action in ((str(state), str(action)) for state, action in policy.items()):
+        if state not in numbers:
+            raise InputError(f"the policy names the state `{state}`, which is not there; {suggestion(state, names)}")
+        columns = range(*process.slot_starts[numbers[state] : numbers[state] + 2])
+        offered = [process.action_name(column) for column in columns]
+        if action not in offered:
+            raise InputError(f"the state `{state}` does not offer `{action}`; {suggestion(action, offered)}")
+        kept[columns] = [name == action for name in offered]
+    return process.keeping(kept)
