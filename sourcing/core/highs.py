@@ -31,6 +31,8 @@ Options = Mapping[str, Option]
 
 LARGEST_COEFFICIENT = 1e15
 _ANY_THREADS = 0
+# A linear program this small is over before Ctrl-C could be missed, and a thread would double the smallest solves.
+_QUICK_COEFFICIENTS = 5000
 # Enough for a tiny program, which may be all that stands between a late answer and none.
 _LEAST_SECONDS = 1e-3
 _DEFAULTS: Options = {"output_flag": False, "small_matrix_value": 1e-12}
@@ -76,7 +78,8 @@ def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: O
     _pass_program(highs, program, np.zeros(columns), np.full(columns, np.inf), np.zeros(columns, dtype=bool))
     if basis is not None:
         highs.setBasis(_highs_basis(basis, program))
-    status, solution, info = _solve_interruptibly(highs, options), highs.getSolution(), highs.getInfo()
+    status = _solve(highs, options, is_linear=True)
+    solution, info = highs.getSolution(), highs.getInfo()
     values, duals = np.array(solution.col_value), np.array(solution.row_dual)
     return ArraySolution(status, info.objective_function_value, values, duals, info.simplex_iteration_count)
 
@@ -164,7 +167,8 @@ class PyomoSolver:
             return Outcome("time_limit", None, None)
         highs = _new_highs(self._options)
         _pass_form(highs, form)
-        status, solution, info = _solve_interruptibly(highs, self._options), highs.getSolution(), highs.getInfo()
+        status = _solve(highs, self._options, is_linear=form.hessian is None and not form.integer.any())
+        solution, info = highs.getSolution(), highs.getInfo()
         feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
         objective = info.objective_function_value if feasible and status in ("optimal", "time_limit") else None
         if objective is not None:
@@ -220,7 +224,7 @@ def _pass_form(highs: highspy.Highs, form: "MatrixForm") -> None:
         highs.passHessian(len(form.cost), hessian.nnz, square, hessian.indptr, hessian.indices, hessian.data)
 
 
-def _solve_interruptibly(highs: highspy.Highs, options: Options) -> Status:
+def _solve(highs: highspy.Highs, options: Options, is_linear: bool) -> Status:
     """Solve in the time that is left, unless the options name a limit of their own.
 
     Ctrl-C takes the time away. HiGHS's interrupt callbacks would wait for the GIL at every pivot.
@@ -232,6 +236,8 @@ def _solve_interruptibly(highs: highspy.Highs, options: Options) -> Status:
         _run(highs)
         return _status(highs)
 
+    if is_linear and highs.getNumNz() <= _QUICK_COEFFICIENTS:
+        return solve()
     return interruptibly(solve, stop=partial(_set, highs, {"time_limit": 0.0}))
 
 
