@@ -1,0 +1,1 @@
+"""Seeded extreme cases, judged by methods that share no code with the product."""

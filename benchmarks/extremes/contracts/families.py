@@ -1,0 +1,28 @@
+"""Draws one contract from a seed and an index."""
+
+from collections.abc import Callable
+from functools import partial
+
+from benchmarks.extremes.contracts import small
+from benchmarks.extremes.contracts.draws import Draw, Keys
+
+TIME_LIMIT = 60
+DECISION_SHARE = 0.08
+
+
+def draw(seed: int, index: int, folder: str | None = None) -> tuple[str, Keys]:
+    """The family's name and the case. A history is written in the folder, or else in a new temporary one."""
+    # Each family, with its share of the contracts and the share of its own whose insights are asked for.
+    families: dict[str, tuple[Callable[[Draw], Keys], float, float]] = {
+        "small": (small.small, 0.40, 0.6),
+        "history": (partial(small.history, folder=folder), 0.07, 0.6),
+        "many products": (small.many_products, 0.04, 0.4),
+    }
+    choices = Draw(f"{seed} {index}")
+    [name] = choices.choices(list(families), [share for _, share, _ in families.values()])
+    family, _, insight_share = families[name]
+    keys = {"model": "newsvendor"} | family(choices)
+    if "solve" not in keys and choices.chance(DECISION_SHARE):
+        choices.add_decision(keys)
+    keys["solve"] = {"time_limit": TIME_LIMIT, "insights": choices.chance(insight_share)} | keys.get("solve", {})
+    return name, keys

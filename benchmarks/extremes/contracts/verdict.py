@@ -1,0 +1,155 @@
+"""Holds a result of the product against the judge's own figures."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from benchmarks.extremes.contracts.contract import Contract, Plan, read_contract
+from benchmarks.extremes.contracts.insights import insights
+from benchmarks.extremes.contracts.listing import Listing
+from benchmarks.extremes.contracts.simplex import HUGE
+from benchmarks.extremes.contracts.tolerances import NEGLIGIBLE, Tolerances
+from benchmarks.extremes.contracts.valuation import Method, Valuation, allowed_shortages, combined
+
+DEFAULT_SCENARIOS = 8192
+# The shares of its tolerance by which a shortage may be taken to exceed its allowance.
+STRETCHES = (0, 0.001, 0.25, 0.5, 1)
+
+
+def methods_for(contract: Contract) -> list[Method]:
+    return [Listing(part) for part in contract.parts()]
+
+
+def _true_status(contract: Contract, methods: list[Method]) -> str | None:
+    """None if the judge cannot tell."""
+    if any(p.min_fill_rate == 1 and not contract.laws[f"demand.{p.name}"].bounded for p in contract.products):
+        return "infeasible"
+    optima = [method.best() for method in methods]
+    if any(plan is None for plan, _ in optima):
+        return "infeasible" if any(plan is None and settled for plan, settled in optima) else None
+    return "unbounded" if any(_endless(plan or {}) for plan, _ in optima) else "optimal"
+
+
+def _endless(plan: Plan) -> bool:
+    return any(units > HUGE / 2 for units in plan.values())
+
+
+def _broken_limits(contract: Contract, plan: Plan) -> Iterator[str]:
+    least = {s.name: s.min_order for s in contract.suppliers}
+    for source in contract.sources:
+        units = plan[source.name]
+        if units and not least.get(source.name, 0) * (1 - NEGLIGIBLE) <= units <= source.limit * (1 + NEGLIGIBLE):
+            yield f"{source.name} = {units!r} is outside its limits"
+        if contract.integer and units != round(units):
+            yield f"{source.name} = {units!r} is not whole"
+    if contract.outlay(plan) > contract.budget * (1 + NEGLIGIBLE):
+        yield f"the plan spends {contract.outlay(plan)!r} of a budget of {contract.budget!r}"
+
+
+class _Hearing:
+    """One result that passed its check. Each method lists the faults of one kind."""
+
+    def __init__(self, keys: dict[str, Any], result: dict[str, Any], contract: Contract, methods: list[Method]) -> None:
+        self.keys, self.result, self.contract, self.methods = keys, result, contract, methods
+        self.plan: Plan = result["orders"] | result["reservations"]
+        self.claimed = result["metrics"] | {"objective": result["objective"]}
+        listed = keys.get("solve", {}).get("scenarios", DEFAULT_SCENARIOS)
+        self.exact = all(method.contract.combinations <= listed for method in methods)
+        self.missing: set[str] = set()
+
+    def faults(self) -> list[str]:
+        if faults := list(_broken_limits(self.contract, self.plan)):
+            return faults
+        if "decision" in self.keys:
+            given = self.keys["decision"].get("orders", {}) | self.keys["decision"].get("reservations", {})
+            if any(units != given.get(name, 0) for name, units in self.plan.items()):
+                return [f"the plan {self.plan} is not the decision"]
+        attempts = []
+        for stretch in STRETCHES if allowed_shortages(self.contract) else STRETCHES[:1]:
+            parts = [part for method in self.methods if (part := self._value(method, stretch))]
+            if len(parts) == len(self.methods):
+                whole = combined(self.contract, parts)
+                attempts.append((self._figures(whole), parts, whole))
+                if not attempts[-1][0]:
+                    break
+        if not attempts:
+            return list(self._missed_fill_rates())
+        faults, parts, whole = min(attempts, key=lambda attempt: len(attempt[0]))
+        if "decision" in self.keys:
+            return faults
+        faults += self._better_plans(parts, whole)
+        return faults or (self._insights(whole) if self.keys.get("solve", {}).get("insights", True) else [])
+
+    def _value(self, method: Method, stretch: float) -> Valuation | None:
+        part = method.contract
+        room = Tolerances(part, self.exact, 0).quantity
+        allowances = allowed_shortages(part).items()
+        return method.value(self.plan, {n: a + stretch * room(a, part.mean_demand(n)) for n, a in allowances})
+
+    def _off(self, name: str, truth: float, tolerances: Tolerances) -> list[str]:
+        if name not in self.claimed:
+            self.missing.add(name)
+        elif not abs(self.claimed[name] - truth) <= tolerances.of(name, truth):
+            return [f"{name} is {self.claimed[name]:.9g}, not {truth:.9g}"]
+        return []
+
+    def _figures(self, whole: Valuation) -> list[str]:
+        tolerances = Tolerances(self.contract, self.exact, whole.scale)
+        faults = self._off("objective", whole.objective, tolerances)
+        for name, truth in whole.figures.items():
+            rough = name == "cvar" and not whole.exact_cvar
+            faults += self._off(name, truth, replace(tolerances, exact=False) if rough else tolerances)
+        return faults
+
+    def _missed_fill_rates(self) -> Iterator[str]:
+        for method in self.methods:
+            if self._value(method, 1) is None and (free := method.value(self.plan, {})):
+                allowed = allowed_shortages(method.contract)
+                short = {name: free.shortages[name] for name in allowed}
+                yield f"the plan cannot meet min_fill_rate: with no forced purchase it is short {short}, not {allowed}"
+
+    def _better_plans(self, parts: list[Valuation], whole: Valuation) -> list[str]:
+        gains = []
+        for method, own in zip(self.methods, parts, strict=True):
+            best = method.best(self.plan).plan
+            if best is not None and _endless(best):
+                return ["the case is unbounded"]
+            if best is not None and (valuation := method.value(best)) and valuation.objective > own.objective:
+                gain = valuation.objective - own.objective
+                allowed = Tolerances(method.contract, self.exact, max(own.scale, valuation.scale)).of("objective", 0)
+                chosen, better = ({name: float(f"{p[name]:.9g}") for name in best} for p in (self.plan, best))
+                text = f"the plan {chosen} earns {own.objective:.9g}, but {better} earns {valuation.objective:.9g}"
+                gains.append((gain, allowed, text))
+        if self.exact:
+            return [text for gain, allowed, text in gains if gain > allowed]
+        allowed = Tolerances(self.contract, False, whole.scale).of("objective", 0)
+        return [max(gains)[2]] if sum(gain for gain, _, _ in gains) > allowed else []
+
+    def _insights(self, whole: Valuation) -> list[str]:
+        # A local search does not find an optimum to six digits.
+        tolerances = Tolerances(self.contract, self.exact and all(m.proven for m in self.methods), whole.scale)
+        # A figure that would take too long may be left out, with a warning.
+        excused = any("left out" in warning for warning in self.result["warnings"])
+        faults = []
+        for name, truth in insights(self.contract, self.methods, self.plan, whole.objective, self.claimed).items():
+            if name.startswith("critical") and truth <= 0 and self.claimed.get(name, 0) <= 0:
+                continue  # The source is not worth having even free.
+            if name in self.claimed or not excused:
+                faults += self._off(name, truth, tolerances)
+        return faults
+
+
+def verdict(keys: dict[str, Any], result: dict[str, Any]) -> tuple[str, str]:
+    """`right`, `wrong` or `failed`, and why, for a result of the case with these keys."""
+    contract, status = read_contract(keys), result["status"]
+    if status in ("infeasible", "unbounded"):
+        truth = "evaluated" if "decision" in keys else _true_status(contract, methods_for(contract))
+        return ("right", "") if truth in (status, None) else ("wrong", f"the status is {status}, not {truth}")
+    if status not in ("optimal", "evaluated"):
+        return "failed", f"{status}: {result.get('message', result.get('warnings'))}"
+    if not result["check"]["passed"]:
+        return "failed", f"the check failed: {result['check']} {result['warnings']}"
+    hearing = _Hearing(keys, result, contract, methods_for(contract))
+    if faults := hearing.faults():
+        return "wrong", f"({'exact' if hearing.exact else 'sampled'}) " + "; ".join(faults)
+    return ("failed", f"missing: {', '.join(sorted(hearing.missing))}") if hearing.missing else ("right", "")
