@@ -2,7 +2,7 @@
 
 import io
 import math
-import warnings
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,6 +13,7 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import get_font_names
 
 from sourcing.core.output import PICTURE_SUFFIXES, replacing, require_writable
+from sourcing.core.quiet import ignoring_warnings
 from sourcing.present.charts import Chart
 from sourcing.present.layers import Legend, draw_layers, literal
 
@@ -20,7 +21,7 @@ _PANEL_WIDTH, _PANEL_HEIGHT, _LEGEND_LINE = 5.6, 3.9, 0.19
 _LEGEND_CHARACTERS, _LEGEND_ENTRIES = 66, 24
 # For the scripts that matplotlib's own font lacks.
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Hiragino Sans", "Arial Unicode MS")
-_STYLE: Any = {
+_STYLE: dict[str, object] = {
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.formatter.limits": (-4, 7),
@@ -34,6 +35,8 @@ _STYLE: Any = {
     "text.parse_math": True,
     "text.usetex": False,
 }
+# Matplotlib's settings, fonts and parser of formulas belong to the whole process.
+_DRAWING = threading.RLock()
 
 
 class _NotebookFigure(Figure):
@@ -102,7 +105,13 @@ def _rendered(figure: Figure, kind: str, dpi: int = 150) -> bytes:
 
 @contextmanager
 def _styled() -> Iterator[None]:
+    """Unlike `rc_context`, this puts back only what it changed, and so keeps what another thread sets meanwhile."""
     fonts = ["DejaVu Sans", *sorted(set(_FALLBACK_FONTS) & set(get_font_names())), "sans-serif"]
-    with matplotlib.rc_context(_STYLE | {"font.family": fonts}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        yield
+    style: dict[Any, object] = _STYLE | {"font.family": fonts}
+    with _DRAWING, ignoring_warnings("Glyph .* missing from font"):
+        before = {name: matplotlib.rcParams[name] for name in style}
+        try:
+            matplotlib.rcParams.update(style)
+            yield
+        finally:
+            matplotlib.rcParams.update(before)

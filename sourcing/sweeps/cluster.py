@@ -1,7 +1,6 @@
 """Workers on a Dask cluster."""
 
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import sourcing
 from sourcing.core.errors import InputError, SolverError, SourcingError
+from sourcing.core.quiet import ignoring_warnings
 from sourcing.frame.result import failure_dict
 from sourcing.sweeps.processes import Pool, Processes
 from sourcing.sweeps.worker import Record
@@ -21,7 +21,7 @@ WORKER_SECONDS = 60
 
 # Counting the workers is a round trip to the scheduler, which would cost more than a small case.
 _RECOUNT_SECONDS = 2
-# Pyomo is not safe in threads, so each thread of a Dask worker solves in a process of its own.
+# Threads would wait for each other's GIL and share a crash, so each thread of a Dask worker has a process of its own.
 _PROCESSES = Processes()
 
 
@@ -50,8 +50,7 @@ class _ClusterPool:
     def submit(self, pickled_problem: bytes) -> Future[Record]:
         outcome: Future[Record] = Future()
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
+            with ignoring_warnings("Sending large graph"):
                 task = self._executor.submit(solve_on_worker, sourcing.__version__, pickled_problem)
         except Exception as error:
             raise _lost(error) from None

@@ -1,11 +1,13 @@
 import html
+from concurrent.futures import ThreadPoolExecutor
 
+import matplotlib
 import numpy as np
 import pytest
 
 from sourcing import InputError
 from sourcing.present.charts import Bars, Chart, Histogram, Regions, Series, Surface
-from sourcing.present.plots import draw, save
+from sourcing.present.plots import draw, save, to_svg
 
 NAME = r"_cost $\nonsense{ or $5"
 LABELS = {"title": NAME, "x_label": NAME, "y_label": NAME}
@@ -63,3 +65,12 @@ def test_degenerate_charts_draw(tmp_path):
         Regions(**LABELS, x=[0], y=[0], codes=[[-1]], labels=[]),
     ]
     assert len(save(charts, tmp_path / "p.svg").subfigs) == 5
+
+
+def test_drawing_from_several_threads_leaves_matplotlibs_settings():
+    chart = Chart(title="a", x_label="x", y_label="y", lines=[Series("line", [0, 1], [0, 1])])
+    before = matplotlib.rcParams.copy()
+    with ThreadPoolExecutor(3) as pool:
+        pictures = list(pool.map(to_svg, [chart] * 3))
+    assert matplotlib.rcParams == before
+    assert all(b">line</text>" in picture for picture in pictures)
