@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from sourcing.core.errors import InputError, SourcingError
@@ -15,10 +15,14 @@ MAX_CASES = 1_000_000
 
 @dataclass(frozen=True)
 class LabelledCase:
-    """`labels` lead the case's row. An error stands in for a problem that could not be built."""
+    """`labels` lead the case's row. An error stands in for a problem that could not be built.
+
+    `unnamed` are the labels from columns with no header, which have no part in the case's fingerprint.
+    """
 
     labels: Mapping[str, object]
     problem: Problem[Result] | SourcingError
+    unnamed: Mapping[str, object] = field(default_factory=dict)
 
 
 def is_single_case(value: object) -> bool:

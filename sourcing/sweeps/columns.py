@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from sourcing.core.keys import Keys
@@ -18,7 +18,11 @@ ALWAYS = (*LEADING, "check.passed", "warnings", "message", ID)
 
 _LONGEST_CELL = 32_000  # A spreadsheet holds no more.
 _GROUPS = ("metrics", "check", "size")
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?(e[-+][0-9]+)?")
+_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?([eE][-+][0-9]+)?")
+# As we, a spreadsheet and pandas write them.
+_FLAGS = {spelt(str(flag)): flag for flag in (True, False) for spelt in (str.lower, str.upper, str.title)}
+# Ten times the methods' default tolerance, so that another path to the same optimum is no change.
+_SAME_FIGURE = 1e-6
 _BREAKS = re.compile(r"[\0\r\n]+")
 
 
@@ -28,7 +32,7 @@ def label_cells(labels: Mapping[str, object]) -> dict[str, Cell]:
     return {_one_line(f"input.{name}" if name in reserved else name): _label(value) for name, value in labels.items()}
 
 
-def result_cells(record: Mapping[str, Any], labels: Mapping[str, Cell]) -> dict[str, Cell]:
+def result_cells(record: Mapping[str, Any], labels: Collection[str]) -> dict[str, Cell]:
     """A result's leaves by path. One that a label already names goes under `result.`."""
     kept = {**record, "format": None, "warnings": " ".join(record.get("warnings", ()))}
     leaves = ((_one_line(path), value) for path, value in flatten(kept) if value not in (None, ""))
@@ -62,7 +66,26 @@ def from_text(cell: str, is_text: bool = False) -> Cell:
         return cell or None
     if number := _NUMBER.fullmatch(cell):
         return float(cell) if number.lastindex else int(cell)
-    return {"true": True, "false": False}.get(cell, cell)
+    return _FLAGS.get(cell, cell)
+
+
+def is_legible(row: Mapping[str, str]) -> bool:
+    """Whether a stored row still has an answer or a message. A spreadsheet may have translated or garbled it."""
+    has_answer = row.get("check.passed") in _FLAGS and _NUMBER.fullmatch(row.get("objective", ""))
+    return bool(row.get("status") and (has_answer or row.get("message"))) and "\ufffd" not in "".join(row.values())
+
+
+def same_answer(stored: Mapping[str, str], fresh: Mapping[str, str]) -> bool:
+    """Whether two rows agree in their status, message, decisions and metrics, whatever the method."""
+    figures = [*decisions(fresh), *(name for name in fresh if name.startswith("metrics."))]
+    names = [*LEADING, "check.passed", "message", *(name for name in figures if name in stored)]
+    return all(_is_same(from_text(stored.get(name, "")), from_text(fresh.get(name, ""))) for name in names)
+
+
+def _is_same(first: Cell, second: Cell) -> bool:
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=_SAME_FIGURE, abs_tol=_SAME_FIGURE**2)
+    return first == second
 
 
 def _one_line(text: str) -> str:

@@ -1,22 +1,20 @@
 """Running cases into a store: skip what it holds, keep the workers fed, and write what they finish."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass
 from itertools import chain, islice
 
-import cloudpickle
-
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result, failure_dict
-from sourcing.present.document import Cell
 from sourcing.sweeps.cases import LabelledCase
-from sourcing.sweeps.columns import ID, label_cells, result_cells, to_text
+from sourcing.sweeps.columns import ID, is_legible, label_cells, result_cells, same_answer, to_text
+from sourcing.sweeps.dependencies import Dependencies, dependencies
 from sourcing.sweeps.fingerprint import fingerprint
 from sourcing.sweeps.processes import Pool
-from sourcing.sweeps.store import Store, row_id
-from sourcing.sweeps.worker import Record, record_of
+from sourcing.sweeps.store import Cells, Store, row_id
+from sourcing.sweeps.worker import Record, pickled, record_of
 
 # Enough that no worker waits for the next case, and few enough that memory stays flat.
 _CASES_PER_WORKER = 4
@@ -26,10 +24,17 @@ _WAKE_SECONDS = 0.5
 
 @dataclass(frozen=True)
 class Job:
+    """`case_id` stands for the case's keys and data. The row's id adds what the user's code in it depends on."""
+
     index: int
-    row_id: str
-    labels: Mapping[str, Cell]
+    case_id: str
+    labels: Cells
     problem: Problem[Result] | SourcingError
+    dependencies: Dependencies
+
+    @property
+    def row_id(self) -> str:
+        return f"{self.case_id}-{self.dependencies.digest}".rstrip("-")
 
 
 class Engine:
@@ -43,33 +48,61 @@ class Engine:
         return {*self._store.labels, "message", "warnings"} - self._not_text
 
     def unsolved(self, cases: Iterable[LabelledCase]) -> Iterator[Job] | None:
-        """What is left to do, if anything, once every stored row has proved to be this sweep's own."""
+        """What is left to do, if anything."""
         jobs = (self._job(index, case) for index, case in enumerate(cases))
-        gaps, seen = [], 0
-        for seen, job in enumerate(islice(jobs, len(self._store.offsets)), 1):  # noqa: B007
-            stored = self._store.stored_id(job.index)
-            if stored is None:
-                gaps.append(job)
-            elif stored != job.row_id:
-                raise self._store.refusal("is from another sweep, or from before the case or its data changed")
-        if seen < len(self._store.offsets):
-            raise self._store.refusal("is from a longer sweep")
-        gaps.extend(islice(jobs, 1))
-        return chain(gaps, jobs) if gaps else None
+        left = chain(self._among_stored(jobs), jobs)
+        first = next(left, None)
+        return None if first is None else chain([first], left)
 
     def run(self, jobs: Iterator[Job], pool: Pool | None, tick: Callable[[], None]) -> None:
         """Without a pool, the cases are solved in this process."""
-        for job, record in _solved_here(jobs) if pool is None else self._solved_in(pool, jobs):
-            cells = {**job.labels, **result_cells(record, job.labels), ID: job.row_id}
-            self._store.add(job.index, {name: to_text(value) for name, value in cells.items()})
-            tick()
+        solved = ((job, _solved_here(job)) for job in jobs) if pool is None else self._solved_in(pool, jobs)
+        for job, record in solved:
+            answer = {name: to_text(value) for name, value in result_cells(record, job.labels).items()}
+            stored = self._store.row(job.index)
+            if not stored:
+                tick()
+            # Such a row has no record of its dependencies, so it stays for as long as its answer comes out the same.
+            if stored.get(ID) == job.case_id and is_legible(stored) and same_answer(stored, answer):
+                self._keep(job, stored)
+            else:
+                self._store.put(job.index, {**job.labels, **answer, ID: job.row_id})
+
+    def _among_stored(self, jobs: Iterator[Job]) -> Iterator[Job]:
+        """The gaps and the doubtful rows. They wait until every stored row has proved to be this sweep's own.
+
+        A case with dependencies cannot wait, as the caller's generator may be about to change them.
+        """
+        waiting, count, seen = [], len(self._store.offsets), 0
+        for job in islice(jobs, count):
+            stored, seen = self._store.row(job.index), seen + 1
+            if stored and not stored[ID].startswith(job.case_id):
+                raise self._store.refusal("is from another sweep, or from before the case or its data changed")
+            if _is_current(stored, job):
+                self._keep(job, stored)
+            elif job.dependencies.digest:
+                yield job
+            else:
+                waiting.append(job)
+        if seen < count:
+            raise self._store.refusal("is from a longer sweep")
+        self._store.accept()
+        yield from waiting
+
+    def _keep(self, job: Job, stored: Cells) -> None:
+        """A spreadsheet may have turned the item `007` into `7`, or `1-2` into a date."""
+        if any(stored.get(name) != label for name, label in job.labels.items()):
+            self._store.put(job.index, {**stored, **job.labels})
 
     def _job(self, index: int, case: LabelledCase) -> Job:
-        labels = label_cells(case.labels)
+        labels, problem = label_cells(case.labels), case.problem if isinstance(case.problem, Problem) else None
+        unseen: list[object] = []
+        case_id = row_id(index, fingerprint((self._identity, labels, problem), unseen))
+        labels = label_cells(case.unnamed) | labels
         self._store.labels.update(dict.fromkeys(labels))
         self._not_text.update(name for name, value in labels.items() if not isinstance(value, str | None))
-        problem = case.problem if isinstance(case.problem, Problem) else None
-        return Job(index, row_id(index, fingerprint((self._identity, labels, problem))), labels, case.problem)
+        texts = {name: to_text(value) for name, value in labels.items()}
+        return Job(index, case_id, texts, case.problem, dependencies(unseen))
 
     def _solved_in(self, pool: Pool, jobs: Iterator[Job]) -> Iterator[tuple[Job, Record]]:
         running: dict[Future[Record], Job] = {}
@@ -83,19 +116,25 @@ class Engine:
             self._store.catch_up()
 
 
-def _solved_here(jobs: Iterator[Job]) -> Iterator[tuple[Job, Record]]:
-    for job in jobs:
-        problem = job.problem
-        yield job, record_of(problem) if isinstance(problem, Problem) else failure_dict(problem, None)
+def _is_current(stored: Cells, job: Job) -> bool:
+    """Whether the row is sure to be what solving the case now would give."""
+    is_known = isinstance(job.problem, Problem) and job.dependencies.complete
+    return is_known and stored.get(ID) == job.row_id and is_legible(stored)
+
+
+def _solved_here(job: Job) -> Record:
+    return record_of(job.problem) if isinstance(job.problem, Problem) else failure_dict(job.problem, None)
 
 
 def _submitted(job: Job, pool: Pool) -> Future[Record]:
-    if isinstance(job.problem, SourcingError):
-        failed: Future[Record] = Future()
-        failed.set_result(failure_dict(job.problem, None))
-        return failed
-    try:
-        pickled = cloudpickle.dumps(job.problem)
-    except Exception as error:
-        raise InputError(f"case {job.index + 1} cannot be sent to a worker ({error}); use workers=0.") from None
-    return pool.submit(pickled)
+    """A case is solved here if it reads a value that no worker could be given."""
+    if isinstance(job.problem, Problem):
+        try:
+            request = pickled(job.problem, job.dependencies.settings)
+        except Exception as error:
+            raise InputError(f"case {job.index + 1} cannot be sent to a worker ({error}); use workers=0.") from None
+        if request is not None:
+            return pool.submit(request)
+    done: Future[Record] = Future()
+    done.set_result(_solved_here(job))
+    return done

@@ -1,6 +1,7 @@
 """A digest of a case that is the same in every run, so that a sweep can recognise its own rows.
 
 A pickle would not do: its bytes depend on which objects happen to be shared, and on what is cached.
+Stored sweeps hold these digests, so they can never change. `dependencies` adds what they do not see.
 """
 
 import hashlib
@@ -19,24 +20,36 @@ from sourcing.core.keys import Keys
 from sourcing.tables.table import Table
 
 _PLAIN = frozenset({type(None), bool, int, float, str, bytes})
+_DATA = (Keys, Table, dict, list, tuple, PurePath, range, np.ndarray, np.generic)
 
 
-def fingerprint(value: object) -> str:
+def fingerprint(value: object, unseen: list[object] | None = None) -> str:
+    """Code and objects of unknown kinds, which may hold more than the digest sees, are added to `unseen`."""
     digest = hashlib.blake2b(digest_size=8)
-    for piece in _pieces(value, ()):
+    for piece in _pieces(value, (), unseen):
         digest.update(piece)
     return digest.hexdigest()
 
 
-def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[bytes]:
+def plain_bytes(value: Any) -> bytes | None:
+    """The whole of a number or a text, or of a list or an array of them."""
     if type(value) in _PLAIN or (type(value) in (list, tuple) and _PLAIN.issuperset(map(type, value))):
-        yield ascii(value).encode() + b","
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
-        yield f"{value.dtype.kind}{value.shape}".encode() + value.tobytes()
+        return ascii(value).encode() + b","
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
+        return f"{value.dtype.kind}{value.shape}".encode() + value.tobytes()
+    return None
+
+
+def _pieces(value: object, within: tuple[int, ...], unseen: list[object] | None) -> Iterator[bytes]:
+    if (plain := plain_bytes(value)) is not None:
+        yield plain
     elif id(value) not in within:
+        if unseen is not None and not (isinstance(value, _DATA) or hasattr(value, "tocoo")):
+            unseen.append(value)
+            unseen = None
         yield f"{type(value).__name__}(".encode()
         for part in _parts(value):
-            yield from _pieces(part, (*within, id(value)))
+            yield from _pieces(part, (*within, id(value)), unseen)
         yield b")"
 
 

@@ -2,6 +2,7 @@
 
 Rows are appended as they finish, one line each, and put in order at the end. The last cell of a row,
 such as `v1-17-9f2c41d07a6b3e58`, holds the format's version, the case's number and its fingerprint.
+A case with code of the user's own has a second fingerprint after that, of what the code depends on.
 """
 
 import csv
@@ -23,7 +24,7 @@ from sourcing.sweeps.cases import MAX_CASES
 from sourcing.sweeps.columns import ID, from_text, in_order, to_text
 from sourcing.tables.grid import MAX_COLUMNS
 
-_ID = re.compile(r"v([0-9]{1,9})-([1-9][0-9]{0,8})-[0-9a-f]{16}")
+_ID = re.compile(r"v([0-9]{1,9})-([1-9][0-9]{0,8})-[0-9a-f]{16}(-[0-9a-f]{16})?")
 _LONGEST_LINE = 2**24
 _MISSING = -1
 # A new column means writing the file afresh. However many come, that takes a tenth of the time at most.
@@ -49,7 +50,7 @@ def opened_store(path: str | Path) -> Iterator["Store"]:
 
 
 class Store:
-    """Nothing is changed on disk until a row is added, so a file can be examined and then refused."""
+    """Nothing is changed on disk until it is accepted, so a file can be examined and then refused."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -60,12 +61,20 @@ class Store:
         self._end = 0
         self._waiting: dict[int, Cells] = {}
         self._next_rewrite = 0.0
+        self._is_accepted = False
 
     def __len__(self) -> int:
         return len(self.offsets) - self.offsets.count(_MISSING)
 
-    def stored_id(self, index: int) -> str | None:
-        return self._stored(index).get(ID)
+    def row(self, index: int) -> Cells:
+        """The cells that the file holds for a case; none if it has no row."""
+        if not self._holds(index):
+            return {}
+        self._file.seek(self.offsets[index])
+        return dict(zip(self.columns, split_line(self._file.readline()), strict=True))
+
+    def accept(self) -> None:
+        self._is_accepted = True
 
     def refusal(self, reason: str) -> InputError:
         return InputError(f"{self.path} {reason}, and was left as it is; name another file, or delete it.")
@@ -75,9 +84,9 @@ class Store:
             return
         self._file = self.path.open("r+b")
         header = self._file.readline(_LONGEST_LINE)
-        self.columns = [str(from_text(cell, True)) for cell in self._split(header.removeprefix(b"\xef\xbb\xbf"))]
-        if ID not in self.columns or not header.endswith(b"\n"):
-            raise self.refusal("is not the output of a sweep")
+        self.columns = [str(from_text(cell, True) or "") for cell in self._split(header.removeprefix(b"\xef\xbb\xbf"))]
+        if ID not in self.columns or not header.endswith(b"\n") or "\ufffd" in "".join(self.columns):
+            raise self._header_refusal(header)
         self._end, number = len(header), 1
         while (line := self._file.readline()).endswith(b"\n"):
             number += 1
@@ -85,16 +94,17 @@ class Store:
                 self._place(self._index_of(line, number), self._end)
             self._end += len(line)
 
-    def add(self, index: int, cells: Cells) -> None:
-        if not cells.keys() - self.columns:
+    def put(self, index: int, cells: Cells) -> None:
+        """Add a row, or replace one."""
+        if self._is_accepted and not self._holds(index) and not cells.keys() - self.columns:
             self._append(index, cells)
         else:
             self._waiting[index] = cells
         self.catch_up()
 
     def catch_up(self) -> None:
-        """Write the rows that have been waiting for new columns, if it is time to."""
-        if self._waiting and time.monotonic() >= self._next_rewrite:
+        """Write the rows that have been waiting for the file to be written afresh, if it is time to."""
+        if self._waiting and self._is_accepted and time.monotonic() >= self._next_rewrite:
             self._rewrite()
 
     def finish(self) -> None:
@@ -106,10 +116,18 @@ class Store:
 
     def close(self) -> None:
         try:
-            if self._waiting:
+            if self._waiting and self._is_accepted:
                 self._rewrite()
         finally:
             self._file.close()
+
+    def _header_refusal(self, header: bytes) -> InputError:
+        if ID.encode() not in header.replace(b"\0", b""):
+            return self.refusal("is not the output of a sweep")
+        return InputError(
+            f"{self.path} is not the output of a sweep as it was written, and was left as it is; if a spreadsheet "
+            "saved it, save it again as UTF-8 with commas between cells. Or else name another file."
+        )
 
     def _split(self, line: bytes) -> list[str]:
         try:
@@ -125,7 +143,7 @@ class Store:
         if int(found[1]) > FORMAT:
             raise InputError(f"{self.path} is in format {found[1]}, past this release's {FORMAT}; upgrade.")
         index = int(found[2]) - 1
-        if index < len(self.offsets) and self.offsets[index] != _MISSING:
+        if self._holds(index):
             raise self.refusal(f"has a second row for one case at line {number}")
         return index
 
@@ -133,11 +151,8 @@ class Store:
         self.offsets.extend([_MISSING] * (index + 1 - len(self.offsets)))
         self.offsets[index] = offset
 
-    def _stored(self, index: int) -> Cells:
-        if index >= len(self.offsets) or self.offsets[index] == _MISSING:
-            return {}
-        self._file.seek(self.offsets[index])
-        return dict(zip(self.columns, split_line(self._file.readline()), strict=True))
+    def _holds(self, index: int) -> bool:
+        return index < len(self.offsets) and self.offsets[index] != _MISSING
 
     def _append(self, index: int, cells: Cells) -> None:
         line = _line(cells.get(name, "") for name in self.columns)
@@ -164,7 +179,7 @@ class Store:
         with replacing(self.path) as draft, draft.open("wb") as file:
             file.write(_line(map(to_text, columns)))
             for index in range(max(len(self.offsets), max(waiting, default=-1) + 1)):
-                cells = waiting.get(index) or self._stored(index)
+                cells = waiting.get(index) or self.row(index)
                 offsets.append(file.tell() if cells else _MISSING)
                 file.write(_line(cells.get(name, "") for name in columns) if cells else b"")
             self._file.close()  # Windows will not replace a file that is open.

@@ -4,21 +4,34 @@ import os
 import pickle
 import sys
 import threading
+from collections.abc import Sequence
 from queue import SimpleQueue
 from typing import Any, BinaryIO
+
+import cloudpickle
 
 from sourcing.core.errors import SolverError, SourcingError
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result, failure_dict
+from sourcing.sweeps.dependencies import Setting
 
 Record = dict[str, Any]
+
+
+def pickled(problem: Problem[Result], settings: Sequence[Setting]) -> bytes | None:
+    """The problem, with the present values of what its code reads. None if one of those cannot be pickled."""
+    try:
+        return cloudpickle.dumps((problem, settings))
+    except Exception:
+        cloudpickle.dumps(problem)  # Raises if the fault is the problem's own.
+        return None
 
 
 def record_of(problem: Problem[Result] | bytes) -> Record:
     """The result as plain data. No failure escapes, so that one case cannot end a sweep."""
     model = None
     try:
-        loaded: Problem[Result] = pickle.loads(problem) if isinstance(problem, bytes) else problem
+        loaded = _unpickled(problem) if isinstance(problem, bytes) else problem
         model = loaded.model
         return loaded.solve().to_dict()
     except SourcingError as error:
@@ -42,6 +55,13 @@ def serve() -> None:
             answer = record_of(inbox.get())
     finally:
         os._exit(1)
+
+
+def _unpickled(request: bytes) -> Problem[Result]:
+    problem, settings = pickle.loads(request)
+    for owner, name, value in settings:
+        setattr(owner, name, value)
+    return problem
 
 
 def _listen(requests: BinaryIO, inbox: SimpleQueue[bytes]) -> None:

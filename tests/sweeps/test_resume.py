@@ -146,3 +146,35 @@ def test_a_fingerprint_is_the_same_in_every_process():
         for seed in "12"
     }
     assert len(prints) == 1
+
+
+def test_a_case_that_fails_for_a_new_reason_gets_the_new_message(out):
+    keys = {"model": "pricing", "base_demand": 10, "unit_cost": -1}
+    assert "unit_cost" in sweep(out, [keys])[0]["message"]
+    assert "base_demand" in sweep(out, [keys | {"unit_cost": 1, "base_demand": 0}])[0]["message"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "solved_again"),
+    [
+        (lambda data: b"\xef\xbb\xbf" + data.replace(b"true", b"TRUE").replace(b"\n", b"\r\n"), 0),
+        (lambda data: data.replace(b"true", b"True").replace(b"e-09", b"E-09"), 0),
+        (lambda data: data.replace(b"\n007", b"\n7"), 0),
+        (lambda data: data.replace(b"true", b"VERDADERO"), 2),
+        (lambda data: data.decode().encode("cp1252"), 1),
+        (lambda data: data.replace(b"check.passed", b"checked"), 2),
+    ],
+)
+def test_a_file_saved_by_a_spreadsheet_gives_the_same_rows(out, tmp_path, edit, solved_again):
+    problems = [({"sku": sku}, Toy(parts=[], price=1e-9, diary=str(tmp_path / "diary"))) for sku in ("007", "Tür")]
+    first = list(sweep(out, problems))
+    out.write_bytes(edit(out.read_bytes()))
+    assert all(old.items() <= new.items() for old, new in zip(first, sweep(out, problems), strict=True))
+    assert len(solves(tmp_path / "diary")) == 2 + solved_again
+
+
+@pytest.mark.parametrize("edit", [lambda text: text.replace(",", ";").encode(), lambda text: text.encode("utf-16")])
+def test_a_file_saved_in_another_form_is_named_as_such(out, edit):
+    sweep(out)
+    out.write_bytes(edit(out.read_text()))
+    assert_refused(out, "save it again as UTF-8 with commas")
