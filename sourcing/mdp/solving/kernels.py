@@ -1,6 +1,6 @@
 """The inner loops, compiled by numba. Indices are unsigned, which spares a test on every access."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
