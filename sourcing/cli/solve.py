@@ -85,11 +85,11 @@ def _solve_one(case: str, changes: dict[str, Any], as_json: bool, writers: list[
 def _named_model(case: str, changes: dict[str, Any]) -> str | None:
     """The model of a case that did not load, if the file gets as far as naming one."""
     from sourcing.catalog import model_name
-    from sourcing.files.case import read_keys
+    from sourcing.files.case import read_case
 
     with suppress(SourcingError), naming(case):
-        keys = read_keys(Path(case)) if Path(case).is_file() else {}
-        return model_name((keys | changes).get("model"))
+        keys = read_case(Path(case)).keys if Path(case).is_file() else {}
+        return model_name({**keys, **changes}.get("model"))
     return None
 
 

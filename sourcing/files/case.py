@@ -1,19 +1,41 @@
 """Reading a case file into a problem."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
 from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError
-from sourcing.core.paths import override
+from sourcing.core.paths import flatten, override
 from sourcing.files.syntax import parse_keys, require_shallow
 from sourcing.frame.problem import Problem
-from sourcing.tables.text import decode, read_bytes
+from sourcing.frame.result import Result
+from sourcing.tables.text import decode, doubt_about, read_bytes
 
 MAX_MEGABYTES = 64
+
+_TABLE_SUFFIXES = (".csv", ".gz", ".xlsx", ".xls", ".parquet")
+
+
+@dataclass(frozen=True)
+class CaseFile:
+    """A case's parsed keys, the folder that its file names are relative to, and any doubt about its text."""
+
+    keys: Mapping[str, Any]
+    folder: Path | None = None
+    warnings: Sequence[str] = ()
+
+    def problem(self, changes: Mapping[str, Any] | None = None) -> Problem[Result]:
+        try:
+            keys = override(self.keys, changes or {})
+            name = model_name(keys.get("model"))
+            return problem_class(name).from_keys({**keys, "model": name}, self.folder, self.warnings)
+        except InputError as error:
+            # A garbled name matches no column and no file, and that alone would not tell why.
+            raise InputError(" ".join([str(error), *self.warnings])) from None
 
 
 def load(case: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem[Any]:
@@ -23,19 +45,26 @@ def load(case: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None
     """
     if isinstance(case, Mapping):
         require_shallow(case)
-        return build_problem(case, changes, None)
+        return CaseFile(case).problem(changes)
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"a case is a file's name or a dict of keys, not a {type(case).__name__}.")
     try:
-        return build_problem(read_keys(Path(case)), changes, Path(case).absolute().parent)
+        return read_case(Path(case)).problem(changes)
     except InputError as error:
         raise InputError(f"{case}: {error}") from None
 
 
-def read_keys(path: Path) -> dict[str, Any]:
-    if path.suffix.lower() in (".csv", ".xlsx"):
+def read_case(path: Path) -> CaseFile:
+    if path.suffix.lower() in _TABLE_SUFFIXES:
         raise InputError("is a table, not a case; name it in a TOML case, as `sourcing examples` shows.")
-    return parse_keys(decode(read_bytes(path, MAX_MEGABYTES)))
+    decoded = decode(read_bytes(path, MAX_MEGABYTES))
+    try:
+        keys = parse_keys(decoded.text)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *_encoding_warnings(decoded.guess, [decoded.text])])) from None
+    # Comments are never shown, so their letters do not matter.
+    texts = (part for pair in flatten(keys) for part in pair if isinstance(part, str))
+    return CaseFile(keys, path.absolute().parent, _encoding_warnings(decoded.guess, texts))
 
 
 def parse_value(text: str) -> Any:
@@ -48,8 +77,6 @@ def parse_value(text: str) -> Any:
     return keys["value"] if len(keys) == 1 and not isinstance(keys["value"], date | time) else text.strip()
 
 
-def build_problem(keys: Mapping[str, Any], changes: Mapping[str, Any] | None, folder: Path | None) -> Problem[Any]:
-    """The problem in keys that have been parsed, whose file names are relative to `folder`."""
-    keys = override(keys, changes or {})
-    name = model_name(keys.get("model"))
-    return problem_class(name).from_keys({**keys, "model": name}, folder)
+def _encoding_warnings(guess: str | None, texts: Iterable[str]) -> list[str]:
+    doubt = doubt_about(guess, texts)
+    return [f"The case file {doubt}. Save it as UTF-8."] if doubt else []

@@ -55,7 +55,7 @@ def parse_keys(text: str) -> dict[str, Any]:
     return keys
 
 
-def require_shallow(value: Any, depth: int = 0) -> None:
+def require_shallow(value: object, depth: int = 0) -> None:
     if depth > MAX_NESTING:
         raise InputError(_TOO_DEEP)
     if isinstance(value, Mapping | list | tuple):

@@ -1,6 +1,6 @@
 """What every model's case holds: validated keys, and nothing that solves them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from sourcing.core.keys import Count, Keys, Positive, PositiveCount
 from sourcing.core.paths import override
+from sourcing.frame.readings import readings
 
 FORMAT = 1
 """The version of the case, result and sweep formats."""
@@ -39,15 +40,23 @@ class Case(Keys):
     """How to solve. In Python it is read back as `problem.options`."""
 
     _folder: Path | None = PrivateAttr(default=None)
+    _warnings: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Any doubt about how the case file or its tables were read. The result repeats these."""
+        about_tables = (warning for reading in readings(self).values() for warning in reading.warnings)
+        return tuple(dict.fromkeys([*self._warnings, *about_tables]))
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """A copy with keys changed: `replace({"suppliers.main.cost": 11})` or `replace(budget=900)`."""
-        return self.from_keys(override(self.given_keys(), {**(changes or {}), **keys}), self._folder)
+        return self.from_keys(override(self.given_keys(), {**(changes or {}), **keys}), self._folder, self._warnings)
 
     @classmethod
-    def from_keys(cls, keys: Mapping[str, Any], folder: Path | None = None) -> Self:
+    def from_keys(cls, keys: Mapping[str, Any], folder: Path | None = None, warnings: Sequence[str] = ()) -> Self:
+        """Build from parsed TOML or JSON, with the `folder` of its file and any `warnings` about that file."""
         case = super().from_keys(keys, folder)
-        case._folder = folder  # noqa: SLF001 (an instance of this very class)
+        case._folder, case._warnings = folder, tuple(warnings)  # noqa: SLF001 (an instance of this very class)
         return case
 
     @field_validator("format")

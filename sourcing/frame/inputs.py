@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 from numbers import Real
 from pathlib import PurePath
-from typing import Any
 
 from sourcing.core.keys import Keys
 from sourcing.core.paths import opened
 from sourcing.present.document import Table
 
+# The table is a record for a reader, and a case may hold a million figures.
 _MOST_ROWS = 300
 _MOST_ITEMS = 12
 
@@ -22,7 +22,7 @@ def inputs_table(problem: Keys) -> Table:
     return Table(("key", "value"), rows)
 
 
-def _rows(value: Any, path: str) -> Iterator[tuple[str, str]]:
+def _rows(value: object, path: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, Keys):
         value = opened(value)
     if isinstance(value, list | tuple) and value and isinstance(value[0], Keys | Mapping):
@@ -34,7 +34,7 @@ def _rows(value: Any, path: str) -> Iterator[tuple[str, str]]:
         yield path, _shown(value)
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):

@@ -13,6 +13,7 @@ from sourcing.core.output import as_spreadsheet_text, replacing
 from sourcing.frame.case import FORMAT, Case
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Metrics
+from sourcing.frame.readings import readings
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Cell, Document, Paragraph, Table
 
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
 
 Status = Literal["optimal", "evaluated", "searched", "time_limit"]
 Sense = Literal["max", "min"]
+
+# A case with a column for each of many products would otherwise bury its answer.
+_MOST_READINGS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -60,8 +64,13 @@ class Result(ABC):
     size: Mapping[str, Any]
     warnings: Sequence[str] = ()
 
+    def __post_init__(self) -> None:
+        if about_files := self.problem.warnings:
+            object.__setattr__(self, "warnings", tuple(dict.fromkeys([*about_files, *self.warnings])))
+
     def to_dict(self) -> dict[str, Any]:
         """The result as `--json` prints it: plain values, and finite numbers only."""
+        read = [{"key": key, **reading.to_dict()} for key, reading in readings(self.problem).items()]
         return _plain(
             {
                 "format": FORMAT,
@@ -74,16 +83,18 @@ class Result(ABC):
                 "metrics": self.metrics,
                 "check": self.check.to_dict(),
                 "size": self.size,
+                **({"read": read} if read else {}),
                 "warnings": self._all_warnings(),
             }
         )
 
     def summary(self) -> Document:
-        """The decision in plain words, then the check, the figures and any warnings."""
+        """The decision in plain words, then the check, the figures, what was read and any warnings."""
         blocks: list[Block] = [Paragraph(self._headline()), *self._decision_blocks()]
         blocks.append(Paragraph(self.check.sentence(), alert=not self.check.passed))
         if metrics := self._summary_metrics():
             blocks.append(Table(("metric", "value"), list(metrics.items())))
+        blocks += map(Paragraph, self._reading_sentences())
         blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self._all_warnings()]
         return Document(f"{self.problem.title or self.problem.model}: {self.status} ({self.method})", blocks)
 
@@ -140,6 +151,12 @@ class Result(ABC):
         """The header, and one row for each state."""
         raise InputError("this result has no policy over states; leave out `--policy-csv`.")
 
+    def _reading_sentences(self) -> list[str]:
+        sentences = list(dict.fromkeys(reading.sentence() for reading in readings(self.problem).values()))
+        if (more := len(sentences) - _MOST_READINGS_SHOWN) > 0:
+            sentences[_MOST_READINGS_SHOWN:] = [f"Read {more:,} more; `--json` lists them all."]
+        return sentences
+
     def _all_warnings(self) -> list[str]:
         return [*self.warnings, *self.metrics.insights.warnings]
 
@@ -153,7 +170,7 @@ def _csv_cell(cell: Cell) -> Cell:
     return as_spreadsheet_text(cell) if isinstance(cell, str) else cell
 
 
-def _plain(value: Any, path: str = "result") -> Any:
+def _plain(value: object, path: str = "result") -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(item, f"{path}.{key}") for key, item in value.items()}
     if hasattr(value, "tolist"):

@@ -12,7 +12,9 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PrivateA
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Number, Positive, Share
 from sourcing.laws.numerics import Finite, Law, from_scipy, scipy_family
+from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
+from sourcing.tables.table import Table
 
 MOST_VALUES = 5_000_000
 PROBABILITY_SUM_TOLERANCE = 1e-6
@@ -209,6 +211,9 @@ class SampleColumn(TableSource, Distribution):
 
     def _needed_columns(self) -> Sequence[str]:
         return (self.column,)
+
+    def _purpose(self, table: Table) -> Purpose:
+        return Purpose([self.column], history=True)
 
     @model_validator(mode="after")
     def _holds_numbers(self) -> Self:

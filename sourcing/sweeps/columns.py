@@ -17,7 +17,7 @@ CLOSING = ("model", "sense", "method", "warnings", "message", ID)
 ALWAYS = (*LEADING, "check.passed", "warnings", "message", ID)
 
 _LONGEST_CELL = 32_000  # A spreadsheet holds no more.
-_GROUPS = ("metrics", "check", "size")
+_GROUPS = ("metrics", "check", "size", "read")
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?([eE][-+][0-9]+)?")
 # As we, a spreadsheet and pandas write them.
 _FLAGS = {spelt(str(flag)): flag for flag in (True, False) for spelt in (str.lower, str.upper, str.title)}

@@ -57,8 +57,9 @@ def _parts(value: Any) -> Sequence[object]:
     """What a compound value is made of."""
     match value:
         case Keys():
-            # Private attributes hold data, such as a table's cells. Where the case lies does not matter.
-            data = (item for name, item in (value.__pydantic_private__ or {}).items() if name != "_folder")
+            # Private attributes hold data, such as a table's cells. Where and how the case was saved does not matter.
+            private = (value.__pydantic_private__ or {}).items()
+            data = (item for name, item in private if name not in ("_folder", "_warnings"))
             return [value.given_keys(), *data]
         case Table():
             return [value.digest]

@@ -14,6 +14,8 @@ from sourcing.core.errors import InputError
 from sourcing.files.case import parse_value
 from sourcing.sweeps.cases import MAX_CASES, require_within_limit
 from sourcing.sweeps.template import Template, names_something
+from sourcing.tables.reading import Reading
+from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
 from sourcing.tables.table import Table
 
@@ -29,6 +31,7 @@ class Portfolio:
     keys: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     carried: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     faults: Mapping[int, str] = field(default_factory=dict)
+    reading: Reading | None = None
 
 
 class _RowsSource(TableSource):
@@ -38,9 +41,10 @@ class _RowsSource(TableSource):
 
     _paths: dict[str, str] = PrivateAttr()
 
-    def _used_columns(self, table: Table) -> Sequence[str]:
+    def _purpose(self, table: Table) -> Purpose:
         self._paths = _paths(table.names, self.template, table.file)
-        return list(self._paths)
+        names = [name for name, path in self._paths.items() if names_something(path)]
+        return Purpose(list(self._paths), names, carries=True)
 
     def portfolio(self) -> Portfolio:
         table = self.table
@@ -57,7 +61,7 @@ class _RowsSource(TableSource):
                         'or read the rows with blanks = "keep" (the value in the case), "zero" or "skip".'
                     )
         carried = {name: table.texts(name) for name in table.names if name not in self._paths}
-        return Portfolio(len(table), keys, carried, faults)
+        return Portfolio(len(table), keys, carried, faults, table.reading)
 
 
 def read_portfolio(rows: Any, template: Template) -> Portfolio:
@@ -101,7 +105,8 @@ def _typed(table: Table, name: str, path: str) -> list[Any]:
     if names_something(path):
         return [cell or None for cell in cells]
     values: list[Any] = [None] * len(table)
-    words = table.column(name).words()
+    # A state may be called `1a`, which is no figure with a unit.
+    words = table.column(name).words() if path == "start" else table.words(name)
     for position in words:
         cell = cells[position]
         values[position] = parse_value(cell.lower() if cell.lower() in ("true", "false") else cell)

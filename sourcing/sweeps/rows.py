@@ -15,6 +15,7 @@ from sourcing.present.document import Block, Cell, Document, Paragraph, Table
 from sourcing.sweeps.charts import sweep_chart
 from sourcing.sweeps.columns import LEADING, decisions, from_text
 from sourcing.sweeps.store import Store, split_line
+from sourcing.tables.reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,10 +31,12 @@ class SweepRows(Sequence[Row]):
     The rows stay on disk until they are asked for. `pandas.DataFrame(rows)` makes a frame of them.
     """
 
-    def __init__(self, store: Store, texts: Collection[str], axes: Mapping[str, Sequence[Any]]) -> None:
+    def __init__(
+        self, store: Store, texts: Collection[str], axes: Mapping[str, Sequence[Any]], reading: Reading | None
+    ) -> None:
         self.columns = tuple(store.columns)
         self._labels, self._offsets, self._axes = list(store.labels), store.offsets, axes
-        self._texts = texts
+        self._texts, self._reading = texts, reading
         # A copy, so that the rows outlive whatever is done to the output file.
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -74,6 +77,9 @@ class SweepRows(Sequence[Row]):
         blocks: list[Block] = [Table(shown, table)]
         if len(self) > rows:
             blocks.append(Paragraph(f"... and {len(self) - rows:,} more."))
+        if self._reading:
+            blocks.append(Paragraph(self._reading.sentence()))
+            blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self._reading.warnings]
         return Document(f"{len(self):,} cases, {len(self.columns)} columns", blocks)
 
     def plot(self, path: str | Path | None = None, column: str = "objective") -> "Figure":

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.keys import Keys
 from sourcing.core.paths import opened, override
-from sourcing.files.case import build_problem, read_keys
+from sourcing.files.case import CaseFile, read_case
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
 from sourcing.tables.text import folded
@@ -23,15 +24,12 @@ class Template:
     """A problem, a case file or a dict. The last two may lack keys that the sweep supplies."""
 
     def __init__(self, case: Any, changes: Mapping[str, Any] | None = None) -> None:
-        self._folder: Path | None = None
         if isinstance(case, Problem):
             self.base: Problem[Result] | Mapping[str, Any] = case.replace(changes) if changes else case
             kind = type(case)
         else:
-            if isinstance(case, str | os.PathLike):
-                self._folder = Path(case).absolute().parent
-                case = read_keys(Path(case))
-            self.base = keys = override(case, changes or {})
+            self._file = read_case(Path(case)) if isinstance(case, str | os.PathLike) else CaseFile(case)
+            self.base = keys = override(self._file.keys, changes or {})
             kind = problem_class(model_name(keys.get("model")))
             if isinstance(problem := self.build({}), Problem):
                 self.base = problem
@@ -46,7 +44,7 @@ class Template:
         try:
             if isinstance(self.base, Problem):
                 return self.base.replace(changes)
-            return build_problem(self.base, changes, self._folder)
+            return replace(self._file, keys=self.base).problem(changes)
         except SourcingError as error:
             return error
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -18,8 +19,10 @@ CERTAIN_POINT = "\N{ARABIC DECIMAL SEPARATOR}"
 _END = "\0"
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _GROUPERS = f"{_SPACES}'’"
-_CURRENCIES = "$€£¥₹"
+CURRENCY_SIGNS = "$€£¥₹"
 _BLANK = r"(?i:|n/?a|n\.a\.?|#n/a|#nv|nan|null|none|[-–—?.])"
+
+_FROM_FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－％", "0123456789.,-%")
 
 
 def _number_pattern(mark: Mark) -> str:
@@ -28,13 +31,14 @@ def _number_pattern(mark: Mark) -> str:
     lakhs = "|(?:,[0-9]{2})+,[0-9]{3}" if mark == "." else ""
     grouped = rf"[1-9][0-9]{{0,2}}(?:(?:{grouper}[0-9]{{3}})+{lakhs})"
     digits = rf"(?:[0-9]++(?:{point}[0-9]*+)?|{point}[0-9]++|{grouped}(?:{point}[0-9]*+)?)"
-    money = f"[{_CURRENCIES}]"
+    money = f"[{CURRENCY_SIGNS}]"
     ending = rf"(?:[eE][-+]?[0-9]++|[{_SPACES}]?(?:%|{money}))?"
     return rf"[-+−]?(?:{money}[{_SPACES}]?)?{digits}{ending}"
 
 
 _NUMBER = {mark: _number_pattern(mark) for mark in MARKS}
 _ANY_NUMBER = "|".join(_NUMBER.values())
+_ACCOUNTING_NEGATIVE = re.compile(rf"(?<={_END})(?:\(({_ANY_NUMBER})\)|({_ANY_NUMBER})(?<=[0-9])-)(?={_END})")
 
 
 def is_number(cell: str) -> bool:
@@ -64,8 +68,18 @@ class Column:
     def stacked(cls, parts: Iterable["Column"]) -> Self:
         return cls(_END + "".join(part.joined[1:] for part in parts))
 
+    def __len__(self) -> int:
+        return self.joined.count(_END) - 1
+
     def cells(self) -> list[str]:
         return self.joined.replace(CERTAIN_POINT, ".").split(_END)[1:-1]
+
+    def first(self) -> str:
+        return self.joined[1 : self.joined.find(_END, 1)]
+
+    @cached_property
+    def has_letters(self) -> bool:
+        return re.search(rf"[^\0-@{CERTAIN_POINT}]", self.joined) is not None
 
     def last(self) -> str:
         return self.joined[self.joined.rfind(_END, 0, -1) + 1 : -1]
@@ -88,6 +102,15 @@ class Column:
         found = re.search(rf"{_END}(?!(?:{pattern}){_END}|\Z)", self.joined)
         return self.joined.count(_END, 0, found.start()) if found else None
 
+    def plain(self) -> Self:
+        """The column with ordinary digits, and with the accountant's `(3)` and `3-` as `-3`."""
+        text = self.joined
+        if not text.isascii() and re.search("[０-９]", text):
+            text = text.translate(_FROM_FULL_WIDTH)
+        if f"){_END}" in text or f"-{_END}" in text:
+            text = _ACCOUNTING_NEGATIVE.sub(r"-\1\2", text)
+        return self if text == self.joined else type(self)(text)
+
     def blanks(self) -> list[int]:
         return self.matching(_BLANK)
 
@@ -109,7 +132,7 @@ class Column:
     def values(self, mark: Mark) -> Floats:
         """The numbers of a column without misfits. Blank cells are NaN."""
         text = re.sub(f"{_END}{_BLANK}(?={_END})", f"{_END}nan", self.joined)
-        for ignored in _GROUPERS + _CURRENCIES + ("," if mark == "." else "."):
+        for ignored in _GROUPERS + CURRENCY_SIGNS + ("," if mark == "." else "."):
             text = text.replace(ignored, "")
         for written, plain in {mark: ".", CERTAIN_POINT: ".", "−": "-", "%": "e-2"}.items():
             text = text.replace(written, plain)

@@ -1,7 +1,7 @@
 """From rows of cells to named columns: finding the header, and collecting what lies beneath it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import islice
 from statistics import median_low
 
@@ -10,15 +10,29 @@ import numpy as np
 from sourcing.core.arrays import Integers
 from sourcing.core.errors import InputError
 from sourcing.tables.column import CERTAIN_POINT, Column, is_blank, is_number
-from sourcing.tables.text import folded
+from sourcing.tables.text import folded, require_unpacked_within
 
+MAX_MEGABYTES = 256
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 16_384
 TOP_ROWS = 100
 """How many rows are searched for the header."""
 
 Row = Sequence[str]
+Place = tuple[int, int]
+"""A cell's row number, and the position of its column."""
+
+# Rows are turned into columns this many at a time, so that few cells are ever held as strings of their own.
 _BATCH = 500
+
+
+@dataclass(frozen=True)
+class Markup:
+    """What a sheet holds beside its values. Each text is a phrase about the cell, for a message."""
+
+    hidden_rows: frozenset[int] = frozenset()
+    unreadable: Mapping[Place, str] = field(default_factory=dict)
+    column_sums: Mapping[Place, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -30,6 +44,8 @@ class Grid:
     row_numbers: Integers
     separator: str | None = None
     sheet: str | None = None
+    guessed_encoding: str | None = None
+    markup: Markup = field(default_factory=Markup)
 
 
 @dataclass(frozen=True)
@@ -70,21 +86,28 @@ class HeaderSearch:
 def collect(header: Row, body: Iterator[Row], first_row_number: int) -> Grid:
     """The rows that are not wholly empty, as columns of trimmed cells. Short rows end in blanks."""
     width = len(header)
-    if width > MAX_COLUMNS:
-        raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns; put each record on a row.")
+    require_size(0, width)
     parts: list[list[Column]] = [[] for _ in header]
-    numbers, start = [np.empty(0, dtype=np.int32)], first_row_number
+    numbers, start, characters = [np.empty(0, dtype=np.int32)], first_row_number, 0
     while batch := list(islice(body, _BATCH)):
-        kept = [position for position, row in enumerate(batch) if "".join(row).strip()]
+        lengths = [len("".join(row).strip()) for row in batch]
+        require_unpacked_within(characters := characters + sum(lengths), MAX_MEGABYTES)
+        kept = [position for position, length in enumerate(lengths) if length]
         rows = [row if len(row := batch[at]) == width else [*row, *[""] * width][:width] for at in kept]
         for part, cells in zip(parts, zip(*rows, strict=True), strict=False):
             part.append(Column.of(map(str.strip, cells)))
         numbers.append(start + np.array(kept, dtype=np.int32))
         start += len(batch)
-        if start * width > MAX_CELLS:
-            raise InputError(f"has more than the limit of {MAX_CELLS:,} cells; leave out unused columns.")
+        require_size(start, width)
     names = tuple(" ".join(name.replace(CERTAIN_POINT, ".").split()) for name in header)
     return Grid(names, tuple(map(Column.stacked, parts)), np.concatenate(numbers))
+
+
+def require_size(rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(f"has more than the limit of {MAX_COLUMNS:,} columns; put each record on a row.")
+    if rows * columns > MAX_CELLS:
+        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells; leave out unused columns.")
 
 
 def is_wordy(row: Row) -> bool:

@@ -1,6 +1,8 @@
 """A table that has been read: its columns by name, as numbers or as text."""
 
 import hashlib
+import math
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -11,9 +13,15 @@ from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import LARGEST_NUMBER
 from sourcing.tables.column import MARKS, Column, Mark
+from sourcing.tables.dates import holds_periods
 from sourcing.tables.delimited import SINGLE_COLUMN
 from sourcing.tables.grid import Grid
-from sourcing.tables.text import folded
+from sourcing.tables.reading import Reading
+from sourcing.tables.text import doubt_about, folded
+from sourcing.tables.units import first_in_another_unit, without_unit
+
+# Halfway, on a logarithmic scale, between reading `1.204` as about one and as about a thousand.
+_NEARER_TO_THOUSANDS = math.sqrt(1000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,12 +32,17 @@ class Table:
     grid: Grid
     decimal: Mark | None = None
     blank_is_zero: bool = False
-    _parsed: dict[Column, Floats] = field(default_factory=dict, init=False)
+    reading: Reading | None = None
+    _parsed: dict[Column, Floats] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
         """The header as it is written, without the columns that have no name."""
         return tuple(name for name in self.grid.names if name)
+
+    @property
+    def place(self) -> str:
+        return f"{self.file}, sheet `{self.grid.sheet}`" if self.grid.sheet else self.file
 
     def has(self, name: str) -> bool:
         return folded(name) in map(folded, self.names)
@@ -44,36 +57,57 @@ class Table:
 
     def where(self, position: int) -> str:
         """The file and row of the record at `position`, to begin a message with."""
-        return f"{self._place}, row {self.grid.row_numbers[position]}"
+        return f"{self.place}, row {self.grid.row_numbers[position]}"
 
     def column(self, name: str) -> Column:
-        pairs = list(zip(self.grid.names, self.grid.columns, strict=True))
-        found = [column for written, column in pairs if written and written == name]
-        found = found or [column for written, column in pairs if written and folded(written) == folded(name)]
+        return self.grid.columns[self.position(name)]
+
+    def position(self, name: str) -> int:
+        """Which of the grid's columns has this name."""
+        named = [(position, written) for position, written in enumerate(self.grid.names) if written]
+        found = [position for position, written in named if written == name]
+        found = found or [position for position, written in named if folded(written) == folded(name)]
         if not found:
-            raise InputError(f"{self._place} has no column `{name}`; {suggestion(name, self.names)}")
+            doubt = doubt_about(self.grid.guessed_encoding, self.names)
+            hint = f" The file {doubt}; if that is wrong, give its `encoding`." if doubt else ""
+            raise InputError(f"{self.place} has no column `{name}`; {suggestion(name, self.names)}{hint}")
         if len(found) > 1:
-            raise InputError(f"{self._place} has {len(found)} columns named `{name}`; rename all but one.")
+            raise InputError(f"{self.place} has {len(found)} columns named `{name}`; rename all but one.")
         return found[0]
+
+    def words(self, name: str) -> list[int]:
+        """The positions of the cells that are neither blank nor a number, with or without the column's unit."""
+        return without_unit(self.column(name)).figures.words()
 
     def numbers_with_gaps(self, name: str) -> Floats:
         """A column's numbers, with NaN for its blank cells."""
         column = self.column(name)
         if column not in self._parsed:
-            values = column.values(self._decimal_mark(name))
+            if (odd := first_in_another_unit(column)) is not None:
+                raise self._refusal(name, odd, "is not a number in the unit of the cells above it; use one unit.")
+            figures = without_unit(column).figures
+            values = figures.values(self._decimal_mark(name, figures))
             if (huge := np.flatnonzero(np.abs(values) > LARGEST_NUMBER)).size:
                 raise self._refusal(name, huge[0], f"is over {LARGEST_NUMBER:g} in size; correct it.")
             self._parsed[column] = values
         self._parsed[column].flags.writeable = False
         return self._parsed[column]
 
-    def without(self, positions: set[int]) -> Self:
+    def without(self, positions: Collection[int]) -> Self:
         """The table less some of its records."""
         if not positions:
             return self
-        columns = tuple(column.without(positions) for column in self.grid.columns)
-        row_numbers = np.delete(self.grid.row_numbers, list(positions))
-        return replace(self, grid=replace(self.grid, columns=columns, row_numbers=row_numbers))
+        dropped = set(positions)
+        columns = tuple(column.without(dropped) for column in self.grid.columns)
+        row_numbers = np.delete(self.grid.row_numbers, list(dropped))
+        return replace(self, grid=replace(self.grid, columns=columns, row_numbers=row_numbers), _parsed={})
+
+    def assumes_decimal_point(self, name: str) -> bool:
+        """Whether a lone column such as `1.204` was read as decimals, with nothing to show that it is."""
+        if self.decimal or self.grid.separator != SINGLE_COLUMN:
+            return False
+        figures = without_unit(self.column(name)).figures
+        return figures.first_marked() is not None and len(_fitting_marks(figures)) > 1
 
     @cached_property
     def digest(self) -> str:
@@ -93,11 +127,7 @@ class Table:
         return hash(self.digest)
 
     def __repr__(self) -> str:
-        return f"<{len(self):,} rows of {self._place}>"
-
-    @property
-    def _place(self) -> str:
-        return f"{self.file}, sheet `{self.grid.sheet}`" if self.grid.sheet else self.file
+        return f"<{len(self):,} rows of {self.place}>"
 
     def _without_blanks(self, name: str) -> Floats:
         values = self.numbers_with_gaps(name)
@@ -109,15 +139,16 @@ class Table:
         remedy = 'fill it in, or add blanks = "skip" to leave such rows out or blanks = "zero" to read 0.'
         raise self._refusal(name, int(blank.argmax()), f"has no value; {remedy}")
 
-    def _decimal_mark(self, name: str) -> Mark:
-        column = self.column(name)
+    def _decimal_mark(self, name: str, column: Column) -> Mark:
         marked = column.first_marked()
         marks = (self.decimal,) if self.decimal else MARKS if marked is not None else MARKS[:1]
         misfits = {mark: column.first_misfit(mark) for mark in marks}
         fitting = [mark for mark, misfit in misfits.items() if misfit is None]
         if not fitting:
-            raise self._misfit_refusal(name, sorted(at for at in misfits.values() if at is not None))
-        if mark := fitting[0] if len(fitting) == 1 else self._mark_from_context(column):
+            raise self._misfit_refusal(name, column, sorted(at for at in misfits.values() if at is not None))
+        if len(fitting) == 1:
+            return fitting[0]
+        if (mark := self._mark_from_context(column)) and not _looks_like_thousands(column, mark):
             return mark
         raise self._refusal(
             name,
@@ -133,14 +164,15 @@ class Table:
             every_cell_has_decimals = column.joined.count(".") >= len(self)
             if separator == "," or (separator == SINGLE_COLUMN and every_cell_has_decimals):
                 return "."
-        fits = [[mark for mark in MARKS if other.first_misfit(mark) is None] for other in self.grid.columns]
+        # A period such as 01.2024 looks like a decimal. So may a code, which must not overrule the separator's custom.
+        named = zip(self.grid.names, self.grid.columns, strict=True)
+        fits = [_fitting_marks(without_unit(other).figures) for name, other in named if not holds_periods(name, other)]
         shown = {marks[0] for marks in fits if len(marks) == 1}
-        # A period such as 2024.01 looks like a decimal, so it may not overrule the separator's custom.
         unusual = {",": ",", ";": "."}.get(separator or "")
         return shown.pop() if len(shown) == 1 and unusual not in shown else None
 
-    def _misfit_refusal(self, name: str, misfits: list[int]) -> InputError:
-        if (wordy := self.column(name).first_misfit()) is not None:
+    def _misfit_refusal(self, name: str, column: Column, misfits: list[int]) -> InputError:
+        if (wordy := column.first_misfit()) is not None:
             return self._refusal(name, wordy, "is not a number; correct it, or delete the row.")
         if self.decimal:
             complaint = f'is not a number with decimal = "{self.decimal}"; correct the cell or that key.'
@@ -153,3 +185,18 @@ class Table:
         cell = self.texts(name)[position]
         shown = f"`{' '.join(cell[:40].split())}`" if cell else "the cell"
         return InputError(f"{self.where(position)}: {shown} in column `{name}` {complaint}")
+
+
+def _fitting_marks(column: Column) -> list[Mark]:
+    return [mark for mark in MARKS if column.first_misfit(mark) is None]
+
+
+def _looks_like_thousands(column: Column, decimal: Mark) -> bool:
+    """Whether the cells with this mark would match the others better if it grouped digits: `1.204` beside `987`."""
+    as_decimals = np.abs(column.values(decimal))
+    as_thousands = np.abs(column.values("," if decimal == "." else "."))
+    marked, plain = as_decimals[as_decimals < as_thousands], as_decimals[as_decimals == as_thousands]
+    plain = plain[plain > 0]
+    if not (marked.size and plain.size):
+        return False
+    return bool(np.median(plain) > _NEARER_TO_THOUSANDS * np.median(marked))

@@ -1,12 +1,30 @@
 """One table, saved in each of the ways in which spreadsheets and ERP systems save it."""
 
 import csv
+import gzip
 import io
+import zipfile
 from functools import partial
 
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xlwt
 from openpyxl import Workbook
 
+from sourcing.tables.records import Purpose
+from sourcing.tables.source import TableSource
+
 TITLE = [["Demand, by week; all stores"], ["Year", 2024], []]
+
+
+class OneColumn(TableSource):
+    column: str = "demand"
+
+    def _needed_columns(self):
+        return (self.column,)
+
+    def _purpose(self, table):
+        return Purpose([self.column], history=True)
 
 
 def _number(value, point, group):
@@ -20,15 +38,48 @@ def as_text(rows, *, separator=",", point=".", group="", end="\n", encoding="utf
     return (before + text.getvalue()).encode(encoding)
 
 
-def as_workbook(rows=None, **sheets):
+def as_workbook(rows=None, hidden=(), **sheets):
     book = Workbook()
     book.remove(book.active)
     for name, cells in (sheets or {"Sheet1": rows}).items():
         sheet = book.create_sheet(name)
         for row in cells:
             sheet.append(row)
+        for number in hidden:
+            sheet.row_dimensions[number].hidden = True
     saved = io.BytesIO()
     book.save(saved)
+    return saved.getvalue()
+
+
+def as_old_workbook(rows, hidden=()):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Sheet1")
+    for number, row in enumerate(rows):
+        sheet.row(number).hidden = number + 1 in hidden
+        for position, cell in enumerate(row):
+            if cell == "#DIV/0!":
+                sheet.row(number).set_cell_error(position, cell)
+            else:
+                sheet.write(number, position, xlwt.Formula(cell[1:]) if str(cell).startswith("=") else cell)
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()
+
+
+def as_parquet(rows):
+    saved = io.BytesIO()
+    pq.write_table(pa.table({name: cells for name, *cells in zip(*rows, strict=True)}), saved)
+    return saved.getvalue()
+
+
+def rewritten(workbook, old, new):
+    """A workbook with a piece of its XML replaced."""
+    saved = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook)) as source, zipfile.ZipFile(saved, "w") as target:
+        assert any(old in source.read(name) for name in source.namelist())
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(old, new))
     return saved.getvalue()
 
 
@@ -67,6 +118,9 @@ FORMS = {
     "empty rows": lambda rows: as_text(_with_empty_rows(rows)),
     "stray spaces": _with_spaces,
     "upper case": lambda rows: as_text([[name.upper() for name in rows[0]], *rows[1:]]),
+    "gzip": lambda rows: gzip.compress(as_text(rows, separator=";", point=","), mtime=0),
+    "parquet": as_parquet,
+    "old workbook": as_old_workbook,
     "workbook": as_workbook,
     "workbook, off the corner": lambda rows: as_workbook([[], *([None, *row] for row in rows)]),
     "workbook with a title": lambda rows: as_workbook([TITLE[0], *_with_empty_rows(rows)]),

@@ -10,34 +10,13 @@ from openpyxl import Workbook
 
 from sourcing import InputError
 from sourcing.core.keys import Keys
-from sourcing.tables import grid, source, workbook
+from sourcing.tables import grid, source, xlsx
 from sourcing.tables.column import Column
 from sourcing.tables.source import TableSource
-from tests.tables.forms import FORMS, TITLE, as_text, as_workbook
+from tests.tables.forms import FORMS, TITLE, OneColumn, as_text, as_workbook
 
 DEMAND = [1254.5, 538, 13200, 7.25, 1_000_000.125, -3]
 ROWS = [["week", "store", "demand"], *([f"2024-W{at}", "Köln, Süd", x] for at, x in enumerate(DEMAND, 10))]
-
-
-class OneColumn(TableSource):
-    column: str = "demand"
-
-    def _needed_columns(self):
-        return (self.column,)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, kind=OneColumn, **keys):
-        (tmp_path / "t.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return kind.from_keys({"csv": "t.csv", **keys}, tmp_path).table
-
-    return read
-
-
-@pytest.fixture
-def demand(read):
-    return lambda content, **keys: read(content, **keys).numbers("demand")[0].tolist()
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -54,6 +33,7 @@ def test_every_form_gives_the_clean_figures(demand, read, form):
         ("demand\n95%\n7.5 %\n1", [0.95, 0.075, 1]),
         ("a;demand\nx;95,5%\nx;12,50 €", [0.955, 12.5]),
         ('a,demand\nx,"$1,200.50"\nx,"1,23,456"\nx,−2\nx,1E3\nx,.5', [1200.5, 123456, -2, 1000, 0.5]),
+        ("demand\n(1,200.5)\n3-\n１２．５", [-1200.5, -3, 12.5]),
         ("demand\n1,5\n2\n1,234", [1.5, 2, 1.234]),
         ("demand\n1,234\n1,234,567", [1234, 1234567]),
         ("demand\n0,234\n1,234", [0.234, 1.234]),
@@ -108,6 +88,7 @@ def test_what_is_ambiguous_is_refused_until_a_key_settles_it(demand, content, me
         ("demand,demand\n1,2", {}, "2 columns named `demand`"),
         ("demand\n1\nabout 5", {}, "row 3: `about 5` in column `demand` is not a number"),
         ("demand\n1\ninf", {}, "row 3: `inf`"),
+        ("a;demand\nx;12,-", {}, "row 2: `12,-`"),
         ("demand\n1_000", {}, "row 2: `1_000`"),
         ("demand\n1e999", {}, "row 2: `1e999` .* is over 1e\\+30"),
         ("demand\n1,5\n2.5", {}, "row 3: `2.5` .* another decimal mark than `1,5` in row 2"),
@@ -120,7 +101,7 @@ def test_what_is_ambiguous_is_refused_until_a_key_settles_it(demand, content, me
         ("demand\n1\n", {"encoding": "hex"}, "no encoding `hex`"),
         (b"demand\n\xe4\n", {"encoding": "utf-8"}, "line 2 is not utf-8"),
         (b"demand\n100\n200\n\0", {}, "line 4 has a NUL"),
-        (b"\xd0\xcf\x11\xe0old", {}, "old .xls workbook"),
+        (b"\xd0\xcf\x11\xe0old", {}, "has a password, or is no workbook"),
         (as_workbook(ROWS)[:-200], {}, "damaged workbook"),
         (as_workbook(ROWS), {"sheet": "Shet1"}, "no sheet `Shet1`; did you mean `Sheet1`"),
         (as_workbook([["demand"], [1], ["#DIV/0!"], [2]]), {}, "row 3: `#DIV/0!`"),
@@ -209,7 +190,7 @@ def test_only_files_are_read(tmp_path, name, message):
         (source, "MAX_MEGABYTES", as_text(ROWS)),
         (grid, "MAX_CELLS", as_text(ROWS)),
         (grid, "MAX_COLUMNS", as_text(ROWS)),
-        (workbook, "MAX_UNPACKED_MEGABYTES", as_workbook(ROWS)),
+        (xlsx, "MAX_UNPACKED_MEGABYTES", as_workbook(ROWS)),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -14,7 +14,11 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number
 from sourcing.mdp.tabular.table import ActionTable, Name, numbered, numbers_of
+from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
+from sourcing.tables.table import Table
+
+_NAME_COLUMNS = ("state", "action", "next")
 
 
 class Action(Keys):
@@ -46,27 +50,32 @@ class Action(Keys):
 class ActionFile(TableSource):
     """One row a transition: `state`, `action`, `next`, `probability` or `rate`, and `reward` or `cost`.
 
-    The reward or cost belongs to the action, so each of its rows repeats it.
+    Each of an action's rows repeats its reward or cost, or, with probabilities, gives that of its own outcome.
     """
 
     metrics: tuple[Name, ...] = ()
     """Further columns, to be read as metrics."""
 
     def _needed_columns(self) -> Sequence[str]:
-        return ("state", "action", "next", *self.metrics)
+        return (*_NAME_COLUMNS, *self.metrics)
+
+    def _purpose(self, table: Table) -> Purpose:
+        figures = filter(table.has, ("probability", "rate", "reward", "cost"))
+        return Purpose([*_NAME_COLUMNS, *figures, *self.metrics], _NAME_COLUMNS)
 
     @cached_property
     def action_table(self) -> ActionTable:
         weight, payoff = self._either("probability", "rate"), self._either("reward", "cost")
-        states, actions, targets = map(self._names, ("state", "action", "next"))
+        states, actions, targets = map(self._names, _NAME_COLUMNS)
         weights, *amounts = self.table.numbers(weight, payoff, *self.metrics)
         state_numbers, action_numbers = numbered(states, targets), numbered(actions)
         state, action = numbers_of(states, state_numbers), numbers_of(actions, action_numbers)
         _, first_row, pair = np.unique(state * len(action_numbers) + action, True, True)
         target = numbers_of(targets, state_numbers)
-        self._refuse_repeats(pair * len(state_numbers) + target)
+        kept, merged = self._transitions(pair * len(state_numbers) + target, weights, amounts)
+        probabilities = weights if weight == "probability" else None
         named = zip((payoff, *self.metrics), amounts, strict=True)
-        payoffs, *metrics = (self._per_action(name, values, first_row, pair) for name, values in named)
+        payoffs, *metrics = (self._per_action(name, values, first_row, pair, probabilities) for name, values in named)
         return ActionTable(
             state_names=list(state_numbers),
             action_names=list(action_numbers),
@@ -74,9 +83,9 @@ class ActionFile(TableSource):
             action=action[first_row],
             payoff=payoffs,
             metrics=dict(zip(self.metrics, metrics, strict=True)),
-            pair=pair,
-            target=target,
-            weight=weights,
+            pair=pair[kept],
+            target=target[kept],
+            weight=merged,
             in_steps=weight == "probability",
             sense="max" if payoff == "reward" else "min",
         )
@@ -93,17 +102,35 @@ class ActionFile(TableSource):
             raise InputError(f"{self.csv}: needs either a column `{first}` or a column `{second}`; keep one.")
         return first if self.table.has(first) else second
 
-    def _refuse_repeats(self, transitions: Integers) -> None:
+    def _transitions(self, codes: Integers, weights: Floats, amounts: list[Floats]) -> tuple[Integers, Floats]:
+        """Each transition's first row and whole weight. Outcomes that differ only in their amounts are one."""
+        if (negative := weights < 0).any():
+            raise InputError(f"{self.table.where(int(negative.argmax()))}: the transition is negative; mend it.")
+        _, first_rows, transition = np.unique(codes, True, True)
+        if len(first_rows) < len(codes):
+            self._refuse_repeats(np.column_stack([codes, *amounts]))
+        first_rows.sort()
+        return first_rows, np.bincount(transition, weights)[transition[first_rows]].astype(float)
+
+    def _refuse_repeats(self, transitions: Floats) -> None:
         repeated = np.ones(len(transitions), dtype=bool)
-        repeated[np.unique(transitions, return_index=True)[1]] = False
+        repeated[np.unique(transitions, return_index=True, axis=0)[1]] = False
         if repeated.any():
             raise InputError(f"{self.table.where(int(repeated.argmax()))} repeats a transition; keep one row for it.")
 
-    def _per_action(self, name: str, values: Floats, first_row: Integers, pair: Integers) -> Floats:
-        if (differs := values != values[first_row][pair]).any():
+    def _per_action(
+        self, name: str, values: Floats, first_row: Integers, pair: Integers, probabilities: Floats | None
+    ) -> Floats:
+        """The amount that an action's rows repeat, or the expectation of their own."""
+        differs = values != values[first_row][pair]
+        if probabilities is not None:
+            mass = np.bincount(pair, probabilities)
+            expected = np.bincount(pair, probabilities * values) / np.where(mass > 0, mass, 1)
+            return np.where(np.bincount(pair, differs) > 0, expected, values[first_row])
+        if differs.any():
             raise InputError(
-                f"{self.table.where(int(differs.argmax()))}: its `{name}` differs from that of the same action's "
-                "first row; give the action's expected amount in each of its rows."
+                f"{self.table.where(int(differs.argmax()))}: its `{name}` differs from that of the same "
+                "action's first row; with rates, give the action's amount per unit time in each of its rows."
             )
         return values[first_row]
 

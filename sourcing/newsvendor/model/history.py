@@ -10,7 +10,9 @@ from sourcing.core.arrays import Flags, Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.paths import flatten
 from sourcing.laws.distributions import require_unit_sum
+from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
+from sourcing.tables.table import Table
 from sourcing.tables.text import folded
 
 PROBABILITY = "probability"
@@ -20,7 +22,7 @@ class History(TableSource):
     """One scenario a row. Columns are named like `demand.<product>`; `probability` is optional."""
 
     columns: dict[str, str] | None = None
-    """The table's own header for each name, as in `{ "demand.steak" = "Steak" }`. Others are then ignored."""
+    """Your header for each name, as in `{ "demand.steak" = "Steak" }`. Others but `probability` are ignored."""
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -30,6 +32,19 @@ class History(TableSource):
 
     def _needed_columns(self) -> Sequence[str]:
         return tuple((self.columns or {}).values())
+
+    def _purpose(self, table: Table) -> Purpose:
+        written = self._written(table)
+        weights = next((header for name, header in written if folded(name) == PROBABILITY), None)
+        return Purpose([header for _, header in written] if self.columns else (), weights=weights, history=True)
+
+    def _written(self, table: Table) -> list[tuple[str, str]]:
+        """Each name with its header. A `probability` column counts even where `columns` does not mention it."""
+        if not self.columns:
+            return [(name, name) for name in table.names]
+        is_mentioned = PROBABILITY in map(folded, [*self.columns, *self.columns.values()])
+        unmentioned = [(PROBABILITY, PROBABILITY)] if table.has(PROBABILITY) and not is_mentioned else []
+        return [*self.columns.items(), *unmentioned]
 
     def _read_columns(self, known: Sequence[str]) -> tuple[dict[str, Floats], Floats]:
         """The values of each of the `known` quantities that has a column, and the rows' probabilities."""
@@ -48,10 +63,9 @@ class History(TableSource):
         return {key: column[weights > 0] for key, column in values.items()}, weights[weights > 0] / weights.sum()
 
     def _headers(self, known: list[str]) -> dict[str, str]:
-        written = self.columns.items() if self.columns else [(name, name) for name in self.table.names]
         by_folded = {folded(key): key for key in known}
         headers = {}
-        for name, header in written:
+        for name, header in self._written(self.table):
             key = name if name in known else by_folded.get(folded(name))
             if key is None:
                 hint = "" if self.columns else " To use your own headers and ignore the rest, add `columns`."

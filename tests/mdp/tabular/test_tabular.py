@@ -57,7 +57,7 @@ def test_a_file_of_transitions(tmp_path, text):
     [
         (ROWS + "old,cut,young,1,2\n", "row 11.* repeats"),
         (ROWS + "old,,young,1,2\n", "row 11.* `action`"),
-        (ROWS.replace("old,0.9,4", "old,0.9,5"), "row 9.*differs"),
+        (ROWS.replace("old,0.9,4", "old,0.9,5").replace("probability", "rate"), "row 9.*differs"),
         (ROWS.replace("probability", "odds"), "`probability` or a column `rate`"),
         (ROWS.replace("old,0.9,4", "old,0.8,4"), "state `old`, action `wait`.*sum to 0.9"),
     ],

@@ -1,0 +1,44 @@
+"""Telling the columns that say when from those that say what or how much."""
+
+import re
+from functools import lru_cache
+
+from sourcing.tables.column import Column
+from sourcing.tables.grid import MAX_COLUMNS
+from sourcing.tables.text import folded
+
+_YEAR, _MONTH, _DAY = "(?:19|20)[0-9]{2}", "(?:0?[1-9]|1[0-2])", "[0-3]?[0-9]"
+_MONTH_NAME = r"(?i:jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_DATE = "|".join(
+    (
+        rf"{_YEAR}[-/.年]{_MONTH}(?:[-/.月]{_DAY}日?|月)?(?:[ T][0-9][^\0]*)?",
+        rf"{_DAY}[-/.] ?{_DAY}[-/.] ?(?:{_YEAR}|[0-9]{{2}})(?: [0-9][^\0]*)?",
+        rf"{_MONTH}[-/.]{_YEAR}|{_YEAR}[01][0-9][0-3][0-9]",
+        rf"{_YEAR}[- ]?[WQ][0-9]{{1,2}}|(?:K?W|Q)[0-9]{{1,2}}[-/ ]{_YEAR}",
+        rf"(?:{_DAY}\.?[- ])?{_MONTH_NAME}[- ](?:{_DAY}, )?(?:{_YEAR}|[0-9]{{2}})",
+    )
+)
+# Without its year, a day or a month is told from a decimal by a leading zero or a closing point.
+_PERIOD = re.compile(rf"{_DATE}|0[1-9]\.[0-9]{{1,4}}\.?|[0-9]{{1,2}}\.(?:[0-9]{{1,2}}\.)?")
+_PERIOD_NAME = re.compile(
+    r"(?:(?:calendar|fiscal|iso|order|sales?|posting|invoice)[ _]?)?"
+    "(?:date|ds|day|week|month|quarter|year|season|period|time|timestamp|hour"
+    "|datum|tag|woche|kw|monat|quartal|jahr|saison|p[eé]riode|jour|semaine|mois|année|fecha|día|semana|mes|año"
+    "|giorno|settimana|mese|anno|дата|день|неделя|месяц|год|日付|日期)"
+    r"(?:[ _]?(?:no\.?|nr\.?|number|id|start|end|ending))?"
+)
+
+
+def holds_dates(column: Column) -> bool:
+    """Whether every cell is a day, week, month or quarter with its year."""
+    return re.fullmatch(_DATE, column.first()) is not None and column.first_other_than(_DATE) is None
+
+
+def holds_periods(name: str, column: Column) -> bool:
+    """Whether a column tells the time, if only in part, going by its name or by its first cell."""
+    return _names_a_period(name) or _PERIOD.fullmatch(column.first()) is not None
+
+
+@lru_cache(MAX_COLUMNS)
+def _names_a_period(name: str) -> bool:
+    return _PERIOD_NAME.fullmatch(folded(name)) is not None
