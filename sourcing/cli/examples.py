@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sourcing.cli.terminal import errors_as_sentences
+from sourcing.cli.terminal import errors_as_sentences, print_file
 from sourcing.files.examples import example_index, example_text
 from sourcing.present.document import Document, Table
 
@@ -16,4 +16,4 @@ def examples(name: Annotated[str | None, typer.Argument(help="The example to pri
             index = Table(("model", "name", "title"), example_index())
             print(Document("Start from one with: sourcing examples NAME > case.toml", [index]))
         else:
-            print(example_text(name), end="")
+            print_file(example_text(name))

@@ -5,10 +5,7 @@ from typing import Annotated, Literal
 import typer
 
 from sourcing.cli.options import CaseFile, Method, Settings, changes_from
-from sourcing.cli.terminal import errors_as_sentences, naming, working_on
-from sourcing.present.document import Document
-
-_RENDERERS = {"text": Document.__repr__, "markdown": Document.to_markdown, "latex": Document.to_latex}
+from sourcing.cli.terminal import errors_as_sentences, naming, print_file, working_on
 
 
 def explain(
@@ -24,4 +21,7 @@ def explain(
         changes = changes_from(settings, method)
         with naming(case), working_on(case):
             document = load(case, changes).explain()
-        print(_RENDERERS[form](document))
+        if form == "text":
+            print(document)
+        else:
+            print_file(document.to_markdown() if form == "markdown" else document.to_latex())

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from sourcing.cli.terminal import errors_as_sentences
+from sourcing.cli.terminal import errors_as_sentences, print_file
 
 
 def schema(
@@ -22,4 +22,4 @@ def schema(
     with errors_as_sentences():
         names = list(MODELS) if model is None else [model_name(model)]
         described = case_schema({name: problem_class(name) for name in names})
-        print(json.dumps(described, indent=2) if form == "json" else key_reference(described).to_markdown())
+        print_file(json.dumps(described, indent=2) if form == "json" else key_reference(described).to_markdown())

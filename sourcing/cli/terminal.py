@@ -17,6 +17,7 @@ import typer
 from sourcing.core.clock import watching
 from sourcing.core.errors import SolverError, SourcingError
 from sourcing.present.document import printable
+from sourcing.present.spelling import encoding_of, spelt_out
 
 INTERRUPTED = 130
 PIPE_CLOSED = 141
@@ -25,15 +26,19 @@ _GRACE_SECONDS = 1.0
 
 def reserve_standard_output() -> None:
     """Keep standard output for our own lines: whatever a compiled solver prints there is discarded."""
-    if sys.stdout is None:
-        sys.stdout = open(os.devnull, "w")  # noqa: PTH123, SIM115
+    sys.stdout, sys.stderr = (stream or open(os.devnull, "w") for stream in (sys.stdout, sys.stderr))  # noqa: PTH123, SIM115
     sys.stdout = _duplicate(sys.stdout)
     _discard(1)
     atexit.register(_flush_quietly, sys.stdout)
 
 
 def complain(message: str) -> None:
-    print(f"sourcing: {printable(message)}", file=sys.stderr)
+    print(f"sourcing: {spelt_out(printable(message), encoding_of(sys.stderr))}", file=sys.stderr)
+
+
+def print_file(text: str) -> None:
+    """Print what is meant for a file, such as TOML or Markdown, in UTF-8 whatever the terminal's encoding."""
+    typer.echo(text.encode(), nl=not text.endswith("\n"))
 
 
 @contextmanager
@@ -90,18 +95,11 @@ def working_on(label: str) -> Iterator[None]:
         from rich.console import Console
         from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-        columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
-        # Pyomo captures standard error during a solve, so draw on a descriptor of our own.
-        with (
-            _duplicate(sys.stderr) as screen,
-            Progress(
-                *columns,
-                console=Console(file=screen),
-                transient=True,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            ) as display,
-        ):
+        spinner = SpinnerColumn("dots" if encoding_of(sys.stderr).startswith("utf") else "line")
+        columns = (spinner, TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+        with Progress(
+            *columns, console=Console(file=sys.stderr), transient=True, redirect_stdout=False, redirect_stderr=False
+        ) as display:
             display.console.show_cursor(True)
             task = display.add_task(printable(label))
             with watching(lambda line: display.update(task, description=printable(f"{label}: {line}"))):
@@ -117,7 +115,7 @@ def _prompt_interrupt() -> Iterator[None]:
     listener, bell = socket.socketpair()
     bell.setblocking(False)
     previous = signal.set_wakeup_fd(bell.fileno())
-    screen, finished = os.dup(2), threading.Event()
+    screen, finished = os.dup((sys.__stderr__ or sys.stderr).fileno()), threading.Event()
 
     def watch() -> None:
         while signals := listener.recv(64):

@@ -1,11 +1,13 @@
 """A document, and all that a model needs to write one."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sourcing.present.blocks import Block, Cell, Equation, Heading, Paragraph, Table, figure, printable
 from sourcing.present.latex import to_latex
 from sourcing.present.markdown import to_markdown
+from sourcing.present.spelling import encoding_of
 from sourcing.present.text import to_text
 
 __all__ = ["Block", "Cell", "Document", "Equation", "Heading", "Paragraph", "Table", "figure", "printable"]
@@ -13,13 +15,13 @@ __all__ = ["Block", "Cell", "Document", "Equation", "Heading", "Paragraph", "Tab
 
 @dataclass(frozen=True, repr=False)
 class Document:
-    """Prints as terminal text, and shows in a notebook with its formulas typeset."""
+    """Prints as text that standard output can carry, and shows in a notebook with its formulas typeset."""
 
     title: str
     blocks: Sequence[Block]
 
     def __repr__(self) -> str:
-        return to_text(self.title, self.blocks)
+        return to_text(self.title, self.blocks, encoding_of(sys.stdout))
 
     def to_markdown(self) -> str:
         """Markdown with pipe tables, and formulas between `$$`."""

@@ -1,33 +1,39 @@
 """Documents as terminal text."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from rich.cells import cell_len
 
 from sourcing.present.blocks import Block, Equation, Heading, Paragraph, Table, printable
+from sourcing.present.spelling import spelt_out
 
 WIDTH = 100
 
 
-def to_text(title: str, blocks: Sequence[Block]) -> str:
-    return "\n\n".join([printable(title), *map(_block, blocks)])
+def to_text(title: str, blocks: Sequence[Block], encoding: str) -> str:
+    """What the encoding cannot carry is spelt out first, so that the columns still line up."""
+
+    def shown(text: str) -> str:
+        return spelt_out(printable(text), encoding)
+
+    return "\n\n".join([shown(title), *(_block(block, shown) for block in blocks)])
 
 
-def _block(block: Block) -> str:
+def _block(block: Block, shown: Callable[[str], str]) -> str:
     match block:
         case Heading(text):
-            return f"{printable(text)}\n{'-' * cell_len(text)}"
+            return f"{shown(text)}\n{'-' * cell_len(shown(text))}"
         case Paragraph(text):
-            return textwrap.fill(printable(text), WIDTH, break_on_hyphens=False)
+            return textwrap.fill(shown(text), WIDTH, break_on_hyphens=False)
         case Equation(text):
-            return "\n".join(f"    {printable(line)}".rstrip() for line in text.splitlines())
+            return "\n".join(f"    {shown(line)}".rstrip() for line in text.splitlines())
         case Table():
-            return _table(block)
+            return _table(block, shown)
 
 
-def _table(table: Table) -> str:
-    lines = table.cells()
+def _table(table: Table, shown: Callable[[str], str]) -> str:
+    lines = [list(map(shown, line)) for line in table.cells()]
     for index, numeric in enumerate(table.numeric()):
         width = max(cell_len(line[index]) for line in lines)
         for line in lines:

@@ -57,3 +57,24 @@ def test_ctrl_c_ends_with_one_line(tmp_path):
     process.send_signal(signal.SIGINT)
     assert process.communicate()[1].strip() == "sourcing: interrupted."
     assert process.returncode == 130
+
+
+def in_code_page(*arguments):
+    command = [sys.executable, "-m", "sourcing", *arguments]
+    return subprocess.check_output(command, cwd=ROOT, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+
+
+def test_a_legacy_code_page_gets_words_for_symbols_and_files_stay_utf8():
+    arguments = ("explain", "cases/pricing_single.toml", "--set", "title=β ≤ é")
+    assert in_code_page(*arguments).decode("cp1252").startswith("beta <= é")
+    assert in_code_page(*arguments, "--format", "markdown").decode().startswith("# β ≤ é")
+    assert "é" in in_code_page(*arguments, "--format", "latex").decode()
+    assert "≥" in in_code_page("schema", "pricing", "--format", "markdown").decode()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="closes a descriptor")
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_closed_stream_is_no_failure(tmp_path, closed):
+    process = start(tmp_path, "", preexec_fn=lambda: os.close(closed))
+    output, _ = process.communicate()
+    assert process.returncode == 0 and (closed == 1 or json.loads(output)["objective"] == 2)

@@ -1,5 +1,7 @@
 import html
+import io
 import re
+from contextlib import redirect_stdout
 
 import numpy as np
 import pytest
@@ -72,3 +74,9 @@ def test_names_in_formulas_stay_text():
     assert lines.text == "Q[a_b}]\nnet profit%"
     assert r"Q_{\text{a\_b\}}}" in lines.latex
     assert r"\text{net profit\%}" in lines.latex
+
+
+def test_printing_in_a_legacy_code_page_keeps_the_columns_in_line():
+    with redirect_stdout(io.TextIOWrapper(io.BytesIO(), "ascii", newline="")) as stream:
+        print(Document("Σ", [Table(("λ", "name"), [(0.5, "a")])]), flush=True)
+    assert stream.buffer.getvalue() == b"Sigma\n\n  lambda  name\n     0.5  a\n"
