@@ -2,9 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import TypeVar
+
+from sourcing.core.errors import TimeLimitError
+
+Item = TypeVar("Item")
+
+# A search takes many trials, so this is room for the last one's answer.
+_OVERTIME_SHARE = 0.25
+# Some hundredths of a second of Python. A loop shorter than this ends however late it is.
+_ITEMS_BETWEEN_LOOKS = 2000
 
 _deadline: ContextVar[float] = ContextVar("deadline", default=math.inf)
 _watcher: ContextVar[Callable[[str], None] | None] = ContextVar("watcher", default=None)
@@ -23,11 +33,11 @@ def time_limit(seconds: float | None) -> Iterator[None]:
 
 @contextmanager
 def overtime(seconds: float | None) -> Iterator[None]:
-    """If time has run out, allow the block `seconds` more, to finish the answer that is in hand."""
-    token = _deadline.set(math.inf if out_of_time() else _deadline.get())
+    """Let the block finish the answer that is in hand, though it take a small share more than a limit of `seconds`."""
+    deadline, grace = _deadline.get(), _OVERTIME_SHARE * (seconds or 0)
+    token = _deadline.set(max(deadline, min(deadline, time.monotonic()) + grace))
     try:
-        with time_limit(seconds):
-            yield
+        yield
     finally:
         _deadline.reset(token)
 
@@ -39,6 +49,19 @@ def seconds_left() -> float:
 
 def out_of_time() -> bool:
     return seconds_left() == 0
+
+
+def require_time() -> None:
+    if out_of_time():
+        raise TimeLimitError("time ran out before there was an answer; raise `solve.time_limit`.")
+
+
+def in_time(items: Iterable[Item]) -> Iterator[Item]:
+    """The items of a long loop, which raises `TimeLimitError` soon after time runs out."""
+    for number, item in enumerate(items, 1):
+        if number % _ITEMS_BETWEEN_LOOKS == 0:
+            require_time()
+        yield item
 
 
 @contextmanager

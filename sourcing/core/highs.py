@@ -15,7 +15,7 @@ import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import seconds_left
-from sourcing.core.errors import SolverError
+from sourcing.core.errors import SolverError, TimeLimitError
 from sourcing.core.interrupts import interruptibly
 
 if TYPE_CHECKING:
@@ -163,7 +163,9 @@ class PyomoSolver:
         from sourcing.core.matrix_form import matrix_form
 
         self._duals = {}
-        if (form := matrix_form(self._model)) is None:
+        try:
+            form = matrix_form(self._model)
+        except TimeLimitError:
             return Outcome("time_limit", None, None)
         highs = _new_highs(self._options)
         _pass_form(highs, form)

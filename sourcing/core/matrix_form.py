@@ -20,11 +20,9 @@ from pyomo.repn.standard_repn import StandardRepn
 from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats
-from sourcing.core.clock import out_of_time
+from sourcing.core.clock import in_time
 
 _READABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
-# A few hundredths of a second's work. A model smaller than this reaches HiGHS however late it is.
-_ROWS_BETWEEN_LOOKS = 2000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +46,10 @@ class MatrixForm:
     integer: Flags
 
 
-def matrix_form(model: pyo.ConcreteModel) -> MatrixForm | None:
-    """The active part of a model with one objective, fixed variables being numbers. None if time runs out."""
+def matrix_form(model: pyo.ConcreteModel) -> MatrixForm:
+    """The active part of a model with one objective, fixed variables being numbers."""
     _require_readable(model)
-    columns = _Columns(variable for variable in model.component_data_objects(pyo.Var) if not variable.fixed)
+    columns = _Columns(variable for variable in in_time(model.component_data_objects(pyo.Var)) if not variable.fixed)
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     goal = generate_standard_repn(objective.expr)
     if goal.nonlinear_expr is not None:
@@ -60,9 +58,7 @@ def matrix_form(model: pyo.ConcreteModel) -> MatrixForm | None:
 
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     starts, indices, weights, limits = [0], [], [], []
-    for number, constraint in enumerate(constraints, 1):
-        if number % _ROWS_BETWEEN_LOOKS == 0 and out_of_time():
-            return None
+    for constraint in in_time(constraints):
         body, low, high = _linear_row(constraint)
         indices += columns.of(body.linear_vars)
         weights += body.linear_coefs

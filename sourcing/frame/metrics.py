@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sourcing.core.clock import time_limit
+from sourcing.core.clock import seconds_left, time_limit
 
 
 @dataclass(frozen=True)
@@ -19,19 +19,15 @@ class Insights:
 class Metrics(Mapping[str, float]):
     """A read-only table. Figures that are undefined or infinite are left out.
 
-    `insights` runs once, within `seconds`: when the table is listed, or asked for a name that it lacks.
-    Give a `functools.partial` of a module's function, so that the result can be pickled.
+    `insights` runs once: when the table is listed, or asked for a name that it lacks. It gets the time that the
+    solve has left when the table is made, however much later that is. Give a `functools.partial` of a module's
+    function, so that the result can be pickled.
     """
 
-    def __init__(
-        self,
-        figures: Mapping[str, float],
-        insights: Callable[[], Insights] | None = None,
-        seconds: float | None = None,
-    ) -> None:
+    def __init__(self, figures: Mapping[str, float], insights: Callable[[], Insights] | None = None) -> None:
         self.ready = _finite(figures)
         self._compute_insights = insights
-        self._seconds = seconds
+        self._seconds = seconds_left()
 
     @cached_property
     def insights(self) -> Insights:

@@ -149,7 +149,7 @@ def _linear_metrics(process: Process) -> list[str]:
 
 
 def _metrics(case: MDPCase, figures: Mapping[str, float], findings: Findings) -> Metrics:
-    return Metrics(figures, findings.insights if case.options.insights else None, case.options.time_limit)
+    return Metrics(figures, findings.insights if case.options.insights else None)
 
 
 def _check(solution: Solution, sign: float, tolerance: float, closed_form: float | None) -> Check:

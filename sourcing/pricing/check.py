@@ -3,12 +3,16 @@
 The grid test is one-sided. A grid can miss the optimum, but none of its points may beat the answer.
 """
 
+from collections.abc import Collection
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
 
 from sourcing.core.arrays import Floats
+from sourcing.core.clock import require_time
+from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.pricing import markdown, responsive, single
 from sourcing.pricing.grid import grid_maximum
@@ -29,10 +33,17 @@ def check_plan(plan: Plan) -> Check:
         profits["program_value"] = program.value
     gaps = [abs(value - plan.profit) for value in profits.values()]
     if plan.is_optimised:
-        profits["grid_best"] = _best_on_grid(plan)
-        gaps.append(profits["grid_best"] - plan.profit)
+        with suppress(TimeLimitError):
+            profits["grid_best"] = _best_on_grid(plan)
+            gaps.append(profits["grid_best"] - plan.profit)
     gap = max(gaps) / _scale(plan)
-    return Check("grid search" if plan.is_optimised else "direct evaluation", gap <= TOLERANCE, gap, profits)
+    passed = gap <= TOLERANCE and is_finished(plan, profits)
+    return Check("grid search" if plan.is_optimised else "direct evaluation", passed, gap, profits)
+
+
+def is_finished(plan: Plan, details: Collection[str]) -> bool:
+    """Whether there was time for every test that the plan calls for."""
+    return "program_value" in details and ("grid_best" in details or not plan.is_optimised)
 
 
 def _scale(plan: Plan) -> float:
@@ -98,7 +109,10 @@ def _best_on_grid(plan: Plan) -> float:
 def _best_single_profit(market: Market, stock: Floats | None, prices: Floats) -> Floats:
     """At each price, with the given stock or else the best of several levels for each product."""
     totals = []
-    for some in np.array_split(prices.ravel(), 1 + prices.size * len(market.base) // _CELLS_AT_ONCE):
+    batches = np.array_split(prices.ravel(), 1 + prices.size * len(market.base) // _CELLS_AT_ONCE)
+    for some in batches:
+        if len(batches) > 1:
+            require_time()
         sure = market.sure_demand(some)
         covers = [sure + share * market.extra for share in (0, 0.5, 1, 1.5)]
         levels = [0 * sure, sure / 2, *covers] if stock is None else [stock]

@@ -9,6 +9,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 from sympy import Eq, Min, Symbol
 
+from sourcing.core.errors import TimeLimitError
 from sourcing.present.document import Block, Heading, Paragraph, Table, figure
 from sourcing.present.formulas import equation, stacked
 from sourcing.pricing.plan import Plan, SecondPeriod
@@ -125,7 +126,10 @@ def _price_range(plan: Plan) -> str:
 
 
 def _program(plan: Plan) -> list[Block]:
-    model, solution = build_program(plan), solve_program(plan, with_duals=True)
+    try:
+        model, solution = build_program(plan), solve_program(plan, with_duals=True)
+    except TimeLimitError:
+        return [Paragraph("Time ran out before the linear program at these prices had been written.")]
     fixed = "the prices and the sell-outs" if plan.second else "the prices"
     blocks: list[Block] = [
         Heading("The program at these prices"),

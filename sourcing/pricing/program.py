@@ -8,7 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.relational_expr import RelationalExpression
 
-from sourcing.core.errors import SolverError
+from sourcing.core.clock import in_time
+from sourcing.core.errors import SolverError, TimeLimitError
 from sourcing.core.highs import PyomoSolver
 from sourcing.pricing.plan import Plan, SecondPeriod
 
@@ -30,15 +31,17 @@ def build_program(plan: Plan, unit: float = 1.0, price_unit: float = 1.0) -> pyo
     """The program at the plan's prices, with quantities in `unit` and prices in `price_unit`."""
     model = pyo.ConcreteModel(name="pricing")
     probability = np.broadcast_to(plan.probability, plan.demand.shape)
-    cells = {(int(i) + 1, plan.outcomes[row]): (row, i) for i, row in np.argwhere(probability.T > 0)}
+    cells = {(int(i) + 1, plan.outcomes[row]): (row, i) for i, row in in_time(np.argwhere(probability.T > 0))}
     model.products = pyo.RangeSet(len(plan.stock))
     model.stock = pyo.Var(model.products, domain=pyo.NonNegativeReals)
     model.sales = pyo.Var(list(cells), domain=pyo.NonNegativeReals)
     if plan.second:
         _add_two_periods(model, plan, plan.second, cells, unit)
     else:
-        model.within_stock = _rows({cell: model.sales[cell] <= model.stock[cell[0]] for cell in cells})
-        model.within_demand = _rows({cell: model.sales[cell] <= plan.demand[at] / unit for cell, at in cells.items()})
+        model.within_stock = _rows({cell: model.sales[cell] <= model.stock[cell[0]] for cell in in_time(cells)})
+        model.within_demand = _rows(
+            {cell: model.sales[cell] <= plan.demand[at] / unit for cell, at in in_time(cells.items())}
+        )
     if plan.stock_is_given:
         model.given_stock = _rows({i: model.stock[i] == plan.stock[i - 1] / unit for i in model.products})
     elif plan.price is None:
@@ -51,7 +54,7 @@ def build_program(plan: Plan, unit: float = 1.0, price_unit: float = 1.0) -> pyo
     revenue = sum(
         float(probability[cells[cell]] * prices[cells[cell][0], 0] / price_unit) * sales[cell]
         for sales, prices in periods
-        for cell in sales
+        for cell in in_time(sales)
     )
     cost = sum(plan.market.unit_cost / price_unit * stock for stock in model.stock.values())
     model.profit = pyo.Objective(expr=revenue - cost, sense=pyo.maximize)
@@ -64,7 +67,10 @@ def solve_program(plan: Plan, with_duals: bool = False) -> ProgramSolution | Non
     saleable = market.saleable(plan.stock)
     unit = float(plan.demand.max()) or market.largest_demand
     price_unit = max(market.unit_cost, float(plan.prices.max())) or market.price_cap
-    model = build_program(replace(plan, stock=saleable), unit, price_unit)
+    try:
+        model = build_program(replace(plan, stock=saleable), unit, price_unit)
+    except TimeLimitError:
+        return None
     solver = PyomoSolver(model, **_TOLERANCES)
     outcome = solver.solve()
     if outcome.status == "time_limit":

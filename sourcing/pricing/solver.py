@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
+from sourcing.core.clock import out_of_time
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Status
 from sourcing.present.document import figure
@@ -17,14 +18,14 @@ _SMALLEST_JUMP = 1e-7
 
 
 def solve(case: PricingCase) -> PricingResult:
-    from sourcing.pricing.check import check_plan
+    from sourcing.pricing.check import check_plan, is_finished
 
     plan = plan_for(case)
     check, warnings = check_plan(plan), _jump_warnings(plan)
     status: Status = "optimal" if plan.is_optimised else "evaluated"
-    if "program_value" not in check.details:
+    if not is_finished(plan, check.details):
         status = "time_limit"
-        warnings.append("Time ran out before HiGHS had confirmed the profit.")
+        warnings.append("Time ran out before the check had confirmed the profit.")
     insights = partial(_gap_to_optimum, plan) if case.policy and case.options.insights else None
     return PricingResult(
         problem=case,
@@ -71,6 +72,8 @@ def _simpler_plans(plan: Plan) -> dict[str, float]:
 
 
 def _gap_to_optimum(plan: Plan) -> Insights:
+    if out_of_time():
+        return Insights({}, ["The gap to the optimum is left out, as time ran out."])
     optimum = enumeration.best_plan(plan.market).profit
     return Insights({"optimal_objective": optimum, "gap_percent": _percent(optimum - plan.profit, optimum)})
 

@@ -3,11 +3,13 @@ import math
 import pickle
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from sourcing import InputError, SolverError
+from sourcing.core import clock
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check
@@ -84,3 +86,13 @@ def test_inputs_list_the_given_keys_by_path():
 def test_long_inputs_are_cut_short():
     rows = inputs_table(Toy(items=[{"name": str(number)} for number in range(400)])).rows
     assert (len(rows), rows[-1][0]) == (301, "...")
+
+
+def test_insights_get_the_time_that_the_solve_left(monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    with clock.time_limit(10):
+        now[0] = 7
+        metrics = Metrics({}, lambda: Insights({"seconds": clock.seconds_left()}))
+    now[0] = 3600
+    assert metrics["seconds"] == 3

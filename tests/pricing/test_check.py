@@ -37,3 +37,16 @@ def test_a_wrong_second_price_is_caught():
     check = check_plan(replace(plan, second=replace(plan.second, prices=1.001 * plan.second.prices)))
     assert not check.passed
     assert check.recomputed == pytest.approx(plan.profit)
+
+
+def test_a_check_that_runs_out_of_time_does_not_pass():
+    many = PROBLEM.replace(timing="single", base_demand=list(range(100, 3100)), cross_price_effect=0)
+    result = many.solve(time_limit=1e-9)
+    assert (result.status, result.check.passed, list(result.check.details)) == ("time_limit", False, ["recomputed"])
+    assert result.objective == plan_for(many).profit
+    assert "Time ran out" in str(many.replace({"solve.time_limit": 1e-9}).explain())
+
+
+def test_the_gap_to_the_optimum_keeps_to_the_time_limit():
+    result = PROBLEM.replace(policy={"name": "late_markdown"}).solve(time_limit=1e-9)
+    assert "gap_percent" not in result.metrics and "left out" in result.to_dict()["warnings"][-1]

@@ -29,7 +29,7 @@ def metrics_of(case: NewsvendorCase, solution: Solution) -> Metrics:
     """The solution's figures, and the insights, which wait until one is asked for."""
     wanted = case.options.insights and solution.effort is not None and solution.status == "optimal"
     later = partial(insights, case, solution.plan, solution.objective, solution.effort or 0) if wanted else None
-    return Metrics(solution.metrics, later, case.options.time_limit)
+    return Metrics(solution.metrics, later)
 
 
 def insights(case: NewsvendorCase, plan: Plan, objective: float, effort: float) -> Insights:
