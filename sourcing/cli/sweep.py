@@ -97,9 +97,8 @@ def _grid(case: str, changes: dict[str, Any], vary: dict[str, str], rows: dict[s
         grid = Grid(Template(case, changes), vary, rows)
     except InputError as error:
         raise InputError(f"{case}: {error}") from None
-    for name in grid.portfolio.carried:
-        if near := grid.template.near_key(name):
-            complain(f"column `{name}` is no key and is only carried along; the nearest key is `{near}`.")
+    for warning in grid.warnings():
+        complain(warning)
     return grid
 
 

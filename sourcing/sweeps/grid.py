@@ -48,12 +48,21 @@ class Grid:
         """The varied keys, or none if rows make the cases more than a plain grid of them."""
         return {} if self.portfolio.keys else self.axes
 
+    def warnings(self) -> list[str]:
+        """About the columns that look like keys, and set none."""
+        near = ((name, self.template.path_near(name)) for name in (*self.portfolio.unnamed, *self.portfolio.carried))
+        return [
+            f"column `{name}` is only carried along, and changes no case; the nearest key is `{path}`."
+            for name, path in near
+            if path
+        ]
+
     def _case(self, index: int) -> LabelledCase:
         row, settings = index // self._points, self._settings(index)
         labels = {name: column[row] for name, column in self.portfolio.carried.items()} | settings
-        if fault := self.portfolio.faults.get(row):
-            return LabelledCase(labels, InputError(fault))
-        return LabelledCase(labels, self.template.build(self._changes(index)))
+        unnamed = {name: column[row] for name, column in self.portfolio.unnamed.items()}
+        fault = self.portfolio.faults.get(row)
+        return LabelledCase(labels, InputError(fault) if fault else self.template.build(self._changes(index)), unnamed)
 
     def _settings(self, index: int) -> dict[str, Any]:
         row, point = divmod(index, self._points)

@@ -24,6 +24,7 @@ from sourcing.tables.table import Table
 class Portfolio:
     """`keys` holds a column for each path, with None to keep the case's value. `carried` has the rest.
 
+    `unnamed` has the columns with no heading, and a frame's index.
     `faults` says, by position, why a row cannot be solved.
     """
 
@@ -32,6 +33,7 @@ class Portfolio:
     carried: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     faults: Mapping[int, str] = field(default_factory=dict)
     reading: Reading | None = None
+    unnamed: Mapping[str, Sequence[object]] = field(default_factory=dict)
 
 
 class _RowsSource(TableSource):
@@ -61,7 +63,10 @@ class _RowsSource(TableSource):
                         'or read the rows with blanks = "keep" (the value in the case), "zero" or "skip".'
                     )
         carried = {name: table.texts(name) for name in table.names if name not in self._paths}
-        return Portfolio(len(table), keys, carried, faults, table.reading)
+        columns = enumerate(zip(table.grid.names, table.grid.columns, strict=True), 1)
+        unnamed = {f"column {number}": column.cells() for number, (name, column) in columns if not name}
+        unnamed = {name: cells for name, cells in unnamed.items() if any(cells)}
+        return Portfolio(len(table), keys, carried, faults, table.reading, unnamed)
 
 
 def read_portfolio(rows: Any, template: Template) -> Portfolio:
@@ -70,8 +75,9 @@ def read_portfolio(rows: Any, template: Template) -> Portfolio:
         rows = {"csv": rows}
     if isinstance(rows, Mapping):
         return _RowsSource.from_keys({**rows, "template": template}).portfolio()
+    index = {}
     if hasattr(rows, "to_dict"):
-        rows = rows.to_dict("records")
+        index, rows = _index_of(rows), rows.to_dict("records")
     records = list(islice(rows, MAX_CASES + 1)) if hasattr(rows, "__iter__") else []
     require_within_limit(len(records))
     if not records or not all(isinstance(record, Mapping) for record in records):
@@ -80,7 +86,18 @@ def read_portfolio(rows: Any, template: Template) -> Portfolio:
     columns = {str(name): [record.get(name) for record in records] for name in names}
     paths = _paths(list(columns), template, "`rows`")
     keys = {path: columns.pop(name) for name, path in paths.items()}
-    return Portfolio(len(records), keys, columns)
+    return Portfolio(len(records), keys, columns, unnamed=index)
+
+
+def _index_of(frame: Any) -> dict[str, list[object]]:
+    """The levels of a pandas index, unless it only counts the rows."""
+    index: Any = getattr(frame, "index", None)
+    if not hasattr(index, "names") or (index.name is None and hasattr(index, "step")):
+        return {}
+    return {
+        str(name or f"index {level + 1}"): index.get_level_values(level).tolist()
+        for level, name in enumerate(index.names)
+    }
 
 
 def _paths(names: Sequence[str], template: Template, place: str) -> dict[str, str]:
@@ -90,7 +107,7 @@ def _paths(names: Sequence[str], template: Template, place: str) -> dict[str, st
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if not paths:
-        near = next((f"`{key}` for `{name}`" for name in names if (key := template.near_key(name))), None)
+        near = next((f"`{key}` for `{name}`" for name in names if (key := template.path_near(name))), None)
         remedy = f"did you mean {near}?" if near else "head one with a key's path, as `--set` takes it."
         raise InputError(f"{place}: no column names a key of the case; {remedy}")
     found = list(paths.values())

@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, overload
 
@@ -14,8 +14,8 @@ from sourcing.core.errors import InputError, suggestion
 from sourcing.present.document import Block, Cell, Document, Paragraph, Table
 from sourcing.sweeps.charts import sweep_chart
 from sourcing.sweeps.columns import LEADING, decisions, from_text
+from sourcing.sweeps.grid import Grid
 from sourcing.sweeps.store import Store, split_line
-from sourcing.tables.reading import Reading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,14 +29,14 @@ class SweepRows(Sequence[Row]):
     """One dict a case, with None where it has no value. `rows["objective"]` is a whole column.
 
     The rows stay on disk until they are asked for. `pandas.DataFrame(rows)` makes a frame of them.
+    `warnings` holds any doubt about how the portfolio was read.
     """
 
-    def __init__(
-        self, store: Store, texts: Collection[str], axes: Mapping[str, Sequence[Any]], reading: Reading | None
-    ) -> None:
+    def __init__(self, store: Store, texts: Collection[str], grid: Grid | None) -> None:
         self.columns = tuple(store.columns)
-        self._labels, self._offsets, self._axes = list(store.labels), store.offsets, axes
-        self._texts, self._reading = texts, reading
+        self._labels, self._offsets, self._texts = list(store.labels), store.offsets, texts
+        self._axes, self._reading = (grid.plain_axes(), grid.portfolio.reading) if grid else ({}, None)
+        self.warnings = (*(self._reading.warnings if self._reading else ()), *(grid.warnings() if grid else ()))
         # A copy, so that the rows outlive whatever is done to the output file.
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
@@ -79,7 +79,7 @@ class SweepRows(Sequence[Row]):
             blocks.append(Paragraph(f"... and {len(self) - rows:,} more."))
         if self._reading:
             blocks.append(Paragraph(self._reading.sentence()))
-            blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self._reading.warnings]
+        blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self.warnings]
         return Document(f"{len(self):,} cases, {len(self.columns)} columns", blocks)
 
     def plot(self, path: str | Path | None = None, column: str = "objective") -> "Figure":

@@ -62,8 +62,7 @@ def sweep(
             with pool as started, progress_bar(progress, len(store), total) as tick:
                 engine.run(jobs, started, tick)
         store.finish()
-        axes, reading = (grid.plain_axes(), grid.portfolio.reading) if grid else ({}, None)
-        return SweepRows(store, engine.text_columns(), axes, reading)
+        return SweepRows(store, engine.text_columns(), grid)
 
 
 def _planned(cases: Any, vary: Mapping[str, Any] | None, rows: Any) -> Iterable[Any]:

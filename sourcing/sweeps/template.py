@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from difflib import get_close_matches
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from sourcing.core.paths import opened, override
 from sourcing.files.case import CaseFile, read_case
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
+from sourcing.sweeps.headings import as_key, key_paths, near_key, near_path
 from sourcing.tables.text import folded
 
 # These hold names, so the store number 101 is text there.
@@ -51,8 +52,8 @@ class Template:
     def path_named(self, heading: str) -> str | None:
         """The path that a column's heading means, whatever its letter case, or None if it is no key."""
         parts = [part.strip() for part in heading.split(".")]
-        if _as_key(parts[0]) not in self._keys:
-            if len(parts) > 1 and all(parts) and (near := self.near_key(parts[0])):
+        if as_key(parts[0]) not in self._keys:
+            if len(parts) > 1 and all(parts) and (near := near_key(parts[0], self._keys)):
                 raise InputError(f"column `{heading}`: unknown key `{parts[0]}`; did you mean `{near}`?")
             return None
         node: Any = self.base
@@ -60,12 +61,19 @@ class Template:
             branches = _branches(node)
             alike = [name for name in branches if folded(name) == folded(part)]
             if part not in branches and (alike or isinstance(node, Keys) or not position):
-                parts[position] = alike[0] if alike else _as_key(part)
+                parts[position] = alike[0] if alike else as_key(part)
             node = branches.get(parts[position])
         return ".".join(parts)
 
-    def near_key(self, heading: str) -> str | None:
-        return next(iter(get_close_matches(_as_key(heading), self._keys, n=1, cutoff=0.8)), None)
+    def path_near(self, heading: str) -> str | None:
+        """The path that a heading which is no key may have been meant for."""
+        return near_path(heading, [*self._keys, *self._inner_paths])
+
+    @cached_property
+    def _inner_paths(self) -> list[str]:
+        """A column such as `name` or `product` is far more often a label than a mistake."""
+        paths = (path for path in key_paths(self.base) if "." in path)
+        return [path for path in paths if not names_something(path) and not path.endswith(".product")]
 
     def path_error(self, changes: Mapping[str, Any], path: str) -> InputError | None:
         """The error, if it is the path that is wrong, and not a value."""
@@ -80,10 +88,6 @@ class Template:
 
 def names_something(path: str) -> bool:
     return path.rpartition(".")[2] in _NAMING_KEYS
-
-
-def _as_key(text: str) -> str:
-    return folded(text).replace(" ", "_")
 
 
 def _branches(node: Any) -> Mapping[str, Any]:

@@ -6,6 +6,7 @@ import pytest
 
 import sourcing
 from sourcing import InputError
+from sourcing.sweeps.template import Template
 from sourcing.sweeps.values import values_of
 from tests.sweeps.toy import Part, Toy
 from tests.tables.forms import FORMS
@@ -154,3 +155,52 @@ def test_a_portfolio_from_python():
     records = [{"item": "a", "price": 3.0}, {"item": "b", "price": 5.0}]
     assert list(sweep(BASE, rows=records)) == list(sweep(BASE, rows=pd.DataFrame(records)))
     assert sweep(BASE, rows=records)["objective"].tolist() == [2, 4]
+
+
+ITEM = {
+    "model": "newsvendor",
+    "products": [{"name": "item", "price": 25, "demand": {"dist": "normal", "mean": 100, "sd": 20}}],
+    "suppliers": [{"name": "main", "cost": 10}],
+}
+
+
+@pytest.mark.parametrize(
+    ("heading", "path"),
+    [
+        ("demand.mean", "products.item.demand.mean"),
+        ("Mean Demand", "products.item.demand.mean"),
+        ("demand_sd", "products.item.demand.sd"),
+        ("item.demand.meen", "products.item.demand.mean"),
+        ("products_item_price", "products.item.price"),
+        ("Price (EUR)", "products.item.price"),
+        ("demand", "products.item.demand"),
+        ("supplier cost", "suppliers.main.cost"),
+        ("salvage", "products.item.salvage"),
+        ("shortage penality", "products.item.shortage_penalty"),
+        *((label, None) for label in ("sku", "item", "Name", "store", "Description", "column 1", "index 1")),
+    ],
+)
+def test_a_heading_that_is_nearly_a_key(heading, path):
+    assert Template(ITEM).path_near(heading) == path
+
+
+def test_a_column_that_is_nearly_a_key_is_carried_with_a_warning():
+    rows = sweep(BASE, rows=[{"sku": "a", "price": 3, "main.cost": 2}])
+    assert rows[0]["main.cost"] == 2 and len(rows.warnings) == 1
+    assert "`parts.Main.cost`" in rows.warnings[0] and "Warning: column `main.cost`" in str(rows)
+
+
+def test_item_codes_with_no_heading_are_carried(tmp_path):
+    (tmp_path / "items.csv").write_text(",price,,\nA-1,2,,x\n007,3,,\n")
+    rows = sweep(BASE, rows=tmp_path / "items.csv")
+    assert rows.columns[:3] == ("column 1", "column 4", "price") and rows["column 1"].tolist() == ["A-1", "007"]
+    frame = pd.DataFrame({"price": [2, 3]}, index=["A-1", "007"])
+    assert sweep(BASE, rows=frame)["index 1"].tolist() == ["A-1", "007"]
+    assert sweep(BASE, rows=frame.rename_axis("sku"))["sku"].tolist() == ["A-1", "007"]
+
+
+def test_a_file_written_without_the_unnamed_column_resumes_and_gains_it(tmp_path):
+    out, frame = tmp_path / "out.csv", pd.DataFrame({"price": [2, 3]})
+    first = list(sweep(BASE, rows=frame, out=out))
+    again = list(sweep(BASE, rows=frame.set_axis(["A", "B"]), out=out))
+    assert again == [row | {"index 1": code} for row, code in zip(first, "AB", strict=True)]
