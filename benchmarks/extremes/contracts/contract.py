@@ -1,6 +1,7 @@
 """A contract as the judge reads it from a case's keys, and its independent parts."""
 
 import csv
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf, prod
 from pathlib import Path
@@ -95,6 +96,17 @@ class Contract:
         """What counts against the budget."""
         fixed = sum(s.fixed_cost for s in self.suppliers if plan[s.name] > 0)
         return fixed + sum(source.cost * plan[source.name] for source in self.sources)
+
+    def broken_limits(self, plan: Plan, slack: float) -> Iterator[str]:
+        """Each limit that the plan breaks by more than the given share."""
+        for source in self.sources:
+            units, least = plan[source.name], source.min_order if isinstance(source, Supplier) else 0
+            if units and not least * (1 - slack) <= units <= source.limit * (1 + slack):
+                yield f"{source.name} = {units!r} is outside its limits"
+            if self.integer and units != round(units):
+                yield f"{source.name} = {units!r} is not whole"
+        if self.outlay(plan) > self.budget * (1 + slack):
+            yield f"the plan spends {self.outlay(plan)!r} of a budget of {self.budget!r}"
 
     def changing(self, source: Source, **changes: Any) -> "Contract":
         return replace(

@@ -1,6 +1,9 @@
 """Judges a small discrete contract by its extensive form, and values plans by the profit formula."""
 
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from math import inf, nextafter
 
 import numpy as np
 
@@ -21,10 +24,16 @@ from benchmarks.extremes.contracts.valuation import (
 TIE = 1e-9
 # A search over whole units stops this near the optimum.
 INTEGER_GAP = 1e-9
-# A critical cost is bracketed this closely.
-BRACKET = 4e-7
+# A critical cost that lies this near the guess is taken to be the guess.
+BRACKET = 9e-7
 
 Purchases = dict[tuple[str, str], Array]
+
+
+def _rounded_up(units: Decimal) -> float:
+    """The float that still meets a fill rate which these units only just meet."""
+    exact = round(Fraction(units), 30)
+    return nextafter(float(exact), inf) if Fraction(repr(float(exact))) < exact else float(exact)
 
 
 class Listing:
@@ -43,8 +52,7 @@ class Listing:
         point, settled = form.program.minimise(loss, INTEGER_GAP if self.contract.integer else 0)
         if point is None:
             return Optimum(None, settled)
-        # Rounding clears the traces that the simplex leaves in place of 0.
-        return Optimum({name: round(float(units.at(point)), 30) for name, units in form.plan.items()}, settled)
+        return Optimum({name: _rounded_up(units.at(point)) for name, units in form.plan.items()}, settled)
 
     def value(self, plan: Plan, allowances: dict[str, float] | None = None) -> Valuation | None:
         allowances = allowed_shortages(self.contract) if allowances is None else allowances
@@ -82,7 +90,9 @@ class Listing:
         else:
             while used(high):
                 low, high = high, high * 10
-        while high > low * (1 + 3 * BRACKET):
+        if low < guess < high <= guess * (1 + BRACKET):
+            return guess
+        while high > low * (1 + TIE):
             middle = float(np.sqrt(low * high))
             low, high = (middle, high) if used(middle) else (low, middle)
         return (low + high) / 2
@@ -117,19 +127,20 @@ class Listing:
         nothing = np.zeros(len(chances))
         stock = {p.name: nothing + p.initial_stock for p in contract.products}
         flows = [nothing - sum(b.cost * plan[b.name] for b in contract.backups)]
-        figures, shortages = {}, {}
+        figures: dict[str, float] = {}
+        shortages = {}
         for supplier in contract.suppliers:
             order = plan[supplier.name]
             delivery = self.scenarios.delivery(supplier, order)
             stock[supplier.product] += delivery
             paid = supplier.cost * (order if supplier.paid_on_order else delivery)
             flows.append(nothing - paid - (supplier.fixed_cost if order > 0 else 0))
-            figures[f"expected_delivery_{supplier.name}"] = chances @ delivery
+            figures[f"expected_delivery_{supplier.name}"] = float(chances @ delivery)
         for backup in contract.backups:
             for name, cost in backup.exercise_costs.items():
                 stock[name] += purchases[backup.name, name]
                 flows.append(-cost * purchases[backup.name, name])
-            bought = sum(chances @ purchases[backup.name, name] for name in backup.exercise_costs)
+            bought = sum(float(chances @ purchases[backup.name, name]) for name in backup.exercise_costs)
             figures[f"expected_backup_purchase_{backup.name}"] = bought
         leftover, any_short = 0.0, nothing > 0
         for product in contract.products:
@@ -138,9 +149,9 @@ class Listing:
             short, left = demand - sold, stock[product.name] - sold
             flows += [product.price * sold, product.salvage * left, -product.shortage_penalty * short]
             out = short > STOCKOUT * contract.mean_demand(product.name)
-            figures[f"stockout_probability_{product.name}"] = chances @ out
+            figures[f"stockout_probability_{product.name}"] = float(chances @ out)
             shortages[product.name] = float(chances @ short)
-            leftover += chances @ left
+            leftover += float(chances @ left)
             any_short |= out
         profits = Profits(np.sum(flows, axis=0), chances)
         mean, cvar = float(chances @ profits.values), profits.cvar(contract.cvar_level)
@@ -149,8 +160,8 @@ class Listing:
             "cvar": cvar,
             "expected_leftover": leftover,
             "expected_shortage": sum(shortages.values()),
-            "expected_backup_purchase": sum(chances @ units for units in purchases.values()),
-            "stockout_probability": chances @ any_short,
+            "expected_backup_purchase": sum(float(chances @ units) for units in purchases.values()),
+            "stockout_probability": float(chances @ any_short),
         }
         objective = mean + contract.cvar_weight * (cvar - mean)
         return Valuation(objective, float(np.abs(np.array(flows) @ chances).sum()), shortages, figures, lambda: profits)

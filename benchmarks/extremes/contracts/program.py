@@ -12,7 +12,7 @@ from benchmarks.extremes.contracts.simplex import HUGE, Linear, Program, total
 
 # The value at risk is measured from this far down, so that it is a variable like the others.
 LOWEST_LOSS = -1e30
-# What a shortage may exceed its allowance by, as a share of mean demand, since plans are rounded to floats.
+# What a shortage may exceed its allowance by, as a share of mean demand, since allowances are rounded to floats.
 ROUNDING = 1e-14
 
 

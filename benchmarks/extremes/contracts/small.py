@@ -105,7 +105,8 @@ def history(draw: Draw, folder: str | None) -> Keys:
             rows = [[*row, share] for row, share in zip(rows, draw.probabilities(len(rows), rare=0), strict=True)]
         folder = folder or mkdtemp()
         path = Path(folder, "history.csv")
-        path.write_text("".join(",".join(map(str, row)) + "\n" for row in [header, *rows]), encoding="utf-8")
+        lines = [",".join(header)] + [",".join(map(str, row)) for row in rows]
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
         keys["scenarios"] = {"csv": str(path), "decimal": ".", "totals": "keep"}
         if _fits(keys):
             return keys

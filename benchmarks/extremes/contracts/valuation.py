@@ -40,7 +40,7 @@ class Profits(NamedTuple):
         values, mass = self.values[order], self.probabilities[order]
         middle = np.clip(np.cumsum(mass) - mass / 2, 1e-14, 1 - 1e-5)
         group = np.unique(np.floor(GROUPS * middle + 10 * np.log(middle / (1 - middle))), return_inverse=True)[1]
-        weights = np.bincount(group, mass)
+        weights = np.bincount(group, mass).astype(float)
         return Profits(np.bincount(group, mass * values) / np.maximum(weights, 1e-300), weights, exact=False)
 
     def plus(self, other: "Profits") -> "Profits":

@@ -7,17 +7,24 @@ from typing import Any
 from benchmarks.extremes.contracts.contract import Contract, Plan, read_contract
 from benchmarks.extremes.contracts.insights import insights
 from benchmarks.extremes.contracts.listing import Listing
+from benchmarks.extremes.contracts.quadrature import Quadrature
 from benchmarks.extremes.contracts.simplex import HUGE
 from benchmarks.extremes.contracts.tolerances import NEGLIGIBLE, Tolerances
 from benchmarks.extremes.contracts.valuation import Method, Valuation, allowed_shortages, combined
 
 DEFAULT_SCENARIOS = 8192
+# The most scenarios times products that go to the extensive form.
+LISTED_ROWS = 100
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
 STRETCHES = (0, 0.001, 0.25, 0.5, 1)
 
 
-def methods_for(contract: Contract) -> list[Method]:
-    return [Listing(part) for part in contract.parts()]
+def methods_for(contract: Contract, careful: bool = False) -> list[Method]:
+    """One for each independent part."""
+    return [
+        Listing(part) if part.combinations * len(part.products) <= LISTED_ROWS else Quadrature(part, careful)
+        for part in contract.parts()
+    ]
 
 
 def _true_status(contract: Contract, methods: list[Method]) -> str | None:
@@ -34,18 +41,6 @@ def _endless(plan: Plan) -> bool:
     return any(units > HUGE / 2 for units in plan.values())
 
 
-def _broken_limits(contract: Contract, plan: Plan) -> Iterator[str]:
-    least = {s.name: s.min_order for s in contract.suppliers}
-    for source in contract.sources:
-        units = plan[source.name]
-        if units and not least.get(source.name, 0) * (1 - NEGLIGIBLE) <= units <= source.limit * (1 + NEGLIGIBLE):
-            yield f"{source.name} = {units!r} is outside its limits"
-        if contract.integer and units != round(units):
-            yield f"{source.name} = {units!r} is not whole"
-    if contract.outlay(plan) > contract.budget * (1 + NEGLIGIBLE):
-        yield f"the plan spends {contract.outlay(plan)!r} of a budget of {contract.budget!r}"
-
-
 class _Hearing:
     """One result that passed its check. Each method lists the faults of one kind."""
 
@@ -58,7 +53,7 @@ class _Hearing:
         self.missing: set[str] = set()
 
     def faults(self) -> list[str]:
-        if faults := list(_broken_limits(self.contract, self.plan)):
+        if faults := list(self.contract.broken_limits(self.plan, NEGLIGIBLE)):
             return faults
         if "decision" in self.keys:
             given = self.keys["decision"].get("orders", {}) | self.keys["decision"].get("reservations", {})
@@ -66,7 +61,7 @@ class _Hearing:
                 return [f"the plan {self.plan} is not the decision"]
         attempts = []
         for stretch in STRETCHES if allowed_shortages(self.contract) else STRETCHES[:1]:
-            parts = [part for method in self.methods if (part := self._value(method, stretch))]
+            parts = [part for method in self.methods if (part := self._value(method, self.plan, stretch))]
             if len(parts) == len(self.methods):
                 whole = combined(self.contract, parts)
                 attempts.append((self._figures(whole), parts, whole))
@@ -80,11 +75,11 @@ class _Hearing:
         faults += self._better_plans(parts, whole)
         return faults or (self._insights(whole) if self.keys.get("solve", {}).get("insights", True) else [])
 
-    def _value(self, method: Method, stretch: float) -> Valuation | None:
+    def _value(self, method: Method, plan: Plan, stretch: float) -> Valuation | None:
         part = method.contract
         room = Tolerances(part, self.exact, 0).quantity
         allowances = allowed_shortages(part).items()
-        return method.value(self.plan, {n: a + stretch * room(a, part.mean_demand(n)) for n, a in allowances})
+        return method.value(plan, {n: a + stretch * room(a, part.mean_demand(n)) for n, a in allowances})
 
     def _off(self, name: str, truth: float, tolerances: Tolerances) -> list[str]:
         if name not in self.claimed:
@@ -103,7 +98,7 @@ class _Hearing:
 
     def _missed_fill_rates(self) -> Iterator[str]:
         for method in self.methods:
-            if self._value(method, 1) is None and (free := method.value(self.plan, {})):
+            if self._value(method, self.plan, 1) is None and (free := method.value(self.plan, {})):
                 allowed = allowed_shortages(method.contract)
                 short = {name: free.shortages[name] for name in allowed}
                 yield f"the plan cannot meet min_fill_rate: with no forced purchase it is short {short}, not {allowed}"
@@ -114,7 +109,11 @@ class _Hearing:
             best = method.best(self.plan).plan
             if best is not None and _endless(best):
                 return ["the case is unbounded"]
-            if best is not None and (valuation := method.value(best)) and valuation.objective > own.objective:
+            if best is None:
+                continue
+            # A plan that only just meets a fill rate may miss it in the last digit.
+            valuation = method.value(best) or self._value(method, best, STRETCHES[1])
+            if valuation and valuation.objective > own.objective:
                 gain = valuation.objective - own.objective
                 allowed = Tolerances(method.contract, self.exact, max(own.scale, valuation.scale)).of("objective", 0)
                 chosen, better = ({name: float(f"{p[name]:.9g}") for name in best} for p in (self.plan, best))
@@ -150,6 +149,11 @@ def verdict(keys: dict[str, Any], result: dict[str, Any]) -> tuple[str, str]:
     if not result["check"]["passed"]:
         return "failed", f"the check failed: {result['check']} {result['warnings']}"
     hearing = _Hearing(keys, result, contract, methods_for(contract))
-    if faults := hearing.faults():
+    faults = hearing.faults()
+    if faults and not all(method.proven for method in hearing.methods):
+        # The fault may be in the judge's own sums.
+        hearing = _Hearing(keys, result, contract, methods_for(contract, careful=True))
+        faults = hearing.faults()
+    if faults:
         return "wrong", f"({'exact' if hearing.exact else 'sampled'}) " + "; ".join(faults)
     return ("failed", f"missing: {', '.join(sorted(hearing.missing))}") if hearing.missing else ("right", "")

@@ -1,0 +1,148 @@
+"""Judges a contract too large for the extensive form: closed forms in demand, sums over the rest, and local search."""
+
+from copy import copy
+from math import inf, isclose
+
+import numpy as np
+
+from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.laws import Continuous
+from benchmarks.extremes.contracts.nodes import Nodes, by_priority
+from benchmarks.extremes.contracts.recourse import Recourse
+from benchmarks.extremes.contracts.search import FEW_SOURCES, climb, nearest_allowed, typical_sizes
+from benchmarks.extremes.contracts.season import Season
+from benchmarks.extremes.contracts.valuation import Optimum, Valuation, allowed_shortages
+
+# By the number of continuous laws that are summed over: the values of each in the search, and in a valuation.
+POINTS = {0: (0, 0), 1: (341, 1701), 2: (57, 171)}
+CAREFUL_POINTS = {0: (0, 0), 1: (3401, 17001), 2: (171, 681)}
+# Bins of stock and of payment, likewise.
+BINS, CAREFUL_BINS = ((200, 1), (600, 20)), ((1000, 1), (3000, 60))
+ROUNDS, CAREFUL_ROUNDS = 3, 8
+# A shortage meets its allowance within this share of mean demand.
+ROUNDING = 1e-13
+# In the search, twice the allowed shortage costs this many times the scale.
+MISSED_TARGET = 5
+# As multiples of mean demand: a source with no limit, and the two steps that measure a source's worth at zero.
+VAST, TINY_STEP, SMALL_STEP = 1e7, 1e-5, 2e-3
+
+
+class Quadrature:
+    """With `careful`, everything is done on much finer grids."""
+
+    proven = False
+
+    def __init__(self, contract: Contract, careful: bool = False) -> None:
+        self.contract, self._rounds = contract, CAREFUL_ROUNDS if careful else ROUNDS
+        products = by_priority(contract)
+        summed = [law for key, law in contract.laws.items() if key != f"demand.{products[-1].name}"]
+        points = (CAREFUL_POINTS if careful else POINTS)[sum(isinstance(law, Continuous) for law in summed)]
+        grids = zip(points, CAREFUL_BINS if careful else BINS, strict=True)
+        self._rough, self._fine = (Nodes(contract, products, count, bins) for count, bins in grids)
+
+    def of(self, contract: Contract) -> "Quadrature":
+        other = copy(self)
+        other.contract = contract
+        return other
+
+    def value(self, plan: Plan, allowances: dict[str, float] | None = None) -> Valuation | None:
+        allowances = allowed_shortages(self.contract) if allowances is None else allowances
+        recourse = Recourse(self.contract, self._fine, plan, allowances)
+        return None if self._excess(recourse, allowances) else recourse.valuation()
+
+    def best(self, start: Plan | None = None) -> Optimum:
+        contract, allowances = self.contract, allowed_shortages(self.contract)
+        sizes = typical_sizes(contract)
+        if allowances:
+            utmost = nearest_allowed(contract, VAST * sizes)
+            if excess := self._excess(Recourse(contract, self._fine, utmost, allowances), allowances):
+                # A target that is only just missed may be within the error of the sums.
+                return Optimum(None, settled=excess > 0.02)
+            if start is None:
+                return Optimum(utmost, settled=False)
+        plan, settled = self._climb(start or nearest_allowed(contract, sizes))
+        # The search's rougher sums, or its penalty, may leave the plan just short of a target.
+        for growth in [0, *np.geomspace(1e-5, 0.1, 9)] if allowances else []:
+            grown = nearest_allowed(contract, np.array(list(plan.values())) * (1 + growth))
+            if not self._excess(Recourse(contract, self._fine, grown, allowances), allowances):
+                return Optimum(grown, settled and growth <= 1e-3 and self._smooth)
+        return Optimum(plan, settled and self._smooth)
+
+    def with_foresight(self) -> float | None:
+        """Knowing everything, the buyer treats each source as an offer made after demand."""
+        contract, nodes = self.contract, self._fine
+        if len(contract.products) > 1 or contract.lumpy or contract.budget < inf or nodes.merged:
+            return None
+        [product], table = contract.products, nodes.all_supply()
+        endless = VAST**4 * contract.mean_demand(product.name)
+        costs = [np.full(len(table), b.cost + b.exercise_costs[product.name]) for b in contract.backups]
+        units = [np.full(len(table), min(b.limit, endless)) for b in contract.backups]
+        for supplier in contract.suppliers:
+            paid = 1 / np.maximum(table.share(supplier), 1 / VAST**2) if supplier.paid_on_order else np.ones(len(table))
+            costs.append(supplier.cost * paid)
+            units.append(table.delivery(supplier, min(supplier.limit, endless)))
+        order = np.argsort(costs, axis=0)
+        columns = (np.take_along_axis(np.array(rows), order, axis=0)[:, :, None] for rows in (costs, units))
+        season = Season(
+            product, nodes.last_demand, np.full((1, 1), product.initial_stock), list(zip(*columns, strict=True))
+        )
+        return sum(float((table.probabilities[:, None] * flow).sum()) for flow in season.outcome()[-1])
+
+    def critical_cost(self, source: Source, plan: Plan, guess: float) -> float | None:
+        """The source's cost plus its worth at zero. If that is not the guess, a second way to measure it must agree."""
+        contract = self.contract
+        demands = [contract.laws[f"demand.{product.name}"] for product in contract.products]
+        if len(demands) > 1 or not isinstance(demands[0], Continuous) or not self._smooth:
+            return None
+        without = self.of(contract.changing(source, limit=0))
+        base, settled = without._climb(plan)
+
+        def break_even(units: float, objective: float) -> float:
+            delivered = isinstance(source, Supplier) and not source.paid_on_order
+            paid = self._rough.supply(base | {source.name: units}).deliveries[source.name] if delivered else units
+            return source.cost + (objective - self._objective(base)) / paid
+
+        tiny, small = TINY_STEP * demands[0].mean, SMALL_STEP * demands[0].mean
+        cost = break_even(tiny, self._objective(base | {source.name: tiny}))
+        if isclose(cost, guess, rel_tol=0.03):
+            return cost
+        forced = {source.name: small}
+        scale = abs(cost) * small
+        base = climb(without.contract, self._objective, base, scale, self._rounds)[0]
+        adapted = climb(without.contract, lambda other: self._objective(other | forced), base, scale, self._rounds)[0]
+        cost = break_even(tiny, self._objective(base | {source.name: tiny}))
+        return (
+            cost
+            if settled and isclose(cost, break_even(small, self._objective(adapted | forced)), rel_tol=0.015)
+            else None
+        )
+
+    @property
+    def _smooth(self) -> bool:
+        """Whether a search that has come to rest can be taken to have found the optimum."""
+        contract = self.contract
+        return not contract.lumpy and contract.budget == inf and len(contract.sources) <= FEW_SOURCES
+
+    def _objective(self, plan: Plan) -> float:
+        return Recourse(self.contract, self._rough, plan, {}).objective()
+
+    def _excess(self, recourse: Recourse, allowances: dict[str, float]) -> float:
+        """By how much the shortages exceed their allowances, as a share of them."""
+        excess = 0.0
+        for name, allowed in allowances.items():
+            mean = self.contract.mean_demand(name)
+            excess += max(recourse.shortages[name] - allowed - ROUNDING * mean, 0) / max(allowed, 1e-7 * mean)
+        return excess
+
+    def _climb(self, start: Plan) -> tuple[Plan, bool]:
+        contract, allowances = self.contract, allowed_shortages(self.contract)
+        start = {source.name: start[source.name] for source in contract.sources}
+        sales = sum(product.price * contract.mean_demand(product.name) for product in contract.products)
+        scale = 0.1 * sales or abs(self._objective(start))
+        penalty = MISSED_TARGET * max(sales, contract.outlay(start))
+
+        def worth(plan: Plan) -> float:
+            recourse = Recourse(contract, self._rough, plan, allowances)
+            return recourse.objective() - penalty * self._excess(recourse, allowances)
+
+        return climb(contract, worth, start, scale, self._rounds)

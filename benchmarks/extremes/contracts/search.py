@@ -1,0 +1,98 @@
+"""A local search for a better plan, which needs nothing but plans' values."""
+
+from collections.abc import Callable
+from math import ceil, floor, inf
+
+import numpy as np
+from scipy.optimize import minimize
+
+from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.laws import Array
+from benchmarks.extremes.contracts.scenarios import REACH
+
+# Nelder and Mead's method is used for up to this many sources, and differences of values beyond it.
+FEW_SOURCES = 5
+# A round that gains less than this share of the scale ends the search.
+SETTLED = 2e-5
+# Each source alone is first tried at these multiples of its quantity, and of its typical size.
+OWN_MULTIPLES, SIZE_MULTIPLES = (0, 0.5, 2, 10), (0.3, 1)
+
+
+def typical_sizes(contract: Contract) -> Array:
+    served = [[s.product] if isinstance(s, Supplier) else list(s.exercise_costs) for s in contract.sources]
+    return np.array([max(map(contract.mean_demand, names)) for names in served])
+
+
+def nearest_allowed(contract: Contract, quantities: Array) -> Plan:
+    """A plan near these quantities that keeps every limit, unless a budget meets lumps or whole units."""
+    plan = {}
+    for source, wish in zip(contract.sources, quantities.tolist(), strict=True):
+        least = source.min_order if isinstance(source, Supplier) else 0
+        units = min(max(wish, least), source.limit) if wish > least / 2 else 0
+        if contract.integer and units:
+            units = min(max(round(units), ceil(least)), floor(min(source.limit, units + 1)))
+        plan[source.name] = float(units) if units >= least else 0.0
+    if (outlay := contract.outlay(plan)) > contract.budget:
+        plan = {s.name: plan[s.name] * (contract.budget / outlay if s.cost else 1) for s in contract.sources}
+    return plan
+
+
+def _useful_limit(contract: Contract, source: Source) -> float:
+    """Beyond the top of its capacity, an order changes nothing."""
+    capacity = contract.laws.get(f"capacity.{source.name}")
+    top = inf if capacity is None else float(capacity.at_score(np.array([REACH]))[0])
+    return min(source.limit, top + contract.integer + (source.min_order if isinstance(source, Supplier) else 0))
+
+
+def climb(
+    contract: Contract, worth: Callable[[Plan], float], start: Plan, scale: float, rounds: int
+) -> tuple[Plan, bool]:
+    """The best plan found from the start, and whether the last round gained next to nothing."""
+    sizes, limits = typical_sizes(contract), np.array([_useful_limit(contract, s) for s in contract.sources])
+    best, most, free = dict.fromkeys(start, 0.0), -inf, np.flatnonzero(limits)
+
+    def loss(quantities: Array) -> float:
+        nonlocal best, most
+        plan = nearest_allowed(contract, quantities)
+        value = worth(plan)
+        if value > most and not any(contract.broken_limits(plan, slack=1e-14)):
+            best, most = plan, value
+        return -value / scale
+
+    def here() -> Array:
+        return np.array([best[source.name] for source in contract.sources])
+
+    def descend(origin: Array) -> None:
+        units = np.minimum(np.where(origin > 0, np.maximum(origin, sizes / 100), sizes), limits)[free]
+
+        def relative(point: Array) -> float:
+            quantities = origin.copy()
+            quantities[free] = np.abs(point) * units
+            # Sloping back from beyond a limit keeps the search off a plateau.
+            return loss(quantities) + float(np.maximum(quantities[free] - limits[free], 0) @ (1 / units))
+
+        point = origin[free] / units
+        if len(free) <= FEW_SOURCES:
+            simplex = point - 0.1 * np.eye(len(free) + 1, len(free), k=-1)
+            options = {
+                "initial_simplex": simplex,
+                "xatol": 2e-3,
+                "fatol": SETTLED / 4,
+                "maxfev": 20 * rounds * len(free),
+            }
+            minimize(relative, point, method="Nelder-Mead", options=options)
+        else:
+            bounds = [(0, limit) for limit in limits[free] / units]
+            minimize(relative, point, method="SLSQP", bounds=bounds, options={"eps": 1e-3, "maxiter": 3 * rounds})
+
+    loss(np.array([start[source.name] for source in contract.sources]))
+    for _ in range(rounds if len(free) else 0):
+        before = most
+        descend(np.minimum(here(), limits))
+        for place in free if len(free) <= FEW_SOURCES else []:
+            own = here()[place]
+            for units in {own * m for m in OWN_MULTIPLES} | {sizes[place] * m for m in SIZE_MULTIPLES}:
+                loss(np.where(np.arange(len(sizes)) == place, units, here()))
+        if most - before <= SETTLED * min(scale, max(abs(most), scale / 100)):
+            return best, True
+    return best, not len(free)
