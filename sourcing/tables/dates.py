@@ -8,7 +8,10 @@ from sourcing.tables.grid import MAX_COLUMNS
 from sourcing.tables.text import folded
 
 _YEAR, _MONTH, _DAY = "(?:19|20)[0-9]{2}", "(?:0?[1-9]|1[0-2])", "[0-3]?[0-9]"
-_MONTH_NAME = r"(?i:jan|feb|m[aä]r|apr|ma[iy]|ju[nl]|aug|sep|o[ck]t|nov|de[cz])[a-z]{0,6}\.?"
+_MONTH_NAME = (
+    r"(?i:jan(?:uary?)?|feb(?:ruary?)?|m[aä]r(?:ch|z)?|apr(?:il)?|ma[iy]|jun[ei]?|jul[yi]?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
+)
 _DATE = "|".join(
     (
         rf"{_YEAR}[-/.年]{_MONTH}(?:[-/.月]{_DAY}日?|月)?(?:[ T][0-9][^\0]*)?",
@@ -19,7 +22,8 @@ _DATE = "|".join(
     )
 )
 # Without its year, a day or a month is told from a decimal by a leading zero or a closing point.
-_PERIOD = re.compile(rf"{_DATE}|0[1-9]\.[0-9]{{1,4}}\.?|[0-9]{{1,2}}\.(?:[0-9]{{1,2}}\.)?")
+_PERIOD = re.compile(rf"{_DATE}|{_MONTH_NAME}|0[1-9]\.[0-9]{{1,4}}\.?|[0-9]{{1,2}}\.(?:[0-9]{{1,2}}\.)?")
+_PERIOD_NUMBERS = (_YEAR, "(?:K?W)?[0-9]{1,3}")
 _PERIOD_NAME = re.compile(
     r"(?:(?:calendar|fiscal|iso|order|sales?|posting|invoice)[ _]?)?"
     "(?:date|ds|day|week|month|quarter|year|season|period|time|timestamp|hour"
@@ -37,6 +41,12 @@ def holds_dates(column: Column) -> bool:
 def holds_periods(name: str, column: Column) -> bool:
     """Whether a column tells the time, if only in part, going by its name or by its first cell."""
     return _names_a_period(name) or _PERIOD.fullmatch(column.first()) is not None
+
+
+def dates_each_row(name: str, column: Column) -> bool:
+    """Whether each row has a date, year or number of a period, and no two have the same."""
+    numbered = _names_a_period(name) and any(column.first_other_than(form) is None for form in _PERIOD_NUMBERS)
+    return (numbered or holds_dates(column)) and len(set(column.cells())) == len(column)
 
 
 @lru_cache(MAX_COLUMNS)

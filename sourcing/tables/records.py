@@ -85,21 +85,21 @@ def _hidden(table: Table) -> list[int]:
 
 def _leave_out_totals(selection: _Selection, purpose: Purpose, refuse: bool) -> None:
     table = selection.table
-    totals = total_rows(table, purpose.used, purpose.history)
-    if totals.sure and refuse:
-        first = min(totals.sure)
+    sure, doubtful = total_rows(table, purpose.used, purpose.history)
+    if sure and refuse:
+        first = min(sure)
         raise InputError(
-            f"{table.where(first)} {totals.sure[first]}, so it looks like a total; "
+            f"{table.where(first)} {sure[first]}, so it looks like a total; "
             'add totals = "skip" to leave such rows out, or totals = "keep" if they are data.'
         )
-    if totals.doubtful:
-        first, *others = sorted(totals.doubtful)
+    if doubtful:
+        first, *others = sorted(doubtful)
         likewise = f" The same goes for row {listed(table.grid.row_numbers[others].tolist())}." if others else ""
         selection.warnings.append(
-            f"{table.where(first)} {totals.doubtful[first]}, and may be a total, but was read as data.{likewise} "
+            f"{table.where(first)} {doubtful[first]}, and may be a total, but was read as data.{likewise} "
             'Delete it if it is a total, or add totals = "keep" if no row is.'
         )
-    selection.leave_out("totals", totals.sure)
+    selection.leave_out("totals", sure)
 
 
 def _require_readable(selection: _Selection, positions: Collection[int], rules: Rules) -> None:
@@ -125,11 +125,12 @@ def _doubts(table: Table, purpose: Purpose, rules: Rules) -> Iterator[str]:
         yield pooled
     if purpose.history and not purpose.weights and (weights := ignored_weights(table, used)):
         yield weights
-    if len(table.names) == 1 and table.assumes_decimal_point(used[0]):
-        yield (
-            f"{table.place}: the point in `{table.texts(used[0])[0]}` was taken as a decimal mark. "
-            'Add decimal = "," if it separates thousands, or decimal = "." if it does not.'
-        )
+    for name in used:
+        if name not in purpose.names and (cell := table.doubtful_decimal(name)):
+            yield (
+                f"{table.place}: `{cell}` in column `{name}` was read as a decimal, though it may have a thousands "
+                'separator. Add decimal = "." or decimal = "," to say which is the decimal mark.'
+            )
 
 
 def _encoding_doubts(table: Table, purpose: Purpose, warnings: Sequence[str]) -> Iterator[str]:

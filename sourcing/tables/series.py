@@ -63,7 +63,7 @@ def _holds_names(column: Column) -> bool:
     """Text, or whole numbers that recur as a store's does. Other figures are measurements."""
     if column.first_misfit() is not None:
         return True
-    return column.first_other_than("[0-9]*") is None and 2 * len(set(column.cells())) <= len(column)
+    return column.first_other_than("[0-9]*") is None and len(set(column.cells())) < len(column)
 
 
 def _described(name: str, column: Column) -> str:

@@ -14,6 +14,8 @@ EXACT = 1e-6
 """The relative tolerance for a row that nothing but its figure sets apart."""
 ROUNDED = 2e-3
 """The same for a row that stands out anyway. Its figures may have been rounded after they were added."""
+STALE = 0.1
+"""The same for a row that is clearly labelled. Its figures may have been corrected since."""
 
 
 def has_a_sum(values: Floats) -> bool:
@@ -49,12 +51,12 @@ def are_means(values: Floats, rows: Collection[int]) -> bool:
     )
 
 
-def closing_sums(values: Floats) -> set[int]:
-    """The totals, if the whole column falls into runs of two or more figures that each close with their sum."""
+def closing_sums(values: Floats, shortest: int) -> set[int]:
+    """The totals, if the whole column falls into runs, none below the `shortest`, that each close with their sum."""
     totals: set[int] = set()
     running, starts, count, largest = 0.0, [0.0], 0, float(np.abs(values).max())
     for position, value in enumerate(map(float, values)):
-        reach = starts[-1:] if count > 1 else reversed(starts[:-2]) if position - 1 in totals else ()
+        reach = starts[-1:] if count >= shortest else reversed(starts[:-2]) if position - 1 in totals else ()
         if value and any(math.isclose(running - start, value, rel_tol=EXACT) for start in reach):
             totals.add(position)
             starts += [running] if count else []

@@ -102,12 +102,16 @@ class Table:
         row_numbers = np.delete(self.grid.row_numbers, list(dropped))
         return replace(self, grid=replace(self.grid, columns=columns, row_numbers=row_numbers), _parsed={})
 
-    def assumes_decimal_point(self, name: str) -> bool:
-        """Whether a lone column such as `1.204` was read as decimals, with nothing to show that it is."""
-        if self.decimal or self.grid.separator != SINGLE_COLUMN:
-            return False
-        figures = without_unit(self.column(name)).figures
-        return figures.first_marked() is not None and len(_fitting_marks(figures)) > 1
+    def doubtful_decimal(self, name: str) -> str | None:
+        """A cell such as `1.204` that only custom made a decimal, in a lone column or among whole numbers."""
+        column = without_unit(self.column(name)).figures
+        marked = column.first_marked()
+        if self.decimal or marked is None or len(_fitting_marks(column)) < len(MARKS):
+            return None
+        mark = self._mark_from_context(column)
+        with_mark = column.joined.count(mark) if mark else 0
+        is_doubtful = with_mark and (with_mark < len(self) or self.grid.separator == SINGLE_COLUMN)
+        return self.texts(name)[marked] if is_doubtful else None
 
     @cached_property
     def digest(self) -> str:

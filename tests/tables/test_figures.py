@@ -32,10 +32,11 @@ def test_a_period_does_not_show_the_decimal_mark(demand):
         demand("Monat\tdemand\n01.2024\t1.204\n02.2024\t1.530")
 
 
-def test_a_lone_column_of_three_decimals_is_read_with_a_warning(warned):
-    assert "`1.204` was taken as a decimal mark" in warned("demand\n1.204\n1.530")
+def test_three_decimals_that_only_custom_settles_are_read_with_a_warning(warned):
+    assert "`1.204` in column `demand` was read as a decimal" in warned("demand\n1.204\n1.530")
     assert not warned("demand\n1.204\n1.530", decimal=".")
     assert not warned("demand\n1.204\n1.53")
+    assert "thousands" in warned("week,demand\n1,1.204\n2,15")
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,9 @@ REPORTS = {
     "in the second column": by_quarter("Q1,Total,310", "Q2,Total,335"),
     "word first": by_quarter("Q1,Total Q1,310", "Q2,Total Q2,335"),
     "that no longer add up": by_quarter("Q1 Total,,300", "Q2 Total,,399"),
+    "corrected since": by_quarter(",Total,315", ",Total,340"),
+    "of the first quarter only": by_quarter("Q1,Total,310"),
+    "pivot with a lone child": "x,demand\nA,100\nJan,100\nB,545\nJan,120\nFeb,90\nMar,110\nApr,130\nMay,95\nTotal,645",
     "all at the end": by_quarter(closing="Q1 Total,,310|Q2 Total,,335|Total,,645"),
     "averages": by_quarter("Q1,Average,103.33", "Q2,Average,111.67"),
     "sums and averages": by_quarter("Q1,Sum,310|Q1,Mean,103.33", "Q2,Sum,335|Q2,Mean,111.67"),
@@ -78,6 +81,9 @@ def test_a_formula_that_sums_its_own_column_is_a_total(demand):
         "month,demand,note\nJan,100,a\nFeb,120,b\nMar,220,",
         "week,demand\n1,100\n2,120\n3,220\n4,90\n5,95\n6,130",
         "day,demand\n2024-01-01,10\n2024-01-02,20\n2024-01-03,35\n2024-01-04,65",
+        "week,demand\n1,70\n2,20\n3,10\n4,20\n5,10\n6,10",
+        "week,note,demand\n1,,3\n2,,2\n3,,1\n4,offer,6",
+        "store,weather,demand\na,poor,4\nb,good,6\nc,average,5\nd,good,9",
         "demand\n0\n0\n5\n0\n5",
         "demand\n5\n5\n5\n5",
         "item,demand\nAll,3\nSummer hat,4\nMeanie,9",
@@ -95,6 +101,7 @@ def test_a_figure_that_happens_to_be_a_sum_is_data(read, content, totals):
         ("demand\n10\n20\n35\n65", "row 5 is the sum of the rows above it"),
         ("demand\n1\n2\n3\n4\n5\n9", "row 4 is the sum of the rows above it"),
         ("item,demand\nSoap,2\nColgate Total,7\nMop,4", "row 3 is labelled `Colgate Total`"),
+        ("month,demand\nJan,10\nFeb,12\nMar,9\nQ1,31\nApr,11", "row 5 is labelled unlike the rows above it"),
         ("week,demand\n1,10\n2,20\n3,40\nWastani,23.3", "row 5 is labelled `Wastani`"),
     ],
 )
@@ -102,6 +109,16 @@ def test_a_row_that_may_be_a_total_is_read_and_named(read, warned, content, word
     assert len(read(content, totals="skip")) == content.count("\n")
     assert words in warned(content)
     assert not warned(content, totals="keep")
+
+
+def test_an_average_does_not_pass_for_a_total_of_subtotals(read):
+    table = read("item,demand\na,5\nb,5\nAverage,5", totals="skip")
+    assert (len(table), table.reading.warnings) == (2, [])
+
+
+def test_rows_that_add_up_to_twice_their_total_are_pointed_out(warned):
+    content = "item,demand\nNorth,31\nSouth,77\na,10\nb,21\nc,70\nd,7\nTotal,108"
+    assert "row 3 is the largest of rows that add up to 2 times" in warned(content, totals="skip")
 
 
 def test_random_histories_are_read_whole(read):
