@@ -60,7 +60,7 @@ class Template:
         for position, part in enumerate(parts):
             branches = _branches(node)
             alike = [name for name in branches if folded(name) == folded(part)]
-            if part not in branches and (alike or isinstance(node, Keys) or not position):
+            if part not in branches and (alike or isinstance(node, Keys) or not position or parts[0] == "solve"):
                 parts[position] = alike[0] if alike else as_key(part)
             node = branches.get(parts[position])
         return ".".join(parts)

@@ -184,6 +184,10 @@ def test_a_heading_that_is_nearly_a_key(heading, path):
     assert Template(ITEM).path_near(heading) == path
 
 
+def test_a_heading_of_an_option_that_the_case_leaves_out_may_be_in_capitals():
+    assert Template({"model": "newsvendor"}).path_named("SOLVE.TIME LIMIT") == "solve.time_limit"
+
+
 def test_a_column_that_is_nearly_a_key_is_carried_with_a_warning():
     rows = sweep(BASE, rows=[{"sku": "a", "price": 3, "main.cost": 2}])
     assert rows[0]["main.cost"] == 2 and len(rows.warnings) == 1
