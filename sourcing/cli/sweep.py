@@ -28,7 +28,7 @@ def sweep(
         _option("--vary", "KEY=VALUES", "A list, 1,2,3, or a range, first:last:step. Repeat it for a grid."),
     ] = None,
     rows: Annotated[
-        str | None, _option("--rows", "FILE", "A CSV or .xlsx table: each row sets the keys in its header.")
+        str | None, _option("--rows", "FILE", "A table, such as a CSV: each row sets the keys in its header.")
     ] = None,
     read: Annotated[
         list[str] | None,
