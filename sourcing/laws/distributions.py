@@ -274,6 +274,10 @@ _NAMED: dict[str, type[Distribution]] = {
 
 def _as_keys(given: Any) -> Any:
     """Turn what a script may pass into a number or a table of keys."""
+    if hasattr(given, "iccdf") and not isinstance(given, type):
+        from sourcing.laws.random_variables import frozen
+
+        given = frozen(given)
     if hasattr(given, "freeze") and getattr(given, "numargs", None) == 0:
         given = given.freeze()
     if hasattr(getattr(given, "dist", None), "ppf"):
@@ -343,4 +347,4 @@ Random = Annotated[
     Discriminator(_form),
     BeforeValidator(_of_known_form),
 ]
-"""A constant or a distribution. A script may also pass a frozen scipy distribution, or samples."""
+"""A constant or a distribution. A script may also pass a scipy distribution, or samples."""

@@ -5,7 +5,6 @@ scipy is imported late, so that a case with a mistake in it is answered at once.
 """
 
 import math
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
@@ -16,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError, suggestion
+from sourcing.core.quiet import ignoring_warnings
 
 TAIL = 1e-12
 """The probability at which a law's tails are cut off."""
@@ -217,8 +217,7 @@ def _wide_counts(family: Any, parameters: dict[str, float], mean: float, spread:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """scipy warns about far tails, whose values are checked here anyway, and some families just fail."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with ignoring_warnings(), np.errstate(all="ignore"):
         try:
             yield
         except InputError:

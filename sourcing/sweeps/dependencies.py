@@ -36,6 +36,8 @@ _READS_THE_WORLD = re.compile(
 )
 # With one of these, code may read an attribute whose name it does not spell out.
 _READS_ANY_NAME = frozenset({"getattr", "vars", "globals", "attrgetter", "__dict__"})
+# A distribution's caches, and numpy's random state, which a solve never draws from.
+_SCIPY_WORKING_STATE = ("_cache", "_random_state")
 
 
 class Setting(NamedTuple):
@@ -141,12 +143,16 @@ class _Search:
         return parts
 
     def _class_parts(self, kind: type) -> Sequence[object]:
-        if _is_library(kind.__module__) or issubclass(kind, Keys):
-            return self._library_name("sourcing" if issubclass(kind, Keys) else kind.__module__, kind.__name__)
+        if issubclass(kind, Keys):
+            return [kind.__name__]
+        # A class that a library makes on request, as scipy's `make_distribution` does, may enclose the user's code.
+        is_local = "<locals>" in kind.__qualname__
+        if _is_library(kind.__module__) and not (is_local and _is_pure(kind.__module__)):
+            return self._library_name(kind.__module__, kind.__name__)
         members = vars(kind)
         own = [name for name in members if not name.startswith(("__", "_abc_"))]
         special = [member for name, member in members.items() if _is_special_method(name, member)]
-        owner = None if isinstance(kind, EnumType) else kind
+        owner = None if is_local or isinstance(kind, EnumType) else kind
         return [kind.__name__, *kind.__bases__, *special, *self._read(members, own, owner)]
 
     def _function_parts(self, function: FunctionType) -> Sequence[object]:
@@ -183,13 +189,12 @@ class _Search:
         if isinstance(reduced, str):
             return [reduced]
         _, arguments, state, items, pairs = [*reduced, None, None, None][:5]
-        # A scipy distribution holds numpy's random state, which a solve never draws from.
-        if isinstance(state, dict) and "_random_state" in state:
-            state = {**state, "_random_state": None}
+        if isinstance(state, dict) and (hasattr(value, "isf") or hasattr(value, "iccdf")):
+            state = {name: part for name, part in state.items() if not name.endswith(_SCIPY_WORKING_STATE)}
         return [type(value), arguments, state, list(items or ()), list(pairs or ())]
 
     def _library_name(self, module: str, name: str) -> list[object]:
-        self._complete &= _is_pure(module) and not _READS_THE_WORLD.fullmatch(name) and ".random" not in module
+        self._complete &= _is_pure(module) and not any(map(_READS_THE_WORLD.fullmatch, [*module.split("."), name]))
         self._names.update(_READS_ANY_NAME & {name})
         return [module, name]
 
