@@ -120,6 +120,9 @@ class Listing:
             forced = bool(allowances and contract.backups) and name.startswith("stockout")
             if loose or forced or not np.isclose(one.figures[name], other.figures[name], rtol=TIE, atol=1e-30):
                 del one.figures[name]
+        if contract.cvar_weight == 1 and coupled and contract.backups:
+            # Under a huge penalty, purchases whose `cvar` agrees to ten digits can differ in mean profit by far more.
+            one.figures.pop("expected_profit", None)
         return one
 
     def _by_formula(self, plan: Plan, purchases: Purchases) -> Valuation:

@@ -1,6 +1,8 @@
 """Judges a contract too large for the extensive form: closed forms in demand, sums over the rest, and local search."""
 
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from math import inf, isclose
 
 import numpy as np
@@ -16,6 +18,8 @@ from benchmarks.extremes.contracts.valuation import Optimum, Valuation, allowed_
 # By the number of continuous laws that are summed over: the values of each in the search, and in a valuation.
 POINTS = {0: (0, 0), 1: (341, 1701), 2: (57, 171)}
 CAREFUL_POINTS = {0: (0, 0), 1: (3401, 17001), 2: (171, 681)}
+# Under a `cvar_weight` each step of the search is a search of its own, so it gets no more values than this.
+RISK_POINTS = 113
 # Bins of stock and of payment, likewise.
 BINS, CAREFUL_BINS = ((200, 1), (600, 20)), ((1000, 1), (3000, 60))
 ROUNDS, CAREFUL_ROUNDS = 3, 8
@@ -36,7 +40,8 @@ class Quadrature:
         self.contract, self._rounds = contract, CAREFUL_ROUNDS if careful else ROUNDS
         products = by_priority(contract)
         summed = [law for key, law in contract.laws.items() if key != f"demand.{products[-1].name}"]
-        points = (CAREFUL_POINTS if careful else POINTS)[sum(isinstance(law, Continuous) for law in summed)]
+        searched, valued = (CAREFUL_POINTS if careful else POINTS)[sum(isinstance(law, Continuous) for law in summed)]
+        points = (min(searched, RISK_POINTS) if contract.cvar_weight else searched, valued)
         grids = zip(points, CAREFUL_BINS if careful else BINS, strict=True)
         self._rough, self._fine = (Nodes(contract, products, count, bins) for count, bins in grids)
 
@@ -48,7 +53,11 @@ class Quadrature:
     def value(self, plan: Plan, allowances: dict[str, float] | None = None) -> Valuation | None:
         allowances = allowed_shortages(self.contract) if allowances is None else allowances
         recourse = Recourse(self.contract, self._fine, plan, allowances)
-        return None if self._excess(recourse, allowances) else recourse.valuation()
+        if self._excess(recourse, allowances):
+            return None
+        # Every outcome at every demand would not fit in memory on the fine grid.
+        rough = partial(Recourse, self.contract, self._rough, plan, allowances)
+        return replace(recourse.valuation(), profits=lambda: rough().profits())
 
     def best(self, start: Plan | None = None) -> Optimum:
         contract, allowances = self.contract, allowed_shortages(self.contract)
@@ -60,7 +69,7 @@ class Quadrature:
                 return Optimum(None, settled=excess > 0.02)
             if start is None:
                 return Optimum(utmost, settled=False)
-        plan, settled = self._climb(start or nearest_allowed(contract, sizes))
+        plan, settled = self.search(start or nearest_allowed(contract, sizes))
         # The search's rougher sums, or its penalty, may leave the plan just short of a target.
         for growth in [0, *np.geomspace(1e-5, 0.1, 9)] if allowances else []:
             grown = nearest_allowed(contract, np.array(list(plan.values())) * (1 + growth))
@@ -95,7 +104,7 @@ class Quadrature:
         if len(demands) > 1 or not isinstance(demands[0], Continuous) or not self._smooth:
             return None
         without = self.of(contract.changing(source, limit=0))
-        base, settled = without._climb(plan)
+        base, settled = without.search(plan)
 
         def break_even(units: float, objective: float) -> float:
             delivered = isinstance(source, Supplier) and not source.paid_on_order
@@ -134,7 +143,7 @@ class Quadrature:
             excess += max(recourse.shortages[name] - allowed - ROUNDING * mean, 0) / max(allowed, 1e-7 * mean)
         return excess
 
-    def _climb(self, start: Plan) -> tuple[Plan, bool]:
+    def search(self, start: Plan) -> tuple[Plan, bool]:
         contract, allowances = self.contract, allowed_shortages(self.contract)
         start = {source.name: start[source.name] for source in contract.sources}
         sales = sum(product.price * contract.mean_demand(product.name) for product in contract.products)

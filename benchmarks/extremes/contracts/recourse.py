@@ -81,7 +81,7 @@ class Recourse:
     def valuation(self) -> Valuation:
         contract, last = self.contract, self._last
         margins = {p.name: STOCKOUT * contract.mean_demand(p.name) for p in contract.products}
-        out = {name: 1.0 * (short > margins[name]) for name, short in self._short.items()}
+        out = {name: (short > margins[name]).astype(np.float64) for name, short in self._short.items()}
         out[last.product.name] = last.demand.tail(last.steps[-1] + margins[last.product.name])
         any_out = np.zeros_like(self.chances)
         for chance in out.values():

@@ -41,7 +41,16 @@ def _endless(plan: Plan) -> bool:
     return any(units > HUGE / 2 for units in plan.values())
 
 
-class _Hearing:
+def _least_shortages(method: Method, plan: Plan, allowed: dict[str, float], free: Valuation) -> dict[str, float]:
+    """How near forced purchases can bring the shortages to allowances that are out of reach, by bisection."""
+    missed, met = allowed, {name: max(free.shortages[name], allowed[name]) for name in allowed}
+    for _ in range(16 if method.contract.backups else 0):
+        middle = {name: (missed[name] + met[name]) / 2 for name in allowed}
+        missed, met = (missed, middle) if method.value(plan, middle) else (middle, met)
+    return met
+
+
+class _Audit:
     """One result that passed its check. Each method lists the faults of one kind."""
 
     def __init__(self, keys: dict[str, Any], result: dict[str, Any], contract: Contract, methods: list[Method]) -> None:
@@ -100,8 +109,8 @@ class _Hearing:
         for method in self.methods:
             if self._value(method, self.plan, 1) is None and (free := method.value(self.plan, {})):
                 allowed = allowed_shortages(method.contract)
-                short = {name: free.shortages[name] for name in allowed}
-                yield f"the plan cannot meet min_fill_rate: with no forced purchase it is short {short}, not {allowed}"
+                least = _least_shortages(method, self.plan, allowed, free)
+                yield f"min_fill_rate is missed: the shortage is about {least} at best, not {allowed}"
 
     def _better_plans(self, parts: list[Valuation], whole: Valuation) -> list[str]:
         gains = []
@@ -148,12 +157,12 @@ def verdict(keys: dict[str, Any], result: dict[str, Any]) -> tuple[str, str]:
         return "failed", f"{status}: {result.get('message', result.get('warnings'))}"
     if not result["check"]["passed"]:
         return "failed", f"the check failed: {result['check']} {result['warnings']}"
-    hearing = _Hearing(keys, result, contract, methods_for(contract))
-    faults = hearing.faults()
-    if faults and not all(method.proven for method in hearing.methods):
+    audit = _Audit(keys, result, contract, methods_for(contract))
+    faults = audit.faults()
+    if faults and not all(method.proven for method in audit.methods):
         # The fault may be in the judge's own sums.
-        hearing = _Hearing(keys, result, contract, methods_for(contract, careful=True))
-        faults = hearing.faults()
+        audit = _Audit(keys, result, contract, methods_for(contract, careful=True))
+        faults = audit.faults()
     if faults:
-        return "wrong", f"({'exact' if hearing.exact else 'sampled'}) " + "; ".join(faults)
-    return ("failed", f"missing: {', '.join(sorted(hearing.missing))}") if hearing.missing else ("right", "")
+        return "wrong", f"({'exact' if audit.exact else 'sampled'}) " + "; ".join(faults)
+    return ("failed", f"missing: {', '.join(sorted(audit.missing))}") if audit.missing else ("right", "")
