@@ -127,10 +127,10 @@ def _variants() -> dict[str, Case]:
 def _variant(name: str, case: Case) -> Iterator[Row]:
     """Against the Pyomo extensive form on the same scenarios, which is stopped if it takes too long."""
     ours, saa = _ours(case), SampleAverage.of(sourcing.load(case))
-    name = f"{name}, {saa.scenarios.count:,} scenarios"
+    name = f"{name}, {saa.whole.scenarios.count:,} scenarios"
     yield Row(name, "seconds", ours.seconds, at_most=30, agrees=math.isfinite(ours.objective))
     started = time.perf_counter()
-    model = build_program(saa.contract, saa.scenarios)
+    model = build_program(saa.contract, saa.whole.scenarios)
     with time_limit(PEER_TIME_LIMIT):
         outcome = PyomoSolver(model, mip_rel_gap=1e-5).solve()
     seconds = time.perf_counter() - started

@@ -38,7 +38,7 @@ class Instance:
     @classmethod
     def of(cls, problem: Newsvendor) -> "Instance":
         saa = SampleAverage.of(problem)
-        products, suppliers, sample = saa.contract.products, saa.contract.suppliers, saa.scenarios
+        products, suppliers, sample = saa.contract.products, saa.contract.suppliers, saa.whole.scenarios
         (backup,) = problem.backups
         feeds = 1.0 * (suppliers.product == np.arange(len(products))[:, None])
         prices = (products.price, products.penalty, products.salvage, suppliers.cost)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import seconds_left
@@ -100,6 +101,8 @@ class GrowingProgram:
         dict.fromkeys(_TOLERANCES, 1e-7),
         {"presolve": "on", **dict.fromkeys(_TOLERANCES, 1e-5)},
     )
+    # Any more, and the rounding error in the limits would pass the tolerance.
+    _MAGNIFIED = 1e4
 
     def __init__(self, gain: Floats) -> None:
         _require_sound(gain)
@@ -122,6 +125,27 @@ class GrowingProgram:
 
     def remove_rows(self, rows: Integers) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def refined(self, solution: ArraySolution, lower: Floats, upper: Floats) -> ArraySolution:
+        """The same optimum to rounding error: the program is solved again, magnified around this solution."""
+        program, centre = self._highs.getLp(), solution.values
+        stored, limits, rows = program.a_matrix_, np.array(program.row_upper_), np.arange(program.num_row_)
+        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        room = limits - layout((stored.value_, stored.index_, stored.start_), shape=(len(rows), len(centre))) @ centre
+        self.change_limits(rows, room * self._MAGNIFIED)
+        try:
+            step = self.solve((lower - centre) * self._MAGNIFIED, (upper - centre) * self._MAGNIFIED)
+        except SolverError:
+            return solution
+        finally:
+            self.change_limits(rows, limits)
+        if step.status != "optimal":
+            return solution
+        objective, values = (
+            solution.objective + step.objective / self._MAGNIFIED,
+            centre + step.values / self._MAGNIFIED,
+        )
+        return ArraySolution("optimal", objective, values, step.duals, solution.pivots + step.pivots)
 
     def solve(self, lower: Floats, upper: Floats) -> ArraySolution:
         """The optimum between these bounds on x. A row's dual is not zero if the row binds."""

@@ -38,6 +38,7 @@ class Finite:
         self.probabilities = totals(position, shares)
         self.below_zero = float(shares[raw < 0].sum())
         self.mean = float(self.values @ self.probabilities)
+        self.bottom = float(self.values[0])
         self.top = math.inf if endless else float(self.values[-1])
 
     def at(self, scores: Floats) -> Floats:
@@ -51,7 +52,8 @@ class Finite:
         """The scores between which each value lies."""
         from scipy.special import ndtri
 
-        return ndtri(np.r_[0, np.minimum(np.cumsum(self.probabilities[:-1]), 1), 1])
+        below, above = np.r_[0, np.cumsum(self.probabilities)], np.r_[np.cumsum(self.probabilities[::-1])[::-1], 0]
+        return np.where(below < above, ndtri(below), -ndtri(above))
 
 
 class Continuous:
@@ -101,7 +103,7 @@ class Continuous:
     @cached_property
     def mean(self) -> float:
         if self.below_zero > TAIL:
-            return self._partial_mean(float(self.score(np.zeros(1))[0]), EDGE)
+            return self._partial_mean(float(self.score(np.zeros(1))[0]), EDGE) + self.mean_past_table
         with _quietly():
             return float(self._family.mean(**self._parameters))
 
@@ -110,10 +112,20 @@ class Continuous:
         from scipy.special import ndtr
 
         start = float(self.at(np.array([score]))[0])
-        tail = self._partial_mean(score, EDGE)
-        if self._quantiles[-1] * TAIL > 1e-6 * tail:
-            tail = self.mean - self._partial_mean(-EDGE, score)
-        return max(tail / float(ndtr(-score)), start)
+        return max((self._partial_mean(score, EDGE) + self.mean_past_table) / float(ndtr(-score)), start)
+
+    @cached_property
+    def mean_past_table(self) -> float:
+        """The part of the mean that lies past the table's end, where the tail is taken to be a power law."""
+        from scipy.special import ndtr
+
+        (inner, outer), (near, far) = self._quantiles[-2:], ndtr(-_SCORES[-2:])
+        exponent = math.log(outer / inner) / math.log(near / far) if inner > 0 else 0.0
+        extrapolated = max(outer, 0) * far / max(1 - exponent, TAIL)
+        # A tail this heavy is better read off the true mean, since the table's own error no longer matters.
+        if extrapolated > 1e-6 * (body := self._partial_mean(-EDGE, EDGE)) and self.below_zero <= TAIL:
+            return max(self.mean - body, 0)
+        return float(extrapolated)
 
     def _partial_mean(self, low: float, high: float) -> float:
         edges = np.linspace(low, high, 57)
@@ -127,6 +139,15 @@ Law = Finite | Continuous
 def totals(groups: Integers, weights: Floats, count: int = 0) -> Floats:
     """The sum of the weights in each of at least `count` groups."""
     return np.asarray(np.bincount(groups, weights, count), dtype=float)
+
+
+def within(low: Floats, high: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """The normal score at each share of its interval's probability, and that probability, exact in both tails."""
+    from scipy.special import ndtr, ndtri
+
+    side = np.where(low > 0, -1, 1)
+    start, end = ndtr(side * low), ndtr(side * high)
+    return side * ndtri(start + shares * (end - start)), np.abs(end - start)
 
 
 def score_quadrature(low: Floats, high: Floats, order: int) -> tuple[Floats, Floats]:

@@ -135,7 +135,7 @@ def test_a_disruption_reveals_only_that_it_happened():
         {"exercise": "before_demand"},
         correlations=link,
     )
-    scenarios = SampleAverage.of(problem).scenarios
+    scenarios = SampleAverage.of(problem).whole.scenarios
     lift = 20 * 0.7 * stats.norm.pdf(stats.norm.ppf(0.8))
     assert scenarios.node_weights == pytest.approx([0.8, 0.2], abs=1e-3)
     assert (scenarios.demand[0] * scenarios.draw_weights).sum(axis=1) == pytest.approx(
@@ -149,11 +149,13 @@ def test_samples_have_the_stated_correlation(exercise):
     supplier = {"yield_rate": {"dist": "normal", "mean": 0.8, "sd": 0.1}}
     scenarios = SampleAverage.of(
         simple({"demand": NORMAL | {"sd": 20}}, supplier, {"exercise": exercise}, correlations=link)
-    ).scenarios
+    ).whole.scenarios
     product = (scenarios.demand[0] - 100) / 20 * (scenarios.rate[0, :, None] - 0.8) / 0.1
     assert np.vdot(product, scenarios.weights) == pytest.approx(-0.6, abs=0.005)
 
 
 def test_a_tree_has_at_least_128_points_in_each_stage():
-    scenarios = SampleAverage.of(simple(None, None, {"exercise": "before_demand"}, solve={"scenarios": 10})).scenarios
+    scenarios = SampleAverage.of(
+        simple(None, None, {"exercise": "before_demand"}, solve={"scenarios": 10})
+    ).whole.scenarios
     assert min(scenarios.nodes, scenarios.draws) >= 128

@@ -21,9 +21,9 @@ def assert_same_optimum(contract, scenarios):
     expected = extensive_optimum(contract, scenarios)
     if expected is None:
         with pytest.raises(sourcing.InfeasibleError):
-            optimise(contract, scenarios, 1e-13)
+            optimise(contract, scenarios.by_part(contract), 1e-13)
         return
-    optimum = optimise(contract, scenarios, 1e-13)
+    optimum = optimise(contract, scenarios.by_part(contract), 1e-13)
     valuation = value(contract, [scenarios], optimum.plan, optimum.lagrangians)
     found = [optimum.value, optimum.bound, valuation.objective]
     assert found == pytest.approx([expected] * 3, abs=1e-7 * contract.unit_money)
@@ -32,7 +32,7 @@ def assert_same_optimum(contract, scenarios):
 
 def small_programs(seeds, wanted=lambda contract: True):
     programs = (SampleAverage.of(sourcing.load(random_case(seed))) for seed in seeds)
-    return [saa for saa in programs if saa.scenarios.count <= 150 and wanted(saa.contract)]
+    return [saa for saa in programs if saa.whole.scenarios.count <= 150 and wanted(saa.contract)]
 
 
 @pytest.mark.parametrize("first", range(0, 60, 10))
@@ -40,14 +40,14 @@ def test_decomposition_matches_the_extensive_form(first):
     programs = small_programs(range(first, first + 10))
     assert programs
     for saa in programs:
-        assert_same_optimum(saa.contract, saa.scenarios)
+        assert_same_optimum(saa.contract, saa.whole.scenarios)
 
 
 def test_linked_capacities_are_searched_globally():
     programs = small_programs([*range(100, 130), 690], lambda contract: contract.suppliers.capacitated.any())
     assert len(programs) > 5
     for saa in programs:
-        contract, scenarios = saa.contract, saa.scenarios
+        contract, scenarios = saa.contract, saa.whole.scenarios
         weights = scenarios.node_weights * np.random.default_rng(690).random(scenarios.nodes) ** 3
         linked = replace(contract, suppliers=replace(contract.suppliers, linked=contract.suppliers.capacitated))
         assert_same_optimum(linked, replace(scenarios, node_weights=weights / weights.sum()))

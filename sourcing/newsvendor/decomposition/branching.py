@@ -36,14 +36,15 @@ class Branching:
         if (undecided := self._undecided(box, quantities)).any():
             source = int((undecided * quantities).argmax())
             return [box.narrowed(source, self._least[source], math.inf, on=True), box.narrowed(source, 0, 0)]
+        # A box across a knot has loose cuts, which no splitting of whole numbers would tighten.
+        for source in sorted(self._linked, key=lambda source: -corrections[source]):
+            if sides := self._split_at_a_knot(box, source, quantities[source]):
+                return sides
         if (fractions := self._fractions(quantities)).any():
             source = int(fractions.argmax())
             below = math.floor(quantities[source])
             halves = [box.narrowed(source, 0, below), box.narrowed(source, below + 1, math.inf)]
             return halves if quantities[source] - below < 0.5 else halves[::-1]
-        for source in sorted(self._linked, key=lambda source: -corrections[source]):
-            if sides := self._split_at_a_knot(box, source, quantities[source]):
-                return sides
         return []
 
     def around(self, box: Box, quantities: Floats) -> Box:

@@ -8,10 +8,10 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.decomposition.capacity import Output
 from sourcing.newsvendor.decomposition.master import Cut, Point
-from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.contract import Contract, Part, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.last_stage import Lagrangians
-from sourcing.newsvendor.recourse.purchases import Recourse
+from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
+from sourcing.newsvendor.recourse.purchases import Recourse, RecourseSolution
 from sourcing.newsvendor.recourse.targets import Mixture, Targets
 
 # With less of the sample above the order than this, those scenarios alone give too rough a slope.
@@ -20,49 +20,70 @@ _THIN_TAIL = 0.125
 
 @dataclass(frozen=True)
 class Evaluation:
-    """`value` is attained by the parts' `lagrangians`, and leaves out what is paid up front."""
+    """`value` is attained by the parts' `lagrangians`, and leaves out what is paid up front.
+
+    `shortage` is each product's on average, and `uncovered` its shortage in the worst case, under a fill rate of 1.
+    """
 
     value: float
     cuts: Sequence[Cut]
     lagrangians: Lagrangians
     shortage: Floats
+    uncovered: Floats
 
 
 class Subproblems:
-    def __init__(self, contract: Contract, scenarios: Scenarios) -> None:
-        self._contract, self._scenarios = contract, scenarios
-        self.parts = contract.parts()
-        self._targets = [Targets(Recourse(contract.only(part), scenarios.only(part))) for part in self.parts]
+    """One for each part, and one more for each part's worst case, whose cuts are feasibility cuts."""
+
+    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios]) -> None:
+        self._contract, self._parts, self._steepest = contract, contract.parts(), 0.0
+        pairs = list(zip(self._parts, scenarios, strict=True))
+        self._targets = [Targets(Recourse(contract.only(part), own)) for part, own in pairs]
+        self._worst_cases = [
+            (part, Recourse(_counting_shortage(contract.only(part)), own.worst_case))
+            for part, own in pairs
+            if own.worst_case and (contract.products.allowance[part.products] == 0).any()
+        ]
         self.outputs = {
-            int(supplier): Output(scenarios.capacity[supplier], scenarios.node_weights)
-            for supplier in np.flatnonzero(contract.suppliers.capacitated)
-            if scenarios.capacity[supplier].any()
+            supplier: Output(capacity, own.node_weights)
+            for part, own in pairs
+            for supplier, capacity in zip(part.suppliers.tolist(), own.capacity, strict=True)
+            if contract.suppliers.capacitated[supplier] and capacity.any()
         }
+
+    def __len__(self) -> int:
+        return len(self._parts) + len(self._worst_cases)
 
     @property
     def cells_visited(self) -> int:
         return sum(targets.recourse.cells_visited for targets in self._targets)
 
     def cap_multipliers(self, steepest: float) -> None:
+        self._steepest = steepest
         for targets in self._targets:
             targets.cap(steepest)
 
     def evaluate(self, point: Point, slack: float, high: Floats) -> Evaluation:
         """An order at its bound `high` gets the slope on the side that lies within bounds."""
         inside = np.where(point.quantities < high, point.quantities, np.nextafter(point.quantities, 0))
-        value, cuts, lagrangians, shortage = 0.0, [], [], np.zeros(len(self._contract.products))
-        for index, (part, targets) in enumerate(zip(self.parts, self._targets, strict=True)):
-            plan = targets.recourse.contract.plan(point.quantities[self._contract.sources(part)])
-            mixture = targets.solve(plan, point.threshold, slack / len(self.parts))
+        plan, value, cuts, lagrangians = self._contract.plan(point.quantities), 0.0, list[Cut](), []
+        shortage, uncovered = np.zeros((2, len(self._contract.products)))
+        for part, targets in zip(self._parts, self._targets, strict=True):
+            mixture = targets.solve(plan.only(part), point.threshold, slack / len(self._parts))
             value += mixture.solution.value
-            cuts.append(self._cut(index, point, inside, mixture, slack))
+            cuts.append(self._optimality_cut(len(cuts), point, inside, mixture, slack))
             lagrangians.append((part, mixture.lagrangian))
             shortage[part.products] = mixture.solution.shortage
-        return Evaluation(value, cuts, lagrangians, shortage)
+        for part, recourse in self._worst_cases:
+            solution = recourse.solve(plan.only(part), Lagrangian(0, np.zeros(len(part.products))), 0)
+            cuts.append(self._feasibility_cut(len(cuts), part, point, inside, recourse, solution))
+            value += cuts[-1].value
+            uncovered[part.products] = solution.shortage * recourse.scenarios.nodes
+        return Evaluation(value, cuts, lagrangians, shortage, uncovered)
 
-    def _cut(self, index: int, point: Point, inside: Floats, mixture: Mixture, slack: float) -> Cut:
-        part, recourse, solution = self.parts[index], self._targets[index].recourse, mixture.solution
-        weights, values = self._scenarios.node_weights, recourse.order_values(solution)
+    def _optimality_cut(self, index: int, point: Point, inside: Floats, mixture: Mixture, slack: float) -> Cut:
+        part, recourse, solution = self._parts[index], self._targets[index].recourse, mixture.solution
+        weights, values = recourse.scenarios.node_weights, recourse.order_values(solution)
         slopes, errors = np.zeros(len(point.quantities)), {}
         slopes[self._contract.sources(part)] = np.append(values @ weights, solution.reserve_value)
         for position, supplier in enumerate(part.suppliers.tolist()):
@@ -70,11 +91,38 @@ class Subproblems:
                 slopes[supplier] = output.slope(inside[supplier], values[position])
                 if self._contract.suppliers.linked[supplier]:
                     errors[supplier] = output.errors(point.quantities[supplier], values[position], slopes[supplier])
-                elif not self._scenarios.exact and output.reach[output.step(inside[supplier])] < _THIN_TAIL:
-                    plan = recourse.contract.plan(point.quantities[self._contract.sources(part)])
+                elif not recourse.scenarios.exact and output.reach[output.step(inside[supplier])] < _THIN_TAIL:
+                    plan = self._contract.plan(point.quantities).only(part)
                     slopes[supplier] = _slope_without_capacity(recourse, position, plan, mixture, slack)
         threshold_slope = 1 - float((weights * solution.risk_weight).sum()) if self._contract.cvar_weight else 0.0
         return Cut(index, point, solution.bound, slopes, threshold_slope, errors)
+
+    def _feasibility_cut(
+        self, index: int, part: Part, point: Point, inside: Floats, recourse: Recourse, solution: RecourseSolution
+    ) -> Cut:
+        """Up to its least capacity a supplier's expected output is its order, and beyond that the slope is zero."""
+        worst, price = recourse.scenarios, self._steepest * self._contract.unit_money * recourse.scenarios.nodes
+        has_room = inside[part.suppliers, None] < worst.capacity
+        slopes = np.zeros(len(point.quantities))
+        orders = (recourse.order_values(solution) * has_room) @ worst.node_weights
+        slopes[self._contract.sources(part)] = price * np.append(orders, solution.reserve_value)
+        return Cut(index, point, price * solution.value, slopes, 0.0, {})
+
+
+def _counting_shortage(contract: Contract) -> Contract:
+    """The contract in which all is free, and a typical quantity of shortage costs 1."""
+    nothing, backups = np.zeros(len(contract.products)), contract.backups
+    return replace(
+        contract.without_targets(),
+        products=replace(
+            contract.without_targets().products, price=nothing, salvage=nothing, penalty=1 / contract.unit_quantity
+        ),
+        suppliers=replace(contract.suppliers, cost=np.zeros(len(contract.suppliers))),
+        backups=replace(
+            backups, exercise_cost=np.where(np.isfinite(backups.exercise_cost), 0, np.inf), early=backups.early & False
+        ),
+        cvar_weight=0,
+    )
 
 
 def _slope_without_capacity(recourse: Recourse, supplier: int, plan: Plan, mixture: Mixture, slack: float) -> float:

@@ -5,6 +5,7 @@ The master proposes a plan, the scenarios value it and return a tangent, and the
 
 import heapq
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -17,21 +18,34 @@ from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.cuts import Evaluation, Subproblems
 from sourcing.newsvendor.decomposition.master import Master, MasterSolution, Point
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
+from sourcing.newsvendor.model.figures import LEAST_SCALE, SMALL_SHARE, gathered
+from sourcing.newsvendor.model.ranges import Box, limits_by_part, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 
-SMALL_SHARE = 0.05
-"""Gaps are relative to the objective, or to this share of the contract's money if that is larger."""
-
-_MULTIPLIER_CAPS = (1e1, 1e3, 1e5, 1e7)
-# After so many solves of the master, a search settles for this relative gap. An exact one waits longer.
-_PATIENCE = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.inf))
+# Fill-rate multipliers are capped at each of these in turn, in typical prices, until the targets are met.
+_MULTIPLIER_CAPS = (1e1, 1e3, 1e5, 1e7, 1e9)
+# After so many solves of the master, a search settles for this relative gap. An exact one takes this many times more.
+_GAP_AFTER_SOLVES = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.inf))
+_MORE_IF_EXACT = 5
+# The trust region's first half-width in typical quantities: from a rough guess, and from an earlier plan.
+_COLD_RADIUS, _WARM_RADIUS = 0.1, 0.02
+# Products within this factor of each other share one tolerance.
+_SIZES_ALIKE = 10
+# The least relative gap that the master can tell.
+_PRECISION = 1e-13
+# Where the sums at stake are this far apart, HiGHS's tolerance would show in the smallest.
+_WIDE_SPREAD = 100
+# A solve of the master takes about as long as this many scenario cells, times the root of its size.
+_CELLS_PER_SOLVE = 2e4
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best plan on a set of scenarios. It earns `value` by `lagrangians`, and no plan passes `bound`."""
+    """The best plan on a set of scenarios. It earns `value` by `lagrangians`, and no plan passes `bound`.
+
+    `marginal_values` are the slopes of that value in the quantities that the box holds fixed.
+    """
 
     plan: Plan
     lagrangians: Lagrangians
@@ -40,26 +54,30 @@ class Optimum:
     shortage: Floats
     effort: float
     timed_out: bool
+    marginal_values: Floats
 
 
 def optimise(
     contract: Contract,
-    scenarios: Scenarios,
+    scenarios: Sequence[Scenarios],
     tolerance: float,
     box: Box | None = None,
     start: Plan | None = None,
 ) -> Optimum:
-    """The best plan to a relative gap of `tolerance`. Parts that share nothing are solved one by one."""
-    box = box or Box.up_to(useful_limits(contract, scenarios))
-    guess, radius = (start.quantities, 0.02) if start else (_first_guess(contract), 0.1)
-    parts = contract.parts(coupled=math.isfinite(contract.budget))
+    """The best plan to a relative gap of `tolerance`, given the scenarios of each of the contract's parts.
+
+    Parts that share no budget are solved one by one.
+    """
+    box = box or Box.up_to(limits_by_part(contract, scenarios))
+    guess, radius = (start.quantities, _WARM_RADIUS) if start else (_first_guess(contract), _COLD_RADIUS)
+    coupled = math.isfinite(contract.budget)
     quantities, shortage, lagrangians, found = np.zeros(len(guess)), np.zeros(len(contract.products)), [], []
-    for part in parts:
+    for part, own in zip(
+        parts := contract.parts(coupled=coupled), [scenarios] if coupled else zip(scenarios), strict=True
+    ):
         sources = contract.sources(part)
-        inner = Box(box.low[sources], box.high[sources], box.on[sources])
-        found.append(
-            best := _Search(contract.only(part), scenarios.only(part), tolerance, inner).run(guess[sources], radius)
-        )
+        search = _Search(contract.only(part), own, tolerance, Box(box.low[sources], box.high[sources], box.on[sources]))
+        found.append(best := search.run(guess[sources], radius))
         quantities[sources], shortage[part.products] = best.plan.quantities, best.shortage
         lagrangians += [(part.containing(piece), lagrangian) for piece, lagrangian in best.lagrangians]
     value, bound, effort = (sum(getattr(best, name) for best in found) for name in ("value", "bound", "effort"))
@@ -71,11 +89,8 @@ def optimise(
         shortage,
         effort,
         any(best.timed_out for best in found),
+        gathered([contract.sources(part) for part in parts], [best.marginal_values for best in found]),
     )
-
-
-def gap_scale(contract: Contract, objective: float) -> float:
-    return max(abs(objective), SMALL_SHARE * contract.unit_money)
 
 
 def _first_guess(contract: Contract) -> Floats:
@@ -94,15 +109,21 @@ class _Candidate:
 class _Search:
     """Values here include the contract's small charge for breaking ties."""
 
-    def __init__(self, contract: Contract, scenarios: Scenarios, tolerance: float, box: Box) -> None:
-        self._contract, self._tolerance, self._root = contract, tolerance, box
+    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], tolerance: float, box: Box) -> None:
+        # A small product's plan is to be as good, on its own scale, as a large one's.
+        money = contract.unit_quantity * contract.unit_price
+        self._tolerance = max(tolerance * min(money.min() / money.max() * _SIZES_ALIKE, 1), min(tolerance, _PRECISION))
+        self._contract, self._root = contract, box
+        spread = (money.max() + contract.products.penalty @ contract.products.mean_demand) / money.min()
+        self._refines = self._tolerance <= _PRECISION and spread > _WIDE_SPREAD
         self._subproblems = Subproblems(contract, scenarios)
-        self._master = Master(contract, box, self._subproblems.outputs, len(self._subproblems.parts))
+        self._master = Master(contract, box, self._subproblems.outputs, len(self._subproblems))
         self._branching = Branching(contract, self._subproblems.outputs)
         self._best: _Candidate | None = None
         self._corrections = np.zeros(len(box.low))
+        self._marginal_values = np.full(len(box.low), math.nan)
         self._stopped = False
-        self._patience = 5 if scenarios.exact else 1
+        self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
 
     def run(self, guess: Floats, radius: float) -> Optimum:
         self._first_radius = radius
@@ -110,9 +131,16 @@ class _Search:
         for cap in _MULTIPLIER_CAPS:
             self._subproblems.cap_multipliers(cap)
             self._best = None
-            bound = self._branch_and_bound(start)
-            best = self._polished()
-            missed = (best.evaluation.shortage - contract.products.allowance) / contract.unit_quantity
+            try:
+                bound = self._branch_and_bound(start)
+                best = self._polished()
+            except SolverError:
+                # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
+                if cap < _MULTIPLIER_CAPS[-1]:
+                    raise
+                break
+            missed = np.maximum(best.evaluation.shortage - contract.products.allowance, best.evaluation.uncovered)
+            missed /= contract.unit_quantity
             if missed.max() <= 1e-9 + self._tolerance / cap:
                 return self._optimum(best, bound)
             if self._stopped:
@@ -120,19 +148,30 @@ class _Search:
             start = best.point
         worst = int(missed.argmax())
         reached = 1 - best.evaluation.shortage[worst] / contract.products.mean_demand[worst]
+        outcome = f"gives {reached:.6g}" if contract.products.allowance[worst] else "falls short in the worst season"
         raise InfeasibleError(
             f"no plan meets the `min_fill_rate` of product `{contract.products.names[worst]}`: the best "
-            f"gives {reached:.6g}; lower it, add a reliable source, or loosen the limits and the `budget`."
+            f"{outcome}; lower it, add a reliable source, or loosen the limits and the `budget`."
         )
 
     def _optimum(self, best: _Candidate, bound: float) -> Optimum:
         charge = self._contract.tie_break * best.point.quantities.sum()
-        effort = self._subproblems.cells_visited + self._master.solves * 2e4 * math.sqrt(len(self._corrections) + 1)
-        # Shed the solver's rounding error, so that an order of 23 reads as 23.
-        tidy = np.clip([float(f"{each:.13g}") for each in best.point.quantities], self._root.low, self._root.high)
+        effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(
+            len(self._corrections) + 1
+        )
+        tidy = np.clip([_tidied(each) for each in best.point.quantities], self._root.low, self._root.high)
         plan, evaluation = self._contract.plan(tidy), best.evaluation
         value, bound = float(best.value + charge), float(max(bound, best.value) + charge)
-        return Optimum(plan, evaluation.lagrangians, value, bound, evaluation.shortage, effort, self._stopped)
+        return Optimum(
+            plan,
+            evaluation.lagrangians,
+            value,
+            bound,
+            evaluation.shortage,
+            effort,
+            self._stopped,
+            self._marginal_values,
+        )
 
     def _branch_and_bound(self, start: Point) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
@@ -164,7 +203,7 @@ class _Search:
         value, radius, floor = -math.inf, _Radius(self._first_radius), 0.0
         last, last_promised = None, math.inf
         while not self._is_out_of_time():
-            trial = master.solve(centre, radius.size)
+            trial = master.solve(centre, radius.size, refine=self._refines)
             if trial is None or trial.bound <= max(value + max(self._enough(box, centre, value), floor), self._cutoff):
                 if (trial is not None and not trial.confined) or not radius.widen():
                     return centre, min(trial.bound, inherited) if trial else -math.inf
@@ -190,8 +229,14 @@ class _Search:
         return self._gap(value)
 
     def _gap(self, value: float) -> float:
-        settled = max((gap for solves, gap in _PATIENCE if self._master.solves > solves * self._patience), default=0)
-        return max(self._tolerance, settled) * gap_scale(self._contract, value)
+        settled = max(
+            (gap for solves, gap in _GAP_AFTER_SOLVES if self._master.solves > solves * self._solves_factor), default=0
+        )
+        # What the plan commits is a floor on the money that changes hands.
+        money, best = self._contract.unit_money, self._best
+        committed = min(float(self._contract.budget_use @ best.point.quantities), money) if best else money
+        scale = max(abs(value), SMALL_SHARE * committed, LEAST_SCALE * money)
+        return max(max(self._tolerance, settled) * scale, min(self._tolerance, _PRECISION) * SMALL_SHARE * money)
 
     @property
     def _cutoff(self) -> float:
@@ -222,9 +267,9 @@ class _Search:
             raise SolverError("the search found no plan within the limits; bring the case's figures closer together.")
         self._master.enter(self._branching.around(self._root, best.point.quantities))
         for _ in range(3):
-            if self._stopped or (trial := self._master.solve(best.point, math.inf)) is None:
+            if self._stopped or (trial := self._master.solve(best.point, math.inf, refine=self._refines)) is None:
                 break
-            gap = self._gap(best.value)
+            gap, self._marginal_values = self._gap(best.value), self._master.marginal_values(trial.point.quantities)
             self._evaluate(
                 trial.point,
                 0.01 * gap,
@@ -263,4 +308,10 @@ def _repeats(last: MasterSolution, trial: MasterSolution, master: Master) -> boo
     """Whether the last cut changed nothing, which is where the solver's precision ends."""
     moved = np.abs(trial.point.quantities - last.point.quantities) / master.units
     shifted = abs(trial.point.threshold - last.point.threshold) / master.money
-    return max(moved.max(initial=0), shifted) < 1e-11 and last.bound - trial.bound < 1e-13 * master.money
+    return max(moved.max(initial=0), shifted) < 1e-14 and last.bound - trial.bound < _PRECISION * master.money
+
+
+def _tidied(quantity: float) -> float:
+    """Shed the solver's rounding error, so that an order of 23 reads as 23. Any other digit may matter."""
+    short = float(f"{quantity:.10g}")
+    return short if abs(short - quantity) <= 1e-12 * quantity else quantity

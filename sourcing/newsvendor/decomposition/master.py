@@ -57,6 +57,7 @@ class _Row:
     limit: float
     scale: float
     errors: Mapping[int, Floats]
+    slopes: Floats
 
 
 class Master:
@@ -85,7 +86,7 @@ class Master:
         self._fixed_rows = self._add_fixed_rows()
         self._rows: list[_Row] = []
         self._last_binding: Integers = np.zeros(0, dtype=int)
-        self.solves = 0
+        self._duals, self.solves = np.zeros(0), 0
 
     def enter(self, box: Box) -> None:
         """Work within this box from now on."""
@@ -119,14 +120,14 @@ class Master:
             row[self._output_columns], row[self._capacitated] = row[self._capacitated], 0
             limit = cut.value + float(row @ self._columns(cut.point.quantities, cut.point.threshold))
             row[cut.part + self._values[0]] = self.money / _MONEY_IN_PROGRAM
-            rows.append(_Row(limit, _MONEY_IN_PROGRAM / max(self.money, np.abs(row).max()), cut.errors))
+            rows.append(_Row(limit, _MONEY_IN_PROGRAM / max(self.money, np.abs(row).max()), cut.errors, cut.slopes))
         limits = np.array([row.limit for row in rows]) + self.corrections([cut.errors for cut in cuts]).sum(axis=1)
         scales = np.array([row.scale for row in rows])
         self._program.add_rows(matrix * scales[:, None], limits * scales)
         self._rows += rows
         self._last_binding = np.append(self._last_binding, np.full(len(rows), self.solves))
 
-    def solve(self, centre: Point, radius: float) -> MasterSolution | None:
+    def solve(self, centre: Point, radius: float, *, refine: bool = False) -> MasterSolution | None:
         """The best point within `radius` typical quantities of the centre; None if there is none."""
         box = self.box
         low = np.clip(centre.quantities - radius * self.units, box.low, box.high)
@@ -142,7 +143,10 @@ class Master:
         self.solves += 1
         if solution.status != "optimal":
             return None
-        self._last_binding[solution.duals[self._fixed_rows :] != 0] = self.solves
+        if refine:
+            solution = self._program.refined(solution, lower, upper)
+        self._duals = solution.duals[self._fixed_rows :]
+        self._last_binding[self._duals != 0] = self.solves
         point = self._point(solution.values, low, high)
         quantities, margin = point.quantities, 1e-9 * self.units
         confined = ((quantities <= low + margin) & (low > box.low)) | (
@@ -151,6 +155,20 @@ class Master:
         held = 0 < reach * (1 - 1e-9) <= abs(point.threshold - centre.threshold) and radius < _WIDEST_THRESHOLD
         bound = solution.objective * self.money / _MONEY_IN_PROGRAM
         return MasterSolution(point, bound, float(self._costs @ solution.values), bool(confined.any() or held))
+
+    def marginal_values(self, quantities: Floats) -> Floats:
+        """Right after a solve: what one more unit of each source would gain, once the others have adjusted.
+
+        The cuts' duals give this far more exactly than a difference of two objectives would.
+        """
+        rows = [(self._rows[index], self._duals[index]) for index in np.flatnonzero(self._duals).tolist()]
+        slopes = sum((dual * row.scale * row.slopes for row, dual in rows), np.zeros(len(quantities)))
+        for source, output in self._outputs.items():
+            slopes[source] *= output.reach[output.step(quantities[source])]
+        contract = self._contract
+        return slopes * self.money / _MONEY_IN_PROGRAM - np.append(
+            contract.suppliers.order_cost, contract.backups.reservation_cost
+        )
 
     def _columns(self, quantities: Floats, threshold: float) -> Floats:
         columns = np.zeros(self._width)
@@ -163,7 +181,7 @@ class Master:
         quantities = columns[: self._threshold] * self.units
         for column, (source, output) in zip(self._output_columns, self._outputs.items(), strict=True):
             quantities[source] = min(quantities[source], output.order_for(columns[column] * self.units[source]))
-        quantities[quantities < 1e-12 * self.units] = 0
+        quantities[quantities < 1e-14 * self.units] = 0
         if self._contract.integer:
             whole = quantities.round()
             quantities = np.where(np.abs(quantities - whole) < 1e-10 * np.maximum(self.units, 100), whole, quantities)

@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sourcing.laws.numerics import Continuous
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
-from sourcing.newsvendor.recourse.valuation import plain_lagrangians, value
+from sourcing.newsvendor.model.ranges import Box, limits_by_part, typical_quantities
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+
+# The first quantity forced, as a share of a typical one, and the factor by which it then shrinks.
+_FIRST_STEP, _SHRINK, _MOST_STEPS = 1e-3, 16, 8
+# The way there counts as straight if its mean slope is this close to the last: on a sample, and on listed scenarios.
+_STRAIGHT, _STRAIGHT_EXACT = 2e-3, 1e-8
+# A small step's gain must stand out from the solves' own gaps, and from rounding.
+_LOOSEST, _ROUNDING = 1e-8, 1e-14
 
 
 def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan, source: int) -> float:
@@ -23,41 +28,75 @@ def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan
     ):
         return math.nan
     if first_order is None:
-        return _from_scenarios(saa, plan, source)
+        part = next(part for part in contract.parts() if source in contract.sources(part))
+        own = SampleAverage.of_contract(contract.only(part), saa.uncertainty.only(part.products), saa.options)
+        return _from_scenarios(own, plan.only(part), contract.sources(part).tolist().index(source))
     gain = first_order.first_unit(source, plan)
     paid_on_delivery = is_supplier and not suppliers.paid_on_order[source]
     return float(contract.budget_use[source] + gain / (suppliers.mean_rate[source] if paid_on_delivery else 1))
 
 
 def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:
-    """Force a little onto the source. Discrete demand has kinks, so there the rest must adjust to it."""
-    contract, scenarios = saa.contract, saa.scenarios
-    everything = Box.up_to(useful_limits(contract, scenarios))
-    tolerance = min(saa.tolerance, 1e-9)
-    without = optimise(contract, scenarios, tolerance, everything.narrowed(source, 0, 0), plan)
-    is_smooth = all(isinstance(law, Continuous) for law in saa.uncertainty.each("demand"))
-    little = typical_quantities(contract)[source] * (1e-6 if scenarios.exact else 1e-4 if is_smooth else 1e-3)
-    step = little * (np.arange(len(everything.low)) == source)
-    forced = contract.plan(without.plan.quantities + step)
-    if is_smooth:
-        samples, lagrangians = list(saa.fresh(samples=4)), plain_lagrangians(contract)
-        gain = (
-            value(contract, samples, forced, lagrangians).objective
-            - value(contract, samples, without.plan, lagrangians).objective
+    """Force a little onto the source, and let the rest adjust. Less is forced until no kink lies on the way."""
+    saa, without = _without(saa, plan, source)
+    contract, tolerance = saa.contract, min(saa.tolerance, _LOOSEST)
+    limits, only = limits_by_part(contract, saa.scenarios), np.arange(len(plan.quantities)) == source
+    quantity = min(_FIRST_STEP * _smallest_use(contract, source), contract.stated_limits[source])
+    for _ in range(_MOST_STEPS):
+        step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
+        forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits), only), start)
+        gain, units = forced.marginal_values[source] * quantity, _units_paid(saa, forced.plan, source)
+        cost = float(contract.budget_use[source] + gain / units)
+        moved = (forced.plan.quantities - start.quantities).sum()
+        noise = sum(
+            each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
+            for each in (forced, without)
         )
-    else:
-        box = Box(step, np.where(step > 0, step, everything.high), step > 0)
-        gain = optimise(contract, scenarios, tolerance, box, forced).value - without.value
-    cost = contract.budget_use[source] + gain / _units_paid(saa, forced, source)
+        if abs(forced.value - without.value - gain - contract.tie_break * moved) <= noise + abs(cost) * units * (
+            _STRAIGHT_EXACT if saa.exact else _STRAIGHT
+        ):
+            break
+        quantity /= _SHRINK
     return _past_any_jump(saa, source, max(cost, 0), without.value) if contract.suppliers.linked.any() else cost
+
+
+def _without(saa: SampleAverage, plan: Plan, source: int) -> tuple[SampleAverage, Optimum]:
+    """The best plan that does not use the source, on samples that reach the outcomes which then matter."""
+
+    def solved(start: Plan) -> Optimum:
+        box = Box.up_to(limits_by_part(saa.contract, saa.scenarios)).narrowed(source, 0, 0)
+        return optimise(saa.contract, saa.scenarios, min(saa.tolerance, _LOOSEST), box, start)
+
+    optimum = solved(plan)
+    for _ in range(2):
+        if (adapted := saa.adapted(optimum.plan, optimum.lagrangians)) is not saa:
+            saa = adapted
+            optimum = solved(optimum.plan)
+        else:
+            break
+    return saa, optimum
+
+
+def _smallest_use(contract: Contract, source: int) -> float:
+    """A backup's first unit may go to the smallest product that it serves."""
+    if (backup := source - len(contract.suppliers)) < 0:
+        return float(typical_quantities(contract)[source])
+    return float(
+        contract.unit_quantity.min(
+            where=np.isfinite(contract.usable_cost[backup]), initial=contract.unit_quantity.max()
+        )
+    )
 
 
 def _past_any_jump(saa: SampleAverage, source: int, cost: float, value_without: float) -> float:
     """With a linked capacity a large order can pay where a small one does not (Dinkelbach's iteration)."""
-    for _ in range(10):
+    for _ in range(_MOST_STEPS):
         best = optimise(with_cost(saa.contract, source, cost), saa.scenarios, saa.tolerance)
         gain = best.value - value_without
-        if gain <= max(10 * saa.tolerance, 1e-9) * saa.contract.unit_money or not best.plan.quantities[source]:
+        if (
+            gain <= max(10 * saa.tolerance, 1e-9) * max(saa.contract.unit_money, abs(value_without))
+            or not best.plan.quantities[source]
+        ):
             break
         cost += gain / _units_paid(saa, best.plan, source)
     return cost
@@ -74,7 +113,7 @@ def with_cost(contract: Contract, source: int, cost: float) -> Contract:
 
 
 def _units_paid(saa: SampleAverage, plan: Plan, source: int) -> float:
-    suppliers, scenarios = saa.contract.suppliers, saa.scenarios
+    suppliers, scenarios = saa.contract.suppliers, saa.scenarios[0]
     if source >= len(suppliers) or suppliers.paid_on_order[source]:
         return float(plan.quantities[source])
     return float(scenarios.deliveries(plan.orders)[source] @ scenarios.node_weights) or math.nan

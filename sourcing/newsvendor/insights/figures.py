@@ -7,107 +7,139 @@ from functools import partial
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
-from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError
+from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, TimeLimitError
 from sourcing.frame.metrics import Insights, Metrics
+from sourcing.laws.numerics import EDGE
 from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.insights.critical import critical_cost
-from sourcing.newsvendor.insights.wait_and_see import wait_and_see_profit
+from sourcing.newsvendor.insights.differences import Estimate, mean_difference, profits_of
+from sourcing.newsvendor.insights.wait_and_see import value_of_information
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.valuation import plain_lagrangians
+from sourcing.newsvendor.recourse.valuation import margin_of_error
+from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.search import best_plan
 from sourcing.newsvendor.solving.solution import Solution
 
-# In the units of `Optimum.effort`: a few seconds' work.
-_ALWAYS_AFFORDABLE = 4e8
+# In the units of `Optimum.effort`: a few seconds' work, and the least that any solve costs.
+_ALWAYS_AFFORDABLE, _OVERHEAD = 4e8, 1e7
+_FEW_SOURCES = 5
+# A figure whose margin of error is a larger share of it gets a warning.
+_ROUGH = 0.05
 
 
 def metrics_of(case: NewsvendorCase, solution: Solution) -> Metrics:
     """The solution's figures, and the insights, which wait until one is asked for."""
     wanted = case.options.insights and solution.effort is not None and solution.status == "optimal"
-    later = partial(insights, case, solution.plan, solution.objective, solution.effort or 0) if wanted else None
+    later = partial(insights, case, solution) if wanted else None
     return Metrics(solution.metrics, later)
 
 
-def insights(case: NewsvendorCase, plan: Plan, objective: float, effort: float) -> Insights:
+def insights(case: NewsvendorCase, solution: Solution) -> Insights:
     """Each figure is worked out on its own, so that one that fails or runs out of time costs no other."""
-    wanted, warnings = _Insights(SampleAverage.of(case), plan, objective).wanted(effort)
-    figures, late = {}, []
-    for name, compute in wanted.items():
+    work, figures, late = _Insights(SampleAverage.of(case), solution), {}, []
+    for name, compute in work.wanted().items():
         progress(f"working out {name}")
         try:
             if out_of_time():
                 raise TimeLimitError
-            figure = compute()
+            figure = work.vouched(name, compute())
+            if out_of_time():
+                raise TimeLimitError
+            figures[name] = max(figure, 0.0)
         except InfeasibleError:
             continue
         except TimeLimitError:
             late.append(name)
         except SourcingError as error:
-            warnings.append(f"`{name}` is left out: {error}")
-        else:
-            if out_of_time():
-                late.append(name)
-            else:
-                figures[name] = max(figure, 0.0)
+            work.warnings.append(f"`{name}` is left out: {error}")
     if late:
-        warnings.append(f"time ran out before `{late[0]}` and the figures after it; raise `solve.time_limit`.")
-    return Insights(figures, warnings)
+        work.warnings.append(f"time ran out before `{late[0]}` and the figures after it; raise `solve.time_limit`.")
+    return Insights(figures, work.warnings)
 
 
 class _Insights:
-    def __init__(self, saa: SampleAverage, plan: Plan, objective: float) -> None:
-        self._saa, self._plan, self._objective = saa, plan, objective
+    def __init__(self, saa: SampleAverage, solution: Solution) -> None:
+        self._saa, self._solution, self.warnings = saa, solution, list[str]()
         first_order = FirstOrder(saa.contract, saa.uncertainty)
-        suits = first_order.is_quick or saa.options.method == "kkt"
-        self._first_order = first_order if suits else None
+        self._first_order = first_order if first_order.is_quick or saa.options.method == "kkt" else None
 
-    def wanted(self, effort: float) -> tuple[dict[str, Callable[[], float]], list[str]]:
-        saa, contract = self._saa, self._saa.contract
-        wanted: dict[str, Callable[[], float]] = {"value_of_backup": self._value_of_backup}
+    def wanted(self) -> dict[str, Callable[[], Estimate]]:
+        saa, contract, solution = self._saa, self._saa.contract, self._solution
+        wanted: dict[str, Callable[[], Estimate]] = {"value_of_backup": self._value_of_backup}
         if contract.cvar_weight or contract.has_targets:
-            return wanted, []
-        wanted["value_of_stochastic_solution"] = self._value_of_stochastic_solution
-        wanted["value_of_perfect_information"] = lambda: wait_and_see_profit(saa) - self._objective
+            return wanted
+        wanted["value_of_stochastic_solution"] = lambda: self._gain_over(self._mean_value_plan())
+        wanted["value_of_perfect_information"] = partial(value_of_information, saa, solution.plan, solution.scale)
         if contract.has_integers or math.isfinite(contract.budget):
-            return wanted, []
+            return wanted
         sources = len(contract.source_names)
-        if self._first_order is None and sources > 5 and (effort + 1e7) * sources > _ALWAYS_AFFORDABLE:
-            return wanted, [
+        effort = ((solution.effort or 0) / len(saa.parts) + _OVERHEAD) * sources
+        if self._first_order is None and sources > _FEW_SOURCES and effort > _ALWAYS_AFFORDABLE:
+            self.warnings.append(
                 f"the critical costs are left out, as they take {sources} more solves; sweep a cost instead."
-            ]
+            )
+            return wanted
         names = [f"critical_cost_{name}" for name in contract.suppliers.names]
         names += [f"critical_reservation_cost_{name}" for name in contract.backups.names]
-        return wanted | {
-            name: partial(critical_cost, saa, self._first_order, self._plan, source)
-            for source, name in enumerate(names)
-        }, []
+        return wanted | {name: partial(self._critical_cost, source) for source, name in enumerate(names)}
 
-    def _value_of_backup(self) -> float:
-        contract = self._saa.contract
-        if not self._plan.reservations.any():
-            return 0.0
+    def vouched(self, name: str, estimate: Estimate) -> float:
+        """The figure, unless sampling leaves it less certain than the check would allow."""
+        tolerance, size = self._saa.options.check_tolerance, abs(estimate.mean)
+        if estimate.margin > 2 * tolerance * max(FIGURE_TOLERANCE * size, self._solution.scale):
+            raise SolverError(f"sampling leaves it uncertain by about {estimate.margin:.2g}.")
+        if estimate.margin > max(_ROUGH * size, 0.1 * tolerance * self._solution.scale):
+            self.warnings.append(f"sampling leaves `{name}` uncertain by about {estimate.margin:.2g}.")
+        return estimate.mean
+
+    def _critical_cost(self, source: int) -> Estimate:
+        return Estimate(critical_cost(self._saa, self._first_order, self._solution.plan, source))
+
+    def _value_of_backup(self) -> Estimate:
+        contract, solution = self._saa.contract, self._solution
+        if not solution.plan.reservations.any():
+            return Estimate(0)
         if self._first_order:
             backups = range(len(contract.suppliers), len(contract.source_names))
-            return self._objective - self._first_order.optimum(without=backups).objective
-        _, valuation = self._saa.with_contract(replace(contract, backups=contract.backups[:0])).best()
-        return self._objective - valuation.objective
+            return self._gain_over(self._first_order.optimum(without=backups).plan)
+        found = best_plan(self._saa.with_contract(replace(contract, backups=contract.backups[:0])))
+        if contract.cvar_weight or contract.has_targets:
+            return Estimate(
+                solution.objective - found.valuation.objective, float(margin_of_error(found.valuation.objectives))
+            )
+        return self._gain_over(Plan(found.optimum.plan.orders, np.zeros(len(contract.backups))))
 
-    def _value_of_stochastic_solution(self) -> float:
-        saa, means = self._saa, self._saa.uncertainty.means
-        rate = (1 - means("disruption")) * means("yield_rate")
-        average = Scenarios(
-            rate[:, None],
-            means("capacity")[:, None],
-            means("demand")[:, None, None],
-            np.ones(1),
-            np.ones((1, 1)),
-            exact=True,
+    def _mean_value_plan(self) -> Plan:
+        """The best plan were everything at its mean. A reservation that is free is kept in full."""
+        contract, uncertainty, backups = self._saa.contract, self._saa.uncertainty, self._saa.contract.backups
+        rate = (1 - uncertainty.means("disruption")) * uncertainty.means("yield_rate")
+        tables = rate[:, None], uncertainty.means("capacity")[:, None], uncertainty.means("demand")[:, None, None]
+        average = Scenarios(*tables, np.ones(1), np.ones((1, 1)), exact=True)
+        plan = optimise(contract, average.by_part(contract), 1e-13).plan
+        ample = np.isfinite(contract.usable_cost) @ [law.at(np.array([EDGE]))[0] for law in uncertainty.each("demand")]
+        free = np.maximum(plan.reservations, np.minimum(backups.max_reservation, ample + contract.integer))
+        return Plan(
+            plan.orders,
+            np.where(backups.reservation_cost == 0, np.floor(free) if contract.integer else free, plan.reservations),
         )
-        plan = optimise(saa.contract, average, 1e-13).plan
-        if self._first_order:
-            return self._objective - self._first_order.assess(plan).figures.profit
-        return self._objective - saa.value(plan, plain_lagrangians(saa.contract)).objective
+
+    def _gain_over(self, other: Plan) -> Estimate:
+        """What our plan earns beyond another, with both valued alike so that their errors cancel."""
+        plan, total = self._solution.plan, Estimate(0)
+        if first_order := self._first_order:
+            return Estimate(first_order.optimum(plan).objective - first_order.assess(other).figures.profit)
+        for part, samples in zip(self._saa.contract.parts(), self._saa.parts, strict=True):
+            if (plan.only(part).quantities != other.only(part).quantities).any():
+                gain = partial(_profit_beyond, samples.contract, plan.only(part), other.only(part))
+                total += mean_difference(samples, gain, self._solution.scale, samples.fresh_size)
+        return total
+
+
+def _profit_beyond(contract: Contract, plan: Plan, other: Plan, scenarios: Scenarios) -> Floats:
+    return profits_of(contract, plan, scenarios) - profits_of(contract, other, scenarios)

@@ -9,52 +9,78 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import SolverError
 from sourcing.newsvendor.decomposition.l_shaped import optimise
-from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.insights.differences import Estimate, mean_difference, profits_of
+from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.uncertainty import is_constant
+from sourcing.newsvendor.model.uncertainty import Uncertainty
+from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
-from sourcing.newsvendor.scenarios.sampling import Sampler, Size
-from sourcing.newsvendor.solving.sample_average import VALUING, SampleAverage
+from sourcing.newsvendor.recourse.valuation import margin_of_error
+from sourcing.newsvendor.scenarios.sampling import Size
+from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.samples import FRESH_SAMPLES, VALUING, Samples
 
 _MOST_SEPARATE_SOLVES = 400
-_MOST_WORK = 2**26
-_HIGHEST_PRICE = 1e6
+# Scenarios times the work in each: a few seconds.
+_MOST_WORK = 2**27
+# The points of one sample, at the outset, and the most combinations that are listed instead.
+_SAMPLE_SIZES, _MOST_LISTED = (128, 4096), 2**17
 
 
-def wait_and_see_profit(saa: SampleAverage) -> float:
-    """Infinite if some scenario has no best plan."""
-    contract = saa.contract
-    shared = _shared_limits(contract)
-    switches = np.bincount(contract.suppliers.product, contract.suppliers.switched).max(initial=0)
-    width = len(contract.products) * (1 + len(contract.backups)) + len(contract.suppliers)
-    work = width * 2 ** min(int(switches), 30) * (1 + 16 * len(shared))
-    laws = sum(not is_constant(law) for law in saa.uncertainty.laws.values())
-    most = 2**17 if saa.uncertainty.is_listable else 0
-    count = 2 ** int(np.clip(math.log2(_MOST_WORK / work), 10, min(11 + 2 * laws, 17)))
-    sampler = Sampler(saa.uncertainty, saa.options.seed, tree=False, backups=len(contract.backups))
-    scenarios = sampler.draw(Size(count, max(count, min(most, _MOST_WORK // work))), VALUING)
-    scenarios = replace(
-        scenarios, demand=np.broadcast_to(scenarios.demand, (len(contract.products), scenarios.nodes, 1))
-    )
-    if _has_endless_gain(contract, scenarios):
-        return math.inf
-    if not (contract.integer or (switches and shared)) and work * scenarios.count <= 4 * _MOST_WORK:
-        return float(_WaitAndSee(contract, scenarios, shared).profits() @ scenarios.node_weights)
-    if not scenarios.exact or scenarios.count > _MOST_SEPARATE_SOLVES:
+def value_of_information(saa: SampleAverage, plan: Plan, scale: float) -> Estimate:
+    """The mean of what foresight would add to the plan's profit. Infinite if some scenario has no best plan."""
+    total, contract = Estimate(0), saa.contract
+    for part in contract.parts(coupled=math.isfinite(contract.budget)):
+        own, uncertainty = contract.only(part), saa.uncertainty.only(part.products)
+        total += _of_part(SampleAverage.of_contract(own, uncertainty, saa.options), plan.only(part), scale)
+    return total
+
+
+def _of_part(saa: SampleAverage, plan: Plan, scale: float) -> Estimate:
+    """A purchase before demand needs a tree, which foresight does not. There the plan's value is a constant."""
+    contract, suppliers = saa.contract, saa.contract.suppliers
+    flat = replace(contract, backups=replace(contract.backups, early=contract.backups.early & False))
+    samples = Samples.of(flat, saa.uncertainty, saa.options)
+    switches = np.bincount(suppliers.product, suppliers.switched).max(initial=0)
+    width = len(contract.products) * (1 + len(contract.backups)) + len(suppliers)
+    most = _MOST_WORK / (width * 2 ** min(int(switches), 30) * (1 + 16 * len(shared := _shared_limits(contract))))
+    count = 2 ** int(math.log2(np.clip(most / 32, *_SAMPLE_SIZES)))
+    size = Size(count, max(count, int(min(_MOST_LISTED, most))) if samples.sampler.uncertainty.is_listable else count)
+    is_closed_form = not (contract.integer or (switches and shared)) and FRESH_SAMPLES * count <= 2 * most
+    first = samples.draw(size, VALUING)
+    if _has_endless_gain(contract, saa.uncertainty):
+        return Estimate(math.inf)
+    if not is_closed_form and (not first.exact or first.count > _MOST_SEPARATE_SOLVES):
         raise SolverError("it would take an integer program for each of many scenarios.")
-    profits = [_profit_in(contract, scenarios, node) for node in range(scenarios.nodes)]
-    return float(scenarios.node_weights @ profits)
+    ours = Estimate(0)
+    if contract.buys_early:
+        lagrangians = plain_lagrangians(contract)
+        valuation = saa.adapted(plan, lagrangians).value(plan, lagrangians)
+        ours = Estimate(valuation.objective, float(margin_of_error(valuation.objectives)))
+
+    def gain(scenarios: Scenarios) -> Floats:
+        known = replace(
+            scenarios, demand=np.broadcast_to(scenarios.demand, (len(contract.products), scenarios.nodes, 1))
+        )
+        if is_closed_form:
+            best = _WaitAndSee(contract, known, shared).profits()
+        else:
+            best = np.array([_profit_in(contract, known, node) for node in range(known.nodes)])
+        return best[:, None] - (ours.mean if contract.buys_early else profits_of(contract, plan, scenarios))
+
+    return mean_difference(samples, gain, scale, size, most) + Estimate(0, ours.margin)
 
 
-def _has_endless_gain(contract: Contract, scenarios: Scenarios) -> bool:
+def _has_endless_gain(contract: Contract, uncertainty: Uncertainty) -> bool:
     """A lucky yield can make salvage worth more than an order that is paid for in advance."""
     suppliers = contract.suppliers
     open_ended = suppliers.paid_on_order & ~suppliers.capacitated & np.isinf(contract.stated_limits[: len(suppliers)])
-    return bool(
-        (
-            open_ended & (contract.products.salvage[suppliers.product] * scenarios.rate.max(axis=1) > suppliers.cost)
-        ).any()
-    )
+    luckiest = [
+        law.top if down.bottom == 0 else 0
+        for law, down in zip(*map(uncertainty.each, ("yield_rate", "disruption")), strict=True)
+    ]
+    salvage = contract.products.salvage[suppliers.product]
+    return bool((open_ended & (salvage > 0) & (np.where(salvage > 0, luckiest, 0) * salvage > suppliers.cost)).any())
 
 
 def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
@@ -67,7 +93,7 @@ def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
         exact=True,
     )
     suppliers = replace(contract.suppliers, mean_rate=known.rate[:, 0] * (1 - 1e-9))
-    return optimise(replace(contract, suppliers=suppliers), known, 1e-9).value
+    return optimise(replace(contract, suppliers=suppliers), known.by_part(contract), 1e-13).value
 
 
 def _shared_limits(contract: Contract) -> list[tuple[Floats, float]]:
@@ -105,8 +131,14 @@ class _WaitAndSee:
         rows, limits, money = np.arange(self._scenarios.nodes), len(self._use), self._contract.unit_money
         if not limits:
             return -self._at_prices(np.zeros((len(rows), 0)), rows).values * money
-        start, highest = np.zeros((len(rows), limits)), np.full(limits, _HIGHEST_PRICE)
-        return -maximise_each(self._at_prices, start, np.arange(limits), highest, gap=1e-9, tilt=1e-14).values * money
+        start, highest = np.zeros((len(rows), limits)), self._highest_prices() / money
+        return -maximise_each(self._at_prices, start, np.arange(limits), highest, gap=1e-12, tilt=1e-14).values * money
+
+    def _highest_prices(self) -> Floats:
+        """At these prices no source could repay its use of a limit."""
+        contract = self._contract
+        most = 2 * contract.products.worth.max() * self._scenarios.rate.max(initial=1)
+        return most / self._use.min(axis=1, initial=math.inf, where=self._use > 0)
 
     def _at_prices(self, prices: Floats, rows: Integers) -> Tangents:
         """Minus the best profit when each shared limit is for sale at a price, with its slopes in them."""

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sourcing.core.arrays import Floats, Integers
 from sourcing.laws.numerics import Continuous, Finite
 from sourcing.newsvendor.kkt.conditions import Assessment, Conditions
 from sourcing.newsvendor.kkt.one_product import OneProduct
@@ -15,7 +14,7 @@ from sourcing.newsvendor.kkt.quadrature import Curve, Fineness, Source
 from sourcing.newsvendor.kkt.roots import Root, RootFinder
 from sourcing.newsvendor.kkt.two_products import TwoProducts
 from sourcing.newsvendor.model.contract import Contract, Part, Plan
-from sourcing.newsvendor.model.figures import Figures
+from sourcing.newsvendor.model.figures import Figures, gathered
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.model.uncertainty import Uncertainty
@@ -91,22 +90,19 @@ class FirstOrder:
         finder = RootFinder(conditions, typical_quantities(conditions.contract), limits)
         return finder.solve(start.quantities[sources] if start else None)
 
-    def assess(self, plan: Plan) -> Assessment:
-        contract, parts = self._contract, self._parts
-        found = [
-            each.assess(plan.quantities[contract.sources(part)])
-            for part, each in zip(parts, self._conditions, strict=True)
+    def assess_parts(self, plan: Plan) -> list[Assessment]:
+        return [
+            each.assess(plan.only(part).quantities) for part, each in zip(self._parts, self._conditions, strict=True)
         ]
-        figures = [assessment.figures for assessment in found]
-        products, sources = [part.products for part in parts], [contract.sources(part) for part in parts]
-        together = Figures(
-            profit=sum(each.profit for each in figures),
-            any_stockout=1 - math.prod(1 - each.any_stockout for each in figures),
-            delivered=_gathered([part.suppliers for part in parts], figures, "delivered"),
-            bought=_gathered([part.backups for part in parts], figures, "bought"),
-            **{name: _gathered(products, figures, name) for name in ("sold", "shortage", "leftover", "stockout")},
+
+    def assess(self, plan: Plan) -> Assessment:
+        contract, parts, found = self._contract, self._parts, self.assess_parts(plan)
+        sources = [contract.sources(part) for part in parts]
+        return Assessment(
+            Figures.of_parts(parts, [each.figures for each in found]),
+            gathered(sources, [each.slopes for each in found]),
+            gathered(sources, [each.conditions for each in found]),
         )
-        return Assessment(together, _gathered(sources, found, "slopes"), _gathered(sources, found, "conditions"))
 
     @cached_property
     def _sources(self) -> list[Source]:
@@ -152,8 +148,3 @@ def _is_smooth(law: Finite | Continuous) -> bool:
         return False
     low, high = law.at(np.array([-3.0, 3.0]))
     return bool(high - low > 1e-9 * high and law.mean > 0)
-
-
-def _gathered(positions: Sequence[Integers], records: Sequence[object], name: str) -> Floats:
-    """One array from the same field of each part's record."""
-    return np.concatenate([getattr(record, name) for record in records])[np.argsort(np.concatenate(positions))]

@@ -13,9 +13,13 @@ from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import UnboundedError
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.keys import Backup, Decision, Product, Supplier
+from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 Names = NDArray[np.object_]
+
+# As a share of a price: well above the solver's tolerance, and well below any difference that matters.
+_TIE_BREAK = 1e-8
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,9 @@ class Plan:
     def quantities(self) -> Floats:
         """Orders, then reservations: the order in which sources are numbered."""
         return np.concatenate([self.orders, self.reservations])
+
+    def only(self, part: "Part") -> "Plan":
+        return Plan(self.orders[part.suppliers], self.reservations[part.backups])
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,10 @@ class _Table:
 
 @dataclass(frozen=True)
 class Products(_Table):
-    """`allowance` is the expected shortage that `min_fill_rate` allows; infinite without one."""
+    """`allowance` is the expected shortage that `min_fill_rate` allows; infinite without one.
+
+    `group` labels the random quantities that demand depends on.
+    """
 
     price: Floats
     penalty: Floats
@@ -52,6 +62,7 @@ class Products(_Table):
     initial_stock: Floats
     mean_demand: Floats
     allowance: Floats
+    group: Integers
 
     @property
     def worth(self) -> Floats:
@@ -61,7 +72,10 @@ class Products(_Table):
 
 @dataclass(frozen=True)
 class Suppliers(_Table):
-    """`top` is the top of the capacity's range. A `linked` capacity depends on something else."""
+    """`top` is the top of the capacity's range. A `linked` capacity depends on something else.
+
+    `groups[j]` labels its yield rate, capacity and disruption, as `Products.group` does demand.
+    """
 
     product: Integers
     cost: Floats
@@ -73,6 +87,7 @@ class Suppliers(_Table):
     top: Floats
     capacitated: Flags
     linked: Flags
+    groups: Integers
 
     @property
     def delivery_cost(self) -> Floats:
@@ -105,6 +120,10 @@ class Part:
     products: Integers
     suppliers: Integers
     backups: Integers
+
+    def alone(self) -> "Part":
+        """The same part, numbered as in a contract of its own."""
+        return Part(*(np.arange(len(members)) for members in (self.products, self.suppliers, self.backups)))
 
     def containing(self, inner: "Part") -> "Part":
         """A part of this part, numbered as in the whole contract."""
@@ -146,6 +165,16 @@ class Contract:
         """Whether the plan has choices of yes or no, or of whole numbers."""
         return self.integer or bool(self.suppliers.switched.any())
 
+    @property
+    def buys_early(self) -> bool:
+        """Whether anything could be bought before demand, which makes the scenarios a tree."""
+        return bool(np.isfinite(self.usable_cost[self.backups.early]).any())
+
+    @property
+    def searches(self) -> bool:
+        """Whether purchases before demand have no closed form, which makes every valuation slow."""
+        return self.buys_early and bool(self.cvar_weight or np.isfinite(self.usable_cost[~self.backups.early]).any())
+
     def plan(self, quantities: Floats) -> Plan:
         return Plan(quantities[: len(self.suppliers)], quantities[len(self.suppliers) :])
 
@@ -178,14 +207,20 @@ class Contract:
 
     @cached_property
     def unit_price(self) -> Floats:
-        """A typical price of each product. Its costs count only if they must be paid, or nothing else is."""
+        """A typical price of each product: money that really changes hands.
+
+        A penalty counts only where nothing else does, since a good plan seldom pays it. A cost counts only as far
+        as it could be worth paying, unless a fill rate forces it.
+        """
         products = self.products
         exercised = self.backups.exercise_cost + self.backups.reservation_cost[:, None]
-        cheapest = exercised.min(axis=0, initial=math.inf)
-        np.minimum.at(cheapest, self.suppliers.product, self.suppliers.cost)
-        selling = np.maximum(products.worth, -products.salvage)
-        forced = np.isfinite(cheapest) & (np.isfinite(products.allowance) | (selling == 0))
-        typical = np.maximum(selling, np.where(forced, cheapest, 0))
+        cheapest = np.where(exercised > 0, exercised, math.inf).min(axis=0, initial=math.inf)
+        np.minimum.at(
+            cheapest, self.suppliers.product, np.where(self.suppliers.cost > 0, self.suppliers.cost, math.inf)
+        )
+        paid = np.where(np.isfinite(products.allowance), cheapest, np.minimum(cheapest, products.worth))
+        typical = np.max([products.price, np.abs(products.salvage), np.where(np.isfinite(cheapest), paid, 0)], axis=0)
+        typical = np.where(typical > 0, typical, products.worth)
         return np.where(typical > 0, typical, typical.max() or 1)
 
     @cached_property
@@ -196,7 +231,8 @@ class Contract:
     def tie_break(self) -> float:
         """A charge on every unit of the plan, just enough to make the smallest of equal plans win."""
         rates = self.suppliers.mean_rate
-        return float(1e-8 * self.unit_price.min() * rates.min(initial=1, where=rates > 0))
+        price = min(self.unit_price.min(), 100 * self.budget_use.min(initial=math.inf, where=self.budget_use > 0))
+        return float(_TIE_BREAK * price * rates.min(initial=1, where=rates > 0))
 
     @cached_property
     def usable_cost(self) -> Floats:
@@ -205,11 +241,19 @@ class Contract:
         return np.where((cost < products.worth) | np.isfinite(products.allowance), cost, math.inf)
 
     def parts(self, *, coupled: bool = False) -> list[Part]:
-        """The groups that share no backup; a single one if `coupled`, or under a risk weight."""
+        """The groups that share no backup; a single one if `coupled`, or under a risk weight.
+
+        A purchase before demand also joins the products whose deliveries tell it something about that demand.
+        """
         group = np.arange(len(self.products)) * (not coupled and self.cvar_weight == 0)
-        serves = np.isfinite(self.usable_cost)
-        for served in serves[serves.sum(axis=1) > 1]:
-            group[np.isin(group, group[served])] = group[served].min()
+        serves, suppliers = np.isfinite(self.usable_cost), self.suppliers
+        joined = [np.flatnonzero(served) for served in serves[serves.sum(axis=1) > 1]]
+        for product in np.flatnonzero(serves[self.backups.early].any(axis=0) & (self.products.group < 0)):
+            joined.append(
+                np.append(suppliers.product[(suppliers.groups == self.products.group[product]).any(axis=1)], product)
+            )
+        for products in joined:
+            group[np.isin(group, group[products])] = group[products].min()
         members = (group, group[self.suppliers.product], group[serves.argmax(axis=1)])
         return [Part(*(np.flatnonzero(of == label) for of in members)) for label in np.unique(group)]
 
@@ -281,6 +325,11 @@ def _names(tables: Sequence[Product | Supplier | Backup]) -> Names:
     return np.array([table.name for table in tables], dtype=object)
 
 
+def _labels(uncertainty: Uncertainty, kinds: Sequence[str]) -> Integers:
+    labels = uncertainty.groups()
+    return np.array([[labels[key] for key in uncertainty.keys(kind)] for kind in kinds], dtype=int).T
+
+
 def _products(case: NewsvendorCase, uncertainty: Uncertainty) -> Products:
     products, mean = case.products, uncertainty.means("demand")
     target = np.array([product.min_fill_rate or 0 for product in products])
@@ -290,21 +339,22 @@ def _products(case: NewsvendorCase, uncertainty: Uncertainty) -> Products:
         **{key: _column(products, key) for key in ("price", "salvage", "initial_stock")},
         mean_demand=mean,
         allowance=np.where((target > 0) & (mean > 0), (1 - target) * mean, math.inf),
+        group=_labels(uncertainty, ["demand"])[:, 0],
     )
 
 
 def _suppliers(case: NewsvendorCase, uncertainty: Uncertainty) -> Suppliers:
     suppliers = case.suppliers
-    position = {product.name: index for index, product in enumerate(case.products)}
     return Suppliers(
         _names(suppliers),
-        product=np.array([position.get(supplier.product or "", 0) for supplier in suppliers], dtype=int),
+        product=uncertainty.supplied,
         paid_on_order=np.array([supplier.pay_for == "ordered" for supplier in suppliers], dtype=bool),
         **{key: _column(suppliers, key) for key in ("cost", "fixed_cost", "min_order", "max_order")},
         mean_rate=uncertainty.mean_rate(),
         top=np.array([law.top for law in uncertainty.each("capacity")]),
         capacitated=np.isfinite(uncertainty.means("capacity")),
         linked=np.array([not uncertainty.is_independent(key) for key in uncertainty.keys("capacity")], dtype=bool),
+        groups=_labels(uncertainty, SUPPLY_KINDS),
     )
 
 

@@ -1,11 +1,18 @@
 """What a plan earns and does on average, however that was worked out."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
-from sourcing.newsvendor.model.contract import Contract, Names
+from sourcing.core.arrays import Floats, Integers
+from sourcing.newsvendor.model.contract import Contract, Names, Part
+
+SMALL_SHARE = 0.05
+"""Gaps are relative to the objective, or to this share of the money that changes hands if that is larger."""
+LEAST_SCALE = 1e-6
+"""Where no money moves at all, they are relative to this share of the contract's typical money."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,28 @@ class Figures:
     any_stockout: float
     delivered: Floats
     bought: Floats
+
+    @classmethod
+    def of_parts(cls, parts: Sequence[Part], figures: Sequence["Figures"]) -> "Figures":
+        """The whole contract's figures, where its parts are independent."""
+        products = [part.products for part in parts]
+        by_product = ("sold", "shortage", "leftover", "stockout")
+        with np.errstate(divide="ignore"):
+            all_in_stock = np.log1p([-min(each.any_stockout, 1) for each in figures]).sum()
+        return cls(
+            profit=sum(each.profit for each in figures),
+            any_stockout=-math.expm1(all_in_stock),
+            delivered=gathered([part.suppliers for part in parts], [each.delivered for each in figures]),
+            bought=gathered([part.backups for part in parts], [each.bought for each in figures]),
+            **{name: gathered(products, [getattr(each, name) for each in figures]) for name in by_product},
+        )
+
+    def gap_scale(self, contract: Contract, objective: float) -> float:
+        """What a gap is divided by. A penalty counts only as far as the plan pays it."""
+        products = contract.products
+        flows = products.price * self.sold, products.salvage * self.leftover, -products.penalty * self.shortage
+        turnover = float(np.abs(flows).sum() + abs(np.sum(flows) - self.profit))
+        return max(abs(objective), SMALL_SHARE * turnover, LEAST_SCALE * contract.unit_money)
 
     def metrics(self, contract: Contract, cvar: float) -> dict[str, float]:
         products, demand = contract.products.names, self.sold + self.shortage
@@ -37,6 +66,11 @@ class Figures:
             **_each("expected_backup_purchase", contract.backups.names, self.bought),
             **_each("expected_delivery", contract.suppliers.names, self.delivered),
         }
+
+
+def gathered(positions: Sequence[Integers], values: Sequence[Floats]) -> Floats:
+    """One array from each part's own."""
+    return np.concatenate(values)[np.argsort(np.concatenate(positions))]
 
 
 def _each(metric: str, names: Names, values: Floats) -> dict[str, float]:

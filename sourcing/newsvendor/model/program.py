@@ -6,6 +6,7 @@ with one outcome of demand. A purchase before demand belongs to the node, so it 
 
 import math
 from collections.abc import Callable
+from itertools import product as cartesian
 
 import numpy as np
 import pyomo.environ as pyo
@@ -15,6 +16,9 @@ from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
+
+ENDLESS = 1e4
+"""An order of this many typical quantities stands for one without end, where a constraint needs a bound."""
 
 
 def build_program(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> pyo.ConcreteModel:
@@ -49,6 +53,8 @@ class _Builder:
         self._add_purchases()
         self._add_sales()
         self._add_objective()
+        if scenarios.worst_case and not scenarios.exact:
+            self._add_worst_case(scenarios.worst_case)
 
     def _largest_orders(self, fixed: Plan | None) -> Floats:
         """Finite bounds for the constraints that need one, with room for clauses that ask for more."""
@@ -59,7 +65,9 @@ class _Builder:
             useful_limits(contract, self.scenarios)[:count],
             typical_quantities(contract)[:count],
         )
-        needed = np.where(contract.pays_as_salvage[:count], useful, np.minimum(useful, 1000 * typical))
+        needed = np.where(
+            contract.pays_as_salvage[:count] & np.isfinite(useful), useful, np.minimum(useful, ENDLESS * typical)
+        )
         roomy = np.maximum(np.maximum(needed, 10 * typical), contract.suppliers.min_order)
         return np.minimum(np.ceil(roomy) if contract.integer else roomy, contract.suppliers.max_order)
 
@@ -205,6 +213,23 @@ class _Builder:
             model.products, model.scenarios, rule=lambda _, i, s: model.sold[i, s] <= model.stock[i, s]
         )
         model.fill_rate = pyo.Constraint(list(products.names[np.isfinite(products.allowance)]), rule=fill_rate)
+
+    def _add_worst_case(self, worst: Scenarios) -> None:
+        """A fill rate of 1 must hold where no sample reaches."""
+        model, products, suppliers = self.model, self.contract.products, self.contract.suppliers
+        rows, pairs = range(worst.nodes), [(b, i) for b in self.backup for i in self.serves[b]]
+        model.made_at_worst = pyo.Var(model.suppliers, bounds=lambda _, j: _up_to(worst.capacity[self.supplier[j], 0]))
+        model.bought_at_worst = pyo.Var(pairs, rows, within=pyo.NonNegativeReals)
+        model.worst_case = pyo.ConstraintList()
+        for j in self.supplier:
+            model.worst_case.add(model.made_at_worst[j] <= model.order[j])
+        for row, b in cartesian(rows, self.backup):
+            model.worst_case.add(sum(model.bought_at_worst[b, i, row] for i in self.serves[b]) <= model.reserve[b])
+        for row, (i, index) in cartesian(rows, self.product.items()):
+            stock = _priced(worst.rate[:, row] * (suppliers.product == index), model.made_at_worst)
+            stock += sum(model.bought_at_worst[b, i, row] for b, served in pairs if served == i)
+            if not pyo.is_constant(stock):
+                model.worst_case.add(stock >= float(worst.demand[index, row, 0] - products.initial_stock[index]))
 
     def _profit(self, _: object, s: int) -> NumericValue:
         model, contract = self.model, self.contract

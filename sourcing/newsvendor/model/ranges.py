@@ -1,5 +1,6 @@
 """How large each order and reservation can usefully be, and how large it typically is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from sourcing.core.arrays import Flags, Floats
 from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.scenarios import Scenarios
 
-_WIDEST = 1e7
-_PROHIBITIVE = 1e9
+# HiGHS cannot hold figures further apart: a quantity over its typical size, and a cost over all that is at stake.
+_WIDEST, _PROHIBITIVE = 1e7, 1e9
 
 
 @dataclass(frozen=True)
@@ -43,14 +45,22 @@ def typical_quantities(contract: Contract) -> Floats:
     return np.concatenate([orders, np.where(served > 0, served, unit.max())])
 
 
+def limits_by_part(contract: Contract, scenarios: Sequence[Scenarios]) -> Floats:
+    parts = contract.parts()
+    limits = [useful_limits(contract.only(part), own) for part, own in zip(parts, scenarios, strict=True)]
+    return gathered([contract.sources(part) for part in parts], limits)
+
+
 def useful_limits(contract: Contract, scenarios: Scenarios) -> Floats:
     """Finite limits that cut off no better plan: beyond them every scenario's demand is already covered."""
     suppliers, typical = contract.suppliers, typical_quantities(contract)
     short = np.maximum(scenarios.demand - contract.products.initial_stock[:, None, None], 0)
     peak = short.max(axis=2)[suppliers.product]
     covering = np.divide(peak, scenarios.rate, out=np.zeros(scenarios.rate.shape), where=scenarios.rate > 0)
-    shared = np.tensordot(np.isfinite(contract.usable_cost).astype(float), short, 1)
-    needed = np.concatenate([covering.max(axis=1), shared.max(axis=(1, 2))])
+    serves = np.isfinite(contract.usable_cost).astype(float)
+    # Before demand, each product may need its own peak at once.
+    late, early = np.tensordot(serves, short, 1).max(axis=(1, 2)), (serves @ short.max(axis=2)).max(axis=1)
+    needed = np.concatenate([covering.max(axis=1), np.where(contract.backups.early.any(), early, late)])
     needed = np.where(contract.pays_as_salvage, np.inf, np.minimum(needed, _WIDEST * typical))
     orders = needed[: len(suppliers)]
     orders[:] = np.maximum(np.minimum(orders, scenarios.capacity.max(axis=1)), suppliers.min_order)
@@ -59,7 +69,7 @@ def useful_limits(contract: Contract, scenarios: Scenarios) -> Floats:
         needed, allowed = np.ceil(needed), np.floor(allowed * (1 + 1e-14))
     limits = np.minimum(needed, allowed)
     limits[: len(suppliers)] *= limits[: len(suppliers)] * (1 + 1e-14) >= suppliers.min_order
-    return limits
+    return limits if scenarios.worst_case is None else np.maximum(limits, useful_limits(contract, scenarios.worst_case))
 
 
 def _prohibitive(contract: Contract, typical: Floats) -> Flags:
@@ -69,4 +79,5 @@ def _prohibitive(contract: Contract, typical: Floats) -> Flags:
     cost[: len(suppliers)] += suppliers.fixed_cost + suppliers.min_order * (
         suppliers.cost - contract.products.salvage[suppliers.product]
     )
-    return (cost > _PROHIBITIVE * contract.unit_money) & ~contract.pays_as_salvage
+    at_stake = contract.unit_money + contract.products.penalty @ contract.products.mean_demand
+    return (cost > _PROHIBITIVE * at_stake) & ~contract.pays_as_salvage

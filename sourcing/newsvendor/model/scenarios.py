@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.model.contract import Part
+from sourcing.newsvendor.model.contract import Contract, Part
 
 
 @dataclass(frozen=True)
@@ -17,6 +17,9 @@ class Scenarios:
     `rate[j, node]` is up · U and `capacity[j, node]` is Y. `demand[i, node, draw]` has the conditional
     probability `draw_weights[node, draw]`. Those two have one row in all if the nodes share their draws.
     `exact` says that every law is listed in full.
+
+    If there is a `training` set, it has the same nodes and other draws. Purchases before demand are then chosen on
+    that one, and valued on this. A fill rate of 1 must hold in the `worst_case` too, which no sample would reach.
     """
 
     rate: Floats
@@ -25,6 +28,8 @@ class Scenarios:
     node_weights: Floats
     draw_weights: Floats
     exact: bool
+    training: "Scenarios | None" = None
+    worst_case: "Scenarios | None" = None
 
     @property
     def nodes(self) -> int:
@@ -54,5 +59,17 @@ class Scenarios:
     def only(self, part: Part) -> Self:
         if len(part.products) == len(self.demand):
             return self
-        supply = part.suppliers
-        return replace(self, rate=self.rate[supply], capacity=self.capacity[supply], demand=self.demand[part.products])
+        return replace(
+            self,
+            rate=self.rate[part.suppliers],
+            capacity=self.capacity[part.suppliers],
+            demand=self.demand[part.products],
+            training=self.training and self.training.only(part),
+            worst_case=self.worst_case and self.worst_case.only(part),
+        )
+
+    def with_training(self) -> list["Scenarios"]:
+        return [self, self.training] if self.training else [self]
+
+    def by_part(self, contract: Contract) -> list[Self]:
+        return [self.only(part) for part in contract.parts()]

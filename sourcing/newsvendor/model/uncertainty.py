@@ -2,28 +2,38 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.laws.distributions import law_of
-from sourcing.laws.numerics import Finite, Law
+from sourcing.laws.numerics import EDGE, Finite, Law, score_quadrature
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.keys import Product, Supplier
-from sourcing.newsvendor.model.quantities import correlation_matrix, history_columns, key_path, random_quantities
+from sourcing.newsvendor.model.quantities import (
+    SUPPLY_KINDS,
+    correlation_matrix,
+    history_columns,
+    key_path,
+    random_quantities,
+)
 
 NOTABLE_SHARE_BELOW_ZERO = 0.01
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """`laws` has the marginal law of every quantity, including those that are `columns` of a history."""
+    """`laws` has the marginal law of every quantity, including those that are `columns` of a history.
+
+    `supplied` is each supplier's product.
+    """
 
     products: Sequence[str]
     suppliers: Sequence[str]
+    supplied: Integers
     laws: Mapping[str, Law]
     linked: Sequence[str]
     correlation: Floats
@@ -38,14 +48,52 @@ class Uncertainty:
             key: Finite(columns[key], row_weights) if key in columns else _law(key, table)
             for key, table in owners.items()
         }
+        position = {product.name: index for index, product in enumerate(case.products)}
         return cls(
             [product.name for product in case.products],
             [supplier.name for supplier in case.suppliers],
+            np.array([position.get(supplier.product or "", 0) for supplier in case.suppliers], dtype=int),
             laws,
             *correlation_matrix(case.correlations, owners, columns),
             {key: np.maximum(values, 0) for key, values in columns.items()},
             row_weights,
         )
+
+    def only(self, products: Integers) -> Self:
+        """The joint distribution of these products and their suppliers."""
+        if len(products) == len(self.products):
+            return self
+        own = np.flatnonzero(np.isin(self.supplied, products))
+        names, suppliers = [self.products[i] for i in products.tolist()], [self.suppliers[j] for j in own.tolist()]
+        keys = [f"demand.{name}" for name in names] + [f"{kind}.{name}" for name in suppliers for kind in SUPPLY_KINDS]
+        columns = {key: self.columns[key] for key in keys if key in self.columns}
+        return replace(
+            self.linking(keys),
+            products=names,
+            suppliers=suppliers,
+            supplied=np.searchsorted(products, self.supplied[own]),
+            laws={key: self.laws[key] for key in keys},
+            columns=columns,
+            row_weights=self.row_weights if columns else np.ones(1),
+        )
+
+    def linking(self, keys: Sequence[str]) -> Self:
+        """With only the correlations among these quantities."""
+        among = np.flatnonzero(np.isin(self.linked, keys)) if self.linked else np.zeros(0, dtype=int)
+        kept = among[np.count_nonzero(self.correlation[np.ix_(among, among)], axis=1) > 1]
+        return replace(self, linked=[self.linked[k] for k in kept], correlation=self.correlation[np.ix_(kept, kept)])
+
+    def random_keys_of(self, product: int) -> tuple[list[str], list[str]]:
+        """The product's demand, and its suppliers' quantities, leaving out constants."""
+        supply = [
+            f"{kind}.{self.suppliers[j]}"
+            for j in np.flatnonzero(self.supplied == product).tolist()
+            for kind in SUPPLY_KINDS
+        ]
+        demand = [f"demand.{self.products[product]}"]
+        return [k for k in demand if not is_constant(self.laws[k])], [
+            k for k in supply if not is_constant(self.laws[k])
+        ]
 
     def keys(self, kind: str) -> list[str]:
         return [f"{kind}.{name}" for name in (self.products if kind == "demand" else self.suppliers)]
@@ -64,12 +112,39 @@ class Uncertainty:
             down, yields = self.columns.get(f"disruption.{name}"), self.columns.get(f"yield_rate.{name}")
             if down is not None and yields is not None:
                 rate[supplier] = self.row_weights @ ((1 - down) * yields)
+            if {f"disruption.{name}", f"yield_rate.{name}"} <= set(self.linked):
+                rate[supplier] = self._correlated_rate(f"disruption.{name}", f"yield_rate.{name}")
         return rate
+
+    def _correlated_rate(self, disruption: str, yield_rate: str) -> float:
+        from scipy.special import ndtr, ndtri
+
+        link = self.correlation[self.linked.index(disruption), self.linked.index(yield_rate)]
+        law, limit = self.laws[yield_rate], -ndtri(self.laws[disruption].mean)
+        jumps = [*(law.edges if isinstance(law, Finite) else []), limit * np.sign(link)]
+        edges = np.union1d(np.linspace(-EDGE, EDGE, 141), np.clip(jumps, -EDGE, EDGE))
+        scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+        return float((law.at(scores) * ndtr((limit - link * scores) / math.sqrt(1 - link**2 + 1e-30)) * weights).sum())
 
     @property
     def is_listable(self) -> bool:
         """Whether all scenarios could be listed, were there room."""
         return not self.linked and all(isinstance(law, Finite) for law in self.laws.values())
+
+    @property
+    def links(self) -> int:
+        """How many pairs are correlated."""
+        return int(np.count_nonzero(np.triu(self.correlation, 1)))
+
+    def groups(self) -> dict[str, int]:
+        """A label for each quantity. Those with different labels are independent, and a shared one is negative."""
+        labels = {key: -1 if key in self.columns else index for index, key in enumerate(self.laws)}
+        if self.linked:
+            from scipy.sparse.csgraph import connected_components
+
+            components = connected_components(self.correlation != 0)[1]
+            labels |= {key: -2 - int(label) for key, label in zip(self.linked, components, strict=True)}
+        return labels
 
     def is_independent(self, key: str) -> bool:
         return key not in self.linked and key not in self.columns
@@ -80,6 +155,11 @@ class Uncertainty:
             for key, law in self.laws.items()
             if law.below_zero > NOTABLE_SHARE_BELOW_ZERO
         ]
+
+
+def bad_direction(key: str) -> int:
+    """1 if a high value of this quantity makes a shortage likelier, and -1 if a low one does."""
+    return 1 if key.startswith(("demand.", "disruption.")) else -1
 
 
 def is_constant(law: Law) -> bool:

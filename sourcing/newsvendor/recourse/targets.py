@@ -16,6 +16,9 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangian
 from sourcing.newsvendor.recourse.purchases import Recourse, RecourseSolution
 from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
 
+# On a fresh sample a multiplier may rise this far from zero; under a fill rate of 1, far enough to buy for any draw.
+_LEAST_CAP, _CAP_TO_COVER = 0.01, 1e4
+
 
 @dataclass(frozen=True)
 class Component:
@@ -50,7 +53,8 @@ class Targets:
     def start_near(self, multipliers: Floats) -> None:
         """Search from the multiplier that another sample called for, and not far above it."""
         self._multipliers[0] = multipliers[self._targeted] / self._unit
-        self._caps = 2 * self._multipliers[0] + 0.01
+        must_cover = self.recourse.contract.products.allowance[self._targeted] == 0
+        self._caps = 2 * self._multipliers[0] + np.where(must_cover, _CAP_TO_COVER, _LEAST_CAP)
 
     def solve(self, plan: Plan, threshold: float, slack: float) -> Mixture:
         products, money = self.recourse.contract.products, self.recourse.contract.unit_money

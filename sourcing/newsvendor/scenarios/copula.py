@@ -3,11 +3,20 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats
-from sourcing.laws.numerics import EDGE, Finite
+from sourcing.laws.numerics import EDGE, Finite, within
 from sourcing.newsvendor.model.uncertainty import Uncertainty
+
+# Added to the diagonal, to let a perfect correlation through.
+_RIDGE = 1e-14
+
+
+def cholesky(correlation: Floats) -> Floats:
+    """The lower triangle that turns independent shocks into scores with this correlation."""
+    ridge = _RIDGE - 2 * np.linalg.eigvalsh(correlation).min(initial=0)
+    return np.linalg.cholesky(correlation + len(correlation) * ridge * np.eye(len(correlation)))
 
 
 class Copula:
@@ -19,8 +28,7 @@ class Copula:
             uncertainty.linked, key=lambda key: (key.startswith("demand."), isinstance(laws[key], Finite))
         )
         order = [uncertainty.linked.index(key) for key in self._keys]
-        # The small ridge lets a perfect correlation through.
-        self._factor = np.linalg.cholesky(uncertainty.correlation[np.ix_(order, order)] + 1e-9 * np.eye(len(order)))
+        self._factor = cholesky(uncertainty.correlation[np.ix_(order, order)])
         self.links_demand = any(key.startswith("demand.") for key in self._keys)
         supply = [key for key in self._keys if self.links_demand and not key.startswith("demand.")]
         self.hidden = [key for key in supply if isinstance(laws[key], Finite)]
@@ -32,12 +40,17 @@ class Copula:
         mixed = self._factor[: len(keys), : len(keys)] @ np.array([scores[key] for key in keys]) if keys else []
         return {**scores, **dict(zip(keys, mixed, strict=True))}
 
+    def shocks_towards(self, directions: Mapping[str, float]) -> dict[str, float]:
+        """The likeliest way for the independent shocks to move the scores in these directions."""
+        shocks = np.array([directions.get(key, 0.0) for key in self._keys]) @ self._factor
+        return {**directions, **dict(zip(self._keys, shocks.tolist(), strict=True))}
+
     def given_supply(
-        self, seen: Mapping[str, Floats], shares: Mapping[str, Floats], scores: Mapping[str, Floats]
+        self, seen: Mapping[str, Floats], scores: Mapping[str, Floats]
     ) -> tuple[dict[str, Floats], Floats]:
         """Demand's scores by node and draw, from independent ones and the supply scores `seen` at each node.
 
-        Each hidden score is drawn again within its range, at the quantile `shares`, and the draw is weighted
+        Each hidden score is drawn again within its range, by its own entry in `scores`, and the draw is weighted
         by the range's probability (the GHK simulator). Those weights are returned too.
         """
         shocks: list[Floats] = []
@@ -48,14 +61,15 @@ class Copula:
                 np.zeros((1, 1)),
             )
             own, law = row[len(shocks)], self._laws[key]
-            if key in scores:
+            if key not in seen:
                 shocks.append(scores[key])
                 found[key] = centre + own * scores[key]
             elif isinstance(law, Finite):
                 cell = law.position(seen[key])[:, None]
-                low, high = (ndtr((law.edges[edge] - centre) / own) for edge in (cell, cell + 1))
-                shocks.append(np.clip(ndtri(low + (high - low) * shares[key]), -EDGE, EDGE))
-                weights = weights * np.maximum(high - low, 1e-30)
+                low, high = ((law.edges[edge] - centre) / own for edge in (cell, cell + 1))
+                shock, chance = within(low, high, ndtr(scores[key]))
+                shocks.append(np.clip(shock, -EDGE, EDGE))
+                weights = weights * np.maximum(chance, 1e-60)
             else:
                 shocks.append((seen[key][:, None] - centre) / own)
         return found, weights

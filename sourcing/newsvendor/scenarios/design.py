@@ -5,26 +5,34 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.laws.numerics import TAIL, within
+from sourcing.newsvendor.scenarios.proposal import Proposal
 
 # Up to this many Sobol points are worth placing one by one within their strata.
 _FEW_POINTS = 4096
 _SOBOL_BITS = 30
+# Fewer strata than this cannot cover both the body of a law and its far tail.
+_FEWEST_DEEP_STRATA = 128
+# The middle of so few strata would be a biased stand-in for them.
+_FEWEST_CENTRED_STRATA = 16
 
 
 @dataclass(frozen=True)
 class Design:
-    """`picks[k]` holds each point's value of factor k, and `shares[d]` its quantile in dimension d.
+    """`picks[k]` holds each point's value of factor k, and `shocks[d]` its normal score in dimension d.
 
     `tail` is the probability that the outermost point stands for.
     """
 
     picks: Sequence[Integers]
-    shares: Floats
+    shocks: Floats
     weights: Floats
     tail: float
     exact: bool
+    reaches_tails: bool = False
 
 
 def combinations(factors: Sequence[Floats]) -> int:
@@ -42,31 +50,64 @@ class Designer:
     centred: bool
     copies: int = 1
 
-    def design(self, factors: Sequence[Floats], dimensions: int, count: int, most_listed: int) -> Design:
-        """About `count` points over independent discrete `factors` and `dimensions` uniform quantiles.
+    def design(
+        self, factors: Sequence[Floats], dimensions: int, count: int, most_listed: int, proposal: Proposal | None = None
+    ) -> Design:
+        """About `count` points over independent discrete `factors` and `dimensions` normal shocks.
 
         Up to `most_listed` combinations of the factors keep their exact probabilities, and share the points.
+        Whatever is not listed in full comes from the `proposal`, if there is one.
         """
-        tail = 1 / (count * min(self.copies, 8))
-        if combinations(factors) > most_listed:
-            shares = self._sobol(dimensions + len(factors), count)
-            picks = [
-                np.searchsorted(np.cumsum(probabilities[:-1]), column)
-                for probabilities, column in zip(factors, shares[dimensions:], strict=True)
-            ]
-            return Design(picks, shares[:dimensions], np.full(count, 1 / count), tail, exact=False)
-        picks, weights = _listed(factors)
-        if not dimensions:
+        is_listed = combinations(factors) <= most_listed
+        if is_listed and not dimensions:
+            picks, weights = _listed(factors)
             return Design(picks, np.empty((0, len(weights))), weights, 0, exact=True)
+        if proposal is None:
+            return self._in_blocks(factors, dimensions, count) if is_listed else self._plain(factors, dimensions, count)
+        if dimensions == 1 and self.copies == 1 and combinations(factors) * _FEWEST_DEEP_STRATA <= count:
+            return self._in_deep_strata(factors, count // combinations(factors), proposal)
+        return self._by_importance(proposal, 1 + dimensions + len(factors), count)
+
+    def _plain(self, factors: Sequence[Floats], dimensions: int, count: int) -> Design:
+        shares = self._sobol(dimensions + len(factors), count)
+        picks = [
+            np.searchsorted(np.cumsum(probabilities[:-1]), column)
+            for probabilities, column in zip(factors, shares[dimensions:], strict=True)
+        ]
+        return Design(picks, ndtri(shares[:dimensions]), np.full(count, 1 / count), self._tail(count), exact=False)
+
+    def _in_blocks(self, factors: Sequence[Floats], dimensions: int, count: int) -> Design:
+        picks, weights = _listed(factors)
         lengths = _block_lengths(weights, count)
         order = np.argsort(-lengths, kind="stable")
         owner = np.repeat(order, lengths[order])
         picks = [pick[owner] for pick in picks]
         if dimensions == 1 and self.copies == 1:
             shares, widths = self._strata(lengths[order])
-            return Design(picks, shares[None], weights[owner] * widths, float(widths[0]), exact=False)
+            return Design(picks, ndtri(shares[None]), weights[owner] * widths, float(widths[0]), exact=False)
         shares = self._sobol(dimensions, len(owner), in_blocks=len(lengths) > 1)
-        return Design(picks, shares, (weights / lengths)[owner], tail, exact=False)
+        return Design(picks, ndtri(shares), (weights / lengths)[owner], self._tail(count), exact=False)
+
+    def _in_deep_strata(self, factors: Sequence[Floats], length: int, proposal: Proposal) -> Design:
+        """Every combination with the same strata, which are narrow where the proposal is dense."""
+        picks, weights = _listed(factors)
+        owner, edges = np.repeat(np.arange(len(weights)), length), proposal.edges(length)
+        low, high = np.tile(np.append(-np.inf, edges), len(weights)), np.tile(np.append(edges, np.inf), len(weights))
+        shocks, widths = within(low, high, self._offsets(len(owner), self.centred))
+        tail = float(ndtr(-edges[-1]))
+        return Design([pick[owner] for pick in picks], shocks[None], weights[owner] * widths, tail, False, True)
+
+    def _by_importance(self, proposal: Proposal, dimensions: int, count: int) -> Design:
+        quantiles = self._sobol(dimensions, count)
+        shape = quantiles.shape[1:]
+        picks, shocks = proposal.sample(quantiles.reshape(dimensions, -1))
+        weights = proposal.weights(picks, shocks).reshape(shape)
+        weights /= weights.sum(axis=-1, keepdims=True)
+        return Design([pick.reshape(shape) for pick in picks], shocks.reshape(-1, *shape), weights, TAIL, False, True)
+
+    def _tail(self, count: int) -> float:
+        """Each copy has a point in the outermost stratum, so several of them can resolve a narrower one."""
+        return 1 / (count * min(self.copies, 8))
 
     def _sobol(self, dimensions: int, count: int, *, in_blocks: bool = False) -> Floats:
         from scipy.stats.qmc import Sobol
@@ -91,7 +132,7 @@ class Designer:
         stratum = np.arange(total) - np.repeat(np.cumsum(lengths) - lengths, lengths)
         length = np.repeat(lengths, lengths)
         low, high = (_smoothstep(edge / length) for edge in (stratum, stratum + 1))
-        offsets = np.where(self.centred & (length >= 16), 0.5, self._offsets(total, centred=False))
+        offsets = np.where(self.centred & (length >= _FEWEST_CENTRED_STRATA), 0.5, self._offsets(total, centred=False))
         return np.minimum(low + offsets * (high - low), 1 - 1e-16), high - low
 
     def _offsets(self, count: int, centred: bool) -> Floats:

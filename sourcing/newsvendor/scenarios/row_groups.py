@@ -15,14 +15,11 @@ class RowGroups:
         columns, weights = uncertainty.columns, uncertainty.row_weights
         self._supply = {key: column for key, column in columns.items() if not key.startswith("demand.")}
         table = np.array([np.zeros(len(weights)), *self._supply.values()])
-        _, self._first, group, sizes = np.unique(table, True, True, True, axis=1)
+        _, first, group, sizes = np.unique(table, True, True, True, axis=1)
+        # The nodes keep the order of the rows, from mild to severe.
+        order = first.argsort()
+        self._first, group, sizes = first[order], order.argsort()[group], sizes[order]
         self._has_demand = has_demand = len(columns) > len(self._supply)
-        if self._supply and has_demand and len(weights) > 1 and (sizes == 1).sum() > len(weights) / 2:
-            raise InputError(
-                "`scenarios`: most rows have supply values of their own, so a backup with exercise = "
-                '"before_demand" would in effect see demand; give demand and supply as separate '
-                "{ csv, column } laws instead."
-            )
         self.weights = totals(group, weights)
         self.width = int(sizes.max()) if has_demand else 1
         self._rows = np.argsort(group, kind="stable")
@@ -49,3 +46,16 @@ class RowGroups:
     def _distinct(self, group: Integers) -> Integers:
         """One row stands for all nodes if their demand does not depend on the group."""
         return group[:, None] if self._supply and self._has_demand else group[:1, None]
+
+
+def require_shared_supply(uncertainty: Uncertainty) -> None:
+    """Refuse a history in which the supply of a row would give away its demand."""
+    supply = [column for key, column in uncertainty.columns.items() if not key.startswith("demand.")]
+    if supply and len(supply) < len(uncertainty.columns) and len(supply[0]) > 1:
+        _, sizes = np.unique(supply, return_counts=True, axis=1)
+        if (sizes == 1).sum() > len(supply[0]) / 2:
+            raise InputError(
+                "`scenarios`: most rows have supply values of their own, so a backup with exercise = "
+                '"before_demand" would in effect see demand; give demand and supply as separate '
+                "{ csv, column } laws instead."
+            )

@@ -13,9 +13,10 @@ from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.ranges import typical_quantities
-from sourcing.newsvendor.recourse.valuation import best_purchases, outcomes_of, summarise, value
+from sourcing.newsvendor.recourse.valuation import value_by_part
 from sourcing.newsvendor.scenarios.sampling import Size
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Bars, Chart, Histogram, Series, Surface
 
@@ -33,10 +34,14 @@ class _Charts:
     """Whatever takes many valuations is drawn on a small sample."""
 
     def __init__(self, case: NewsvendorCase, solution: Solution, metrics: Mapping[str, float]) -> None:
-        self._solution, self._metrics, self._saa = solution, metrics, SampleAverage.of(case)
+        self._solution, self._metrics, self._saa = (
+            solution,
+            metrics,
+            SampleAverage.of(case).adapted(solution.plan, solution.lagrangians),
+        )
         self._contract = self._saa.contract
         self._plan = solution.plan
-        self._rough = self._saa.sampler.draw(_ROUGH, stream=0)
+        self._rough = [each.draw(_ROUGH, SOLVING) for each in self._saa.parts]
         self._labels = [f"order from {name}" for name in solution.orders] + [
             f"reservation at {name}" for name in solution.reservations
         ]
@@ -47,18 +52,16 @@ class _Charts:
         self._leading = list(dict.fromkeys(source for source in firsts + largest if source is not None))
 
     def distribution(self) -> Chart:
-        contract, sample, metrics = self._contract, next(self._saa.fresh()), self._metrics
-        outcomes = outcomes_of(
-            contract, sample, self._plan, best_purchases(contract, sample, self._plan, self._solution.lagrangians)
-        )
+        contract, metrics = self._contract, self._metrics
+        valuation = self._saa.value(self._plan, self._solution.lagrangians)
         worst = f"worst {100 * (1 - contract.cvar_level):.6g}%"
         return Histogram(
             title="Profit in a season",
             x_label="profit",
             y_label="probability",
-            values=outcomes.profits,
-            weights=outcomes.weights,
-            tail_below=summarise(contract, [outcomes]).value_at_risk,
+            values=valuation.distribution.values,
+            weights=valuation.distribution.weights,
+            tail_below=valuation.value_at_risk,
             tail_label=worst,
             marks={"mean": metrics["expected_profit"], f"mean of the {worst}": metrics["cvar"]},
         )
@@ -81,7 +84,7 @@ class _Charts:
                 lines=[line],
                 points=points,
             )
-        x, y = (self._axis(source, 11 if self._saa.searches else 21) for source in sources)
+        x, y = (self._axis(source, 11 if self._contract.searches else 21) for source in sources)
         return Surface(
             title=title,
             x_label=self._labels[sources[0]],
@@ -99,7 +102,7 @@ class _Charts:
         if (
             solution.status == "evaluated"
             or len(self._labels) > _MOST_SWEPT_SOURCES
-            or (self._saa.searches and len(contract.products) > 1)
+            or (self._contract.searches and len(contract.products) > 1)
         ):
             return None
         source, key = (
@@ -111,7 +114,7 @@ class _Charts:
         critical = self._metrics.get(f"critical_{key}_{name}")
         top = 1.2 * max(cost, critical or 2.5 * cost) or float(contract.unit_price.max())
         marked = np.array([cost, critical or cost])
-        spaced = np.linspace(0 if solution.reservations else cost / 2, top, 9 if self._saa.searches else 25)[1:]
+        spaced = np.linspace(0 if solution.reservations else cost / 2, top, 9 if self._contract.searches else 25)[1:]
         # An evenly spaced cost can miss a marked one by rounding alone.
         costs = np.union1d(spaced[~np.isclose(spaced[:, None], marked, rtol=1e-9, atol=0).any(axis=1)], marked)
         plans = np.array([self._best_at(source, each) for each in costs])
@@ -140,7 +143,7 @@ class _Charts:
         if solution.status == "evaluated":
             yield "given plan", self._plan
         elif saa.options.method == "kkt":
-            yield "SAA plan", optimise(saa.contract, saa.scenarios, saa.tolerance).plan
+            yield "SAA plan", saa.optimise(self._plan).plan
             yield "KKT plan", self._plan
         else:
             yield "SAA plan", self._plan
@@ -155,8 +158,8 @@ class _Charts:
     def _worth(self, sources: list[int], quantities: Floats | list[float]) -> float:
         moved = self._plan.quantities
         moved[sources] = quantities
-        contract = self._contract.without_targets()
-        return value(contract, [self._rough], contract.plan(moved), self._solution.lagrangians).objective
+        plan, contract = self._contract.plan(moved), self._contract.without_targets()
+        return sum(each.objective for each in value_by_part(contract, self._rough, plan, self._solution.lagrangians))
 
     def _best_at(self, source: int, cost: float) -> Floats:
         """NaN where that cost leaves no best plan."""
@@ -167,7 +170,7 @@ class _Charts:
             if first_order.is_quick:
                 return first_order.optimum(self._plan).plan.quantities
             return optimise(
-                contract, self._rough, 1e-9 if self._rough.exact else 1e-6, start=self._plan
+                contract, self._rough, 1e-9 if all(each.exact for each in self._rough) else 1e-6, start=self._plan
             ).plan.quantities
         except SourcingError:
             return np.full(len(self._labels), math.nan)

@@ -9,33 +9,41 @@ from pyomo.common.errors import PyomoException
 
 from sourcing.core.errors import InfeasibleError, InputError, TimeLimitError, UnboundedError
 from sourcing.core.highs import Outcome, PyomoSolver
-from sourcing.frame.result import Status
-from sourcing.newsvendor.decomposition.l_shaped import gap_scale, optimise
+from sourcing.frame.result import Check, Status
+from sourcing.newsvendor.decomposition.l_shaped import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.model.contract import Plan
-from sourcing.newsvendor.model.program import build_program
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.keys import ContractOptions
+from sourcing.newsvendor.model.program import ENDLESS, build_program
+from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.valuation import Purchases, outcomes_of, plain_lagrangians, summarise
+from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
+from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving import checks, warnings
+from sourcing.newsvendor.solving import warnings
 from sourcing.newsvendor.solving.extensive import TIGHT
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.samples import SOLVING
+from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.solving.solver import evaluated
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
 
-_DEFAULT_CELLS = 25_000
+# What HiGHS solves in about a second.
+_DEFAULT_CELLS, _MOST_CAPACITY_STEPS = 25_000, 64
+# A model's sample is too coarse if it misleads by this many times `check_tolerance`.
+_COARSE = 5
 
 
 @dataclass(frozen=True)
 class _Origin:
-    """What a model was built from. Copies of the model share it."""
+    """What a model was built from, and the objective without clauses, if known. Copies of the model share it."""
 
     case: NewsvendorCase
     scenarios: Scenarios
+    best: float | None
 
     def __deepcopy__(self, _: object) -> "_Origin":
         return self
@@ -45,19 +53,35 @@ def open_program(case: NewsvendorCase, scenarios: int | None) -> pyo.ConcreteMod
     if scenarios is not None:
         case = case.replace({"solve.scenarios": scenarios})
     saa = SampleAverage.of(case)
-    if case.decision is None:
-        saa.contract.require_bounded()
-    sample = program_scenarios(saa)
-    model = build_program(saa.contract, sample, saa.contract.given_plan(case.decision))
-    model._origin = _Origin(case, sample)  # noqa: SLF001 (our own mark, hidden from Pyomo)
+    samples, size, given = saa.whole, _program_size(saa), saa.contract.given_plan(case.decision)
+    sample, found = samples.draw(size, SOLVING), None
+    if not sample.exact and (found := _without_clauses(saa)) and any(each.proposals for each in found.chosen_by.parts):
+        sample = samples.adapted(found.optimum.plan, found.optimum.lagrangians).draw(size, SOLVING)
+    _require_room(sample.count, _width(saa.contract))
+    model = build_program(saa.contract, sample, given)
+    best = found.valuation.objective if found and given is None else None
+    model._origin = _Origin(case, sample, best)  # noqa: SLF001 (our own mark, hidden from Pyomo)
     return model
 
 
-def program_scenarios(saa: SampleAverage) -> Scenarios:
-    """The solve's own sample if its program is an easy one. A continuous capacity gets few values, as each
-    takes a binary."""
+def _without_clauses(saa: SampleAverage) -> Candidate | None:
+    """It shows which rare outcomes the model needs. None if only a clause could give the case an answer."""
+    options = saa.options.model_copy(update={"scenarios": ContractOptions().scenarios})
+    try:
+        saa.contract.require_bounded()
+        return best_plan(SampleAverage.of_contract(saa.contract, saa.uncertainty, options))
+    except (InfeasibleError, UnboundedError):
+        return None
+
+
+def _width(contract: Contract) -> int:
+    return len(contract.products) + len(contract.suppliers) + int(np.isfinite(contract.backups.exercise_cost).sum())
+
+
+def _program_size(saa: SampleAverage) -> Size:
+    """That of the solve's own sample if the program is easy. A capacity gets few values, as each takes a binary."""
     contract, options = saa.contract, saa.options
-    width = len(contract.products) + len(contract.suppliers) + int(np.isfinite(contract.backups.exercise_cost).sum())
+    width = _width(contract)
     count = options.scenarios
     if "scenarios" not in options.model_fields_set:
         has_binaries = contract.has_integers or contract.suppliers.capacitated.any()
@@ -65,17 +89,8 @@ def program_scenarios(saa: SampleAverage) -> Scenarios:
         count = min(count, 2 ** int(math.log2(max(_DEFAULT_CELLS / width / harder, 256))))
     _require_room(0 if saa.uncertainty.is_listable else count, width)
     side = math.isqrt(count)
-    size = Size(
-        count,
-        min(options.scenarios, MOST_PROGRAM_CELLS // width),
-        side,
-        side,
-        min(2 * side, 64),
-        centred=True,
-    )
-    sample = saa.sampler.draw(size, stream=0)
-    _require_room(sample.count, width)
-    return sample
+    listed = min(options.scenarios, MOST_PROGRAM_CELLS // width)
+    return Size(count, listed, side, side, min(2 * side, _MOST_CAPACITY_STEPS), centred=True)
 
 
 def _require_room(scenarios: int, width: int) -> None:
@@ -95,21 +110,40 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     saa, scenarios = SampleAverage.of(case), origin.scenarios
     outcome = _solved(model, saa.contract.tie_break)
     plan, optimum = _plan_in(saa, model), float(pyo.value(_objective_of(model)))
+    if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
+        saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
-    solution = _on_fresh_samples(saa, scenarios, plan, optimum) or _as_modelled(saa, scenarios, model, plan, optimum)
+    solution = _valued(saa, origin, model, plan, optimum)
     notes = [*warnings.about_case(case, saa, solution.metrics), *solution.warnings]
     return replace(solution, status=status, scenarios=scenarios.count, warnings=notes)
 
 
-def _on_fresh_samples(saa: SampleAverage, scenarios: Scenarios, plan: Plan, optimum: float) -> Solution | None:
-    """None if the plan alone does not explain the model's optimum."""
-    if not saa.contract.has_targets:
-        free = optimise(replace(saa.contract, budget=math.inf), scenarios, 1e-8, Box.at(plan.quantities))
-        if abs(free.value - optimum) <= 2e-7 * gap_scale(saa.contract, optimum):
-            found = evaluated(saa, plan, free.lagrangians)
-            check = replace(found.check, details={**found.check.details, "sample_objective": optimum})
-            return replace(found, check=check)
-    return None
+def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
+    """Afresh if the plan alone explains the model's optimum, and otherwise as the model has it."""
+    plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
+    on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities)).value
+    fresh = evaluated(plain, plan)
+    if abs(on_sample - optimum) <= 2e-7 * fresh.scale and not saa.contract.has_targets:
+        details = {**fresh.check.details, "sample_objective": optimum}
+        solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
+    else:
+        solution, error = _as_modelled(saa, origin.scenarios, model, plan, optimum), abs(on_sample - fresh.objective)
+    if (error := max(error, _regret(saa, origin))) <= _COARSE * saa.options.check_tolerance * solution.scale:
+        return solution
+    warning = (
+        f"the check failed: the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}; "
+        "ask `to_pyomo` for more `scenarios`."
+    )
+    return replace(solution, check=replace(solution.check, passed=False), warnings=[*solution.warnings, warning])
+
+
+def _regret(saa: SampleAverage, origin: _Origin) -> float:
+    """What the model's sample would lose by its choice of plan, were there no clauses."""
+    if origin.best is None or saa.contract.has_targets:
+        return 0
+    chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
+    valuation = saa.adapted(chosen.plan, chosen.lagrangians).value(chosen.plan, chosen.lagrangians)
+    return origin.best - valuation.objective
 
 
 def _terms(case: NewsvendorCase) -> dict[str, object]:
@@ -137,7 +171,9 @@ def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
     if outcome.status == "infeasible":
         raise InfeasibleError("no plan meets the model's constraints; loosen the added clauses or `min_fill_rate`.")
     if outcome.status == "unbounded":
-        raise UnboundedError("the model's objective grows without end; bound the added terms.")
+        raise UnboundedError(
+            "the model's objective grows without end; lower `salvage`, or bound the plan or the added terms."
+        )
     if outcome.objective is None:
         raise TimeLimitError("time ran out before HiGHS found a plan; raise `solve.time_limit`.")
     return outcome
@@ -165,7 +201,7 @@ def _as_modelled(
             pyo.value(model.bought[(*names, s)], exception=False) or 0 for s in model.scenarios
         ]
         early = contract.backups.early[backup]
-        purchases.add(contract, scenarios, backup, product, amounts.max(axis=1, keepdims=True) if early else amounts)
+        purchases.add(contract, backup, product, amounts.max(axis=1, keepdims=True) if early else amounts)
     valuation = summarise(contract, [outcomes_of(contract, scenarios, plan, purchases)])
     modelled = float(pyo.value(model.expected_profit, exception=False) or 0)
     ours, theirs = (
@@ -173,7 +209,8 @@ def _as_modelled(
         if contract.cvar_weight == 1
         else (valuation.figures.profit, modelled)
     )
-    check = checks.compared(saa, "enumeration", ours, theirs, 0, {"sample_objective": theirs})
+    gap = abs(ours - theirs) / valuation.scale
+    check = Check("enumeration", bool(gap <= saa.options.check_tolerance), float(gap), {"sample_objective": theirs})
     warning = (
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."
@@ -184,7 +221,8 @@ def _as_modelled(
         plan=plan,
         lagrangians=plain_lagrangians(contract),
         objective=optimum,
-        metrics=valuation.metrics(contract),
+        scale=valuation.scale,
+        metrics=valuation.metrics(),
         check=check,
         scenarios=scenarios.count,
         warnings=[] if scenarios.exact else [warning],

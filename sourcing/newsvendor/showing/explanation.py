@@ -34,7 +34,7 @@ _MOST_PRODUCTS, _MOST_SUPPLIERS, _MOST_BACKUPS = 2, 4, 3
 
 
 def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
-    saa = SampleAverage.of(case)
+    saa = SampleAverage.of(case).adapted(solution.plan, solution.lagrangians)
     contract, part = saa.contract, _shown_part(saa.contract)
     symbols = Symbols(contract.only(part), saa.uncertainty)
     program = ScenarioProgram(symbols)
@@ -106,14 +106,14 @@ def _goal(contract: Contract, profit: sympy.Expr) -> sympy.Expr:
 
 
 def _notes(saa: SampleAverage) -> Iterator[str]:
-    contract, scenarios = saa.contract, saa.scenarios
+    contract, scenarios = saa.contract, saa.whole.scenarios
     kind = (
         "which list every outcome, so the program is exact"
         if scenarios.exact
         else "a sample spread evenly over the outcomes"
     )
     yield f"E is the mean over {scenarios.count:,} scenarios, {kind}."
-    if saa.sampler.tree:
+    if contract.buys_early:
         yield f"They form {scenarios.nodes:,} supply nodes, each with one purchase before demand."
     if contract.cvar_weight:
         yield "The threshold η is a variable too, and settles on the border of the worst outcomes."
@@ -187,7 +187,7 @@ def _values(saa: SampleAverage, solution: Solution, sources: list[int]) -> Itera
         state = _state(contract, source, quantity, sides, given=given)
         rows.append((contract.source_names[source], quantity, *sides, state))
     yield Table(("source", "quantity", *columns, "condition"), rows)
-    if saa.scenarios.exact and is_small(contract, saa.scenarios):
+    if saa.whole.scenarios.exact and is_small(contract, saa.whole.scenarios):
         yield Paragraph("The program's duals in its likeliest scenarios, per unit of probability:")
         yield from dual_tables(saa, plan if given else None)
 

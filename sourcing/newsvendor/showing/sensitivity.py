@@ -28,7 +28,7 @@ def one_sided_slopes(saa: SampleAverage, plan: Plan, source: int) -> tuple[float
     nothing = np.zeros(len(contract.suppliers))
     suppliers = replace(contract.suppliers, fixed_cost=nothing, min_order=nothing)
     smooth = replace(contract, suppliers=suppliers, integer=False, budget=math.inf)
-    step = typical_quantities(contract)[source] * (1e-5 if scenarios.exact else 1e-3)
+    step = typical_quantities(contract)[source] * (1e-5 if saa.exact else 1e-3)
 
     def worth(move: float) -> float:
         quantities = plan.quantities + move * (np.arange(len(plan.quantities)) == source)
@@ -52,7 +52,7 @@ def _shown(slope: float, price: float) -> float | None:
 
 def dual_tables(saa: SampleAverage, plan: Plan | None) -> list[Table]:
     """The duals of the limits on the plan, and of some scenarios, with whole-number choices held fixed."""
-    model = build_program(saa.contract, saa.scenarios, plan)
+    model = build_program(saa.contract, saa.whole.scenarios, plan)
     solver = PyomoSolver(model)
     if solver.solve().status != "optimal":
         return []

@@ -18,11 +18,15 @@ def headline(solution: Solution) -> str:
     metrics, contract = solution.metrics, solution.contract
     profit, fill_rate = figure(metrics["expected_profit"]), metrics["fill_rate"]
     outcome = f"Expected profit is {profit}, and {fill_rate:.1%} of demand is met."
+    expected = (1 - contract.cvar_weight) * metrics["expected_profit"] + contract.cvar_weight * metrics["cvar"]
     if contract.cvar_weight:
         outcome += (
             f" The worst {100 * (1 - contract.cvar_level):.6g}% of seasons average {figure(metrics['cvar'])},"
-            f" which makes the risk-weighted objective {figure(solution.objective)}."
+            f" which makes the risk-weighted objective {figure(expected)}."
         )
+    if abs(added := solution.objective - expected) > 1e-6 * solution.scale:
+        outcome += f" The added clauses {'earn' if added > 0 else 'cost'} {figure(abs(added))} beyond that"
+        outcome += f", which makes the objective {figure(solution.objective)}."
     return f"{opening}. {outcome}"
 
 

@@ -1,107 +1,146 @@
-"""The independent check on each kind of answer."""
+"""The independent check on each kind of answer.
+
+A check passes only if a second method finds the same objective and the same figures, no better plan, and every
+figure is known closely enough for that agreement to mean something.
+"""
 
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
-from sourcing.core.clock import out_of_time, progress
-from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.frame.result import Check
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, gap_scale, optimise
-from sourcing.newsvendor.kkt.method import FirstOrder, Stationary
+from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
-from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, value
-from sourcing.newsvendor.solving.extensive import extensive_optimum, is_small
-from sourcing.newsvendor.solving.sample_average import CHECKING, REPLICATING, SampleAverage
+from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
+from sourcing.newsvendor.solving.extensive import extensive_by_part
+from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE, NEGLIGIBLE, disagreement, sampling_error
+from sourcing.newsvendor.solving.replication import optimality_gap
+from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.samples import CHECKING, VALUING
+from sourcing.newsvendor.solving.search import Candidate
 
-REPLICATIONS = 3
-LARGEST_RESIDUAL = 1e-4
-# How sure the checks must be that a difference is more than sampling error, and that a gap is bounded.
-SURE, _FAIRLY_SURE = 0.9999, 0.9
-
-
-def of_optimum(saa: SampleAverage, optimum: Optimum, valuation: Valuation) -> Check:
-    if saa.scenarios.exact:
-        return by_enumeration(saa, optimum, valuation)
-    if (first_order := FirstOrder(saa.contract, saa.uncertainty)).obstacle is None:
-        return against_kkt(saa, optimum, valuation, first_order.optimum(optimum.plan))
-    return by_replication(saa, optimum, valuation)
+# The first-order conditions count as solved within this share of a price.
+_LARGEST_RESIDUAL = 1e-4
+# How sure the check must be that a difference is more than sampling error.
+_SURE = 0.9999
+# As multiples of a figure's tolerance: the widest margin of error that passes, and the widest gap of any kind.
+_WIDEST_MARGIN, _WIDEST_GAP = 2, 4
 
 
-def against_kkt(saa: SampleAverage, optimum: Optimum, valuation: Valuation, stationary: Stationary) -> Check:
-    details = {"objective": stationary.objective, **saa.contract.by_name(stationary.plan)}
-    details |= {"sample_objective": optimum.value, "residual": stationary.residual}
-    error = margin_of_error(valuation.objectives, SURE)
-    return compared(saa, "kkt", valuation.objective, stationary.objective, error, details)
+@dataclass(frozen=True)
+class Report:
+    """A check, and why it failed. A plan from a larger sample might pass if it is `improvable`."""
+
+    check: Check
+    reasons: Sequence[str] = field(default_factory=list)
+    improvable: bool = False
+
+    def failing(self, *reasons: str, improvable: bool = False) -> "Report":
+        if not reasons:
+            return self
+        return Report(replace(self.check, passed=False), [*self.reasons, *reasons], self.improvable or improvable)
+
+    def noting(self, **details: object) -> "Report":
+        return replace(self, check=replace(self.check, details={**self.check.details, **details}))
 
 
-def by_enumeration(saa: SampleAverage, optimum: Optimum, valuation: Valuation) -> Check:
-    """The profit formula against the program's optimum: by the extensive form if small, else its bound."""
-    program = _second_opinion(saa, None) if not optimum.timed_out else None
-    other = optimum.bound if program is None else program
-    check = compared(saa, "enumeration", valuation.objective, other, 0, {"sample_objective": other})
-    return replace(check, passed=check.passed and meets_targets(saa, valuation))
-
-
-def by_simulation(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation) -> Check:
-    """The plan's value on other samples; or if every scenario is listed, by the program instead."""
-    if len(valuation.objectives) > 1:
-        again = saa.value(plan, lagrangians, CHECKING)
-        other, error = (
-            again.objective,
-            math.hypot(*(margin_of_error(each.objectives, SURE) for each in (valuation, again))),
-        )
+def of_optimum(found: Candidate) -> Report:
+    saa = found.chosen_by
+    if saa.exact:
+        report = _by_enumeration(found)
+    elif (first_order := FirstOrder(saa.contract, saa.uncertainty)).obstacle is None:
+        report = _against_kkt(found, first_order)
     else:
-        other, error = _listed_value(saa, plan, valuation), 0.0
-    return compared(saa, "simulation", valuation.objective, other, error, {"objective": other})
+        report = _by_replication(found)
+    report = report.failing(*["time ran out before the search had ended"] * found.optimum.timed_out)
+    return report.failing(*_missed_targets(found.valuation, saa.options.check_tolerance), improvable=not saa.exact)
 
 
-def by_replication(saa: SampleAverage, optimum: Optimum, valuation: Valuation) -> Check:
+def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation) -> Report:
+    """The plan's value on other samples; or if every scenario is listed, by the program instead."""
+    tolerance = saa.options.check_tolerance
+    if valuation.exact:
+        other = _listed_value(saa, plan, valuation)
+        return (
+            compared("simulation", valuation, other, tolerance).noting(objective=other).failing(*_wrong_tail(valuation))
+        )
+    again = of_independent_parts(saa.contract, saa.value_again(plan, lagrangians, CHECKING))
+    if saa.are_parts_linked:
+        again = saa.with_joint_figures(again, plan, lagrangians, CHECKING)
+    error = float(margin_of_error(again.objectives, _SURE))
+    report = compared("simulation", valuation, again.objective, tolerance, error).noting(objective=again.objective)
+    return report.failing(*_other_figures(valuation, again, tolerance), *_imprecision(valuation, tolerance))
+
+
+def of_kkt(valuation: Valuation, figures: Figures, residual: float | None, tolerance: float) -> Report:
+    """Figures from quadrature, against the same plan's on samples. A given plan has no `residual`."""
+    report = compared("simulation", valuation, figures.profit, tolerance).noting(objective=valuation.objective)
+    report = report.failing(*_other_figures(valuation, figures, tolerance), *_imprecision(valuation, tolerance))
+    return report if residual is None else report.noting(residual=residual).failing(*_unsolved(residual))
+
+
+def compared(method: str, valuation: Valuation, other: float, tolerance: float, error: float = 0) -> Report:
+    """The objective against another estimate of it, whose own sampling could explain `error`."""
+    scale, error = valuation.scale, math.hypot(error, margin_of_error(valuation.objectives, _SURE))
+    gap = abs(valuation.objective - other) / scale
+    report = Report(Check(method, True, float(gap)))
+    # A rough second estimate may differ by its whole error. Ours is held to `_WIDEST_MARGIN` by itself.
+    if gap <= tolerance + error / scale:
+        return report
+    return report.failing(f"a second method puts the objective at {other:.6g}")
+
+
+def _against_kkt(found: Candidate, first_order: FirstOrder) -> Report:
+    saa, plan, valuation = found.chosen_by, found.optimum.plan, found.valuation
+    stationary, tolerance = first_order.optimum(plan), saa.options.check_tolerance
+    figures = first_order.assess(plan).figures
+    report = compared("kkt", valuation, stationary.objective, tolerance).noting(
+        objective=stationary.objective,
+        **saa.contract.by_name(stationary.plan),
+        sample_objective=found.optimum.value,
+        residual=stationary.residual,
+    )
+    report = report.failing(*_unsolved(stationary.residual), *_imprecision(valuation, tolerance))
+    report = report.failing(*_other_figures(valuation, figures, tolerance))
+    lost = _largest_loss(saa, first_order, plan, stationary.plan)
+    return report.failing(*[f"the plan of `kkt` is better by {lost:.2%}"] * (lost > tolerance), improvable=True)
+
+
+def _largest_loss(saa: SampleAverage, first_order: FirstOrder, plan: Plan, best: Plan) -> float:
+    """By quadrature alone, and on each part's own scale, so that a small part is not lost beside a large one."""
+    pairs = zip(saa.parts, first_order.assess_parts(plan), first_order.assess_parts(best), strict=True)
+    return max(
+        (theirs.figures.profit - ours.figures.profit) / ours.figures.gap_scale(part.contract, ours.figures.profit)
+        for part, ours, theirs in pairs
+    )
+
+
+def _by_enumeration(found: Candidate) -> Report:
+    """The profit formula against the program's optimum: by the extensive form if small, else its bound."""
+    saa, optimum = found.chosen_by, found.optimum
+    program = None if optimum.timed_out else extensive_by_part(saa)
+    other = optimum.bound if program is None else program
+    report = compared("enumeration", found.valuation, other, saa.options.check_tolerance).noting(sample_objective=other)
+    return report.failing(*_wrong_tail(found.valuation), *_imprecision(found.valuation, saa.options.check_tolerance))
+
+
+def _by_replication(found: Candidate) -> Report:
     """The plan's value on other samples, and how much better a plan chosen on those could be."""
-    check = by_simulation(saa, optimum.plan, optimum.lagrangians, valuation)
-    details = {**check.details, "sample_objective": optimum.value}
-    gains = None if optimum.timed_out else _replicated_gains(saa, optimum, valuation)
-    if gains is None:
-        return replace(check, passed=False, details=details)
-    scale = gap_scale(saa.contract, valuation.objective)
-    own, crossed = gains[:, 0] / scale, gains[:, 1] / scale
-    # A plan looks too good on its own sample by about as much as it falls short on another.
-    estimates = (own + crossed) / 2
-    is_best = estimates.mean() - margin_of_error(estimates, _FAIRLY_SURE) <= saa.options.check_tolerance
-    details["optimality_gap"] = max(float(own.mean() + margin_of_error(own, _FAIRLY_SURE)), 0.0)
-    return replace(check, passed=bool(check.passed and is_best and meets_targets(saa, valuation)), details=details)
-
-
-def compared(
-    saa: SampleAverage, method: str, objective: float, other: float, error: float, details: dict[str, Any]
-) -> Check:
-    """`error` is how much of the difference sampling could explain."""
-    scale = gap_scale(saa.contract, objective)
-    gap = abs(objective - other) / scale
-    converged = details.get("residual", 0) <= LARGEST_RESIDUAL
-    return Check(
-        method,
-        bool(gap <= saa.options.check_tolerance + error / scale and converged),
-        float(gap),
-        details,
+    optimum, tolerance = found.optimum, found.chosen_by.options.check_tolerance
+    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation)
+    report = report.noting(sample_objective=optimum.value)
+    if optimum.timed_out or (gap := optimality_gap(found)) is None:
+        return report.failing("no other sample could be solved to compare the plan with")
+    reasons = [f"another plan may be better by {gap.upper:.2%}"] * (
+        gap.lower > tolerance or gap.upper > _WIDEST_GAP * tolerance
     )
-
-
-def meets_targets(saa: SampleAverage, valuation: Valuation) -> bool:
-    products = saa.contract.products
-    return bool(
-        (valuation.figures.shortage <= products.allowance + saa.options.check_tolerance * products.mean_demand).all()
-    )
-
-
-def _second_opinion(saa: SampleAverage, fixed: Plan | None) -> float | None:
-    usable = saa.scenarios.exact and is_small(saa.contract, saa.scenarios) and not out_of_time()
-    return extensive_optimum(saa.contract, saa.scenarios, fixed) if usable else None
+    return report.noting(optimality_gap=gap.upper).failing(*reasons, improvable=True)
 
 
 def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float:
@@ -109,35 +148,38 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
     contract = saa.contract
     allowance = np.where(np.isfinite(contract.products.allowance), valuation.figures.shortage * (1 + 1e-9), np.inf)
     held = saa.with_contract(replace(contract, budget=np.inf).with_allowance(allowance))
-    if (found := _second_opinion(held, plan)) is not None:
+    if (found := extensive_by_part(held, plan)) is not None:
         return found
-    return optimise(held.contract, next(saa.fresh()), 1e-7, Box.at(plan.quantities)).value
+    listed = [next(each.fresh(each.fresh_size, VALUING)) for each in held.parts]
+    return optimise(held.contract, listed, saa.options.tolerance, Box.at(plan.quantities)).value
 
 
-def _replicated_gains(saa: SampleAverage, optimum: Optimum, valuation: Valuation) -> Floats | None:
-    """For each new sample: how much its own best plan beats ours on it, and the same for another's plan.
+def _unsolved(residual: float) -> list[str]:
+    return [f"the first-order conditions hold only to {residual:.1e} of a price"] * (not residual <= _LARGEST_RESIDUAL)
 
-    Under a fill-rate target a sample allows the shortage that our plan has on it, plus its true slack.
-    """
-    contract = saa.contract
-    size = saa.solving_size(int(np.clip(saa.options.scenarios, 4096, 16384)))
-    size = replace(size, centred=False, most_listed=size.count)
-    samples = [saa.sampler.draw(size, REPLICATING + index) for index in range(REPLICATIONS)]
-    slack = np.maximum(contract.products.allowance - valuation.figures.shortage, 0)
-    ours: list[Valuation] = []
-    rivals: list[Optimum] = []
-    for sample in samples:
-        progress(f"checking on replication {len(ours) + 1} of {REPLICATIONS}")
-        ours.append(own := value(contract, [sample], optimum.plan, optimum.lagrangians))
-        allowed = contract.with_allowance(own.figures.shortage * (1 + 1e-9) + slack)
-        try:
-            rivals.append(optimise(allowed, sample, saa.options.check_tolerance / 8, start=optimum.plan))
-        except (InfeasibleError, TimeLimitError):
-            return None
-        if rivals[-1].timed_out:
-            return None
-    crossed = [
-        value(contract, [sample], other.plan, other.lagrangians).objective
-        for sample, other in zip(samples, rivals[1:] + rivals[:1], strict=True)
-    ]
-    return np.column_stack([[rival.bound for rival in rivals], crossed]) - np.array([[own.objective] for own in ours])
+
+def _imprecision(valuation: Valuation, tolerance: float) -> Iterator[str]:
+    if (error := sampling_error(valuation, tolerance)).excess > _WIDEST_MARGIN:
+        yield f"the largest sample there was room for leaves `{error.figure}` uncertain by {error.size:.2g}"
+
+
+def _other_figures(valuation: Valuation, other: Valuation | Figures, tolerance: float) -> Iterator[str]:
+    if (error := disagreement(valuation, other, tolerance, _SURE)).excess > 1:
+        yield f"a second method differs on `{error.figure}` by {error.size:.2g}"
+
+
+def _wrong_tail(valuation: Valuation) -> Iterator[str]:
+    """`cvar` comes from a threshold; here it is summed from the worst outcome upwards."""
+    profits, tail = valuation.distribution, 1 - valuation.contract.cvar_level
+    order = profits.values.argsort()
+    cvar = profits.values[order] @ np.diff(np.minimum(profits.weights[order].cumsum(), tail), prepend=0) / tail
+    if not abs(cvar - valuation.cvar) <= 1e-6 * max(abs(cvar), valuation.scale):
+        yield f"a second method puts `cvar` at {cvar:.6g}"
+
+
+def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:
+    products = valuation.contract.products
+    leeway = tolerance * np.minimum(products.mean_demand, 2 * FIGURE_TOLERANCE * products.allowance)
+    is_missed = valuation.figures.shortage > products.allowance + leeway + 2 * NEGLIGIBLE * products.mean_demand
+    for name in products.names[is_missed][:1]:
+        yield f"the plan misses the `min_fill_rate` of `{name}`"

@@ -10,7 +10,7 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangians
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """The plan earns `objective` when its purchases follow `lagrangians`.
+    """The plan earns `objective` when its purchases follow `lagrangians`. Its gaps are relative to `scale`.
 
     `effort` measures the work of the solve; None if no further solves belong to this answer.
     """
@@ -20,6 +20,7 @@ class Solution:
     plan: Plan
     lagrangians: Lagrangians
     objective: float
+    scale: float
     metrics: Mapping[str, float]
     check: Check
     scenarios: int

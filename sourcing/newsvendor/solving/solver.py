@@ -3,19 +3,21 @@
 from dataclasses import replace
 
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InputError
+from sourcing.core.errors import InputError, UnboundedError
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.recourse.last_stage import Lagrangians
-from sourcing.newsvendor.recourse.valuation import margin_of_error, plain_lagrangians
+from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.solving import checks, warnings
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 
 # Beyond these, no choice of units brings a figure near enough to the others for HiGHS.
 _LEAST_RATE = 1e-20
 _LEAST_WHOLE_DEMAND = 1e-4
+# A plan that fails its check is chosen again on a larger sample, unless the last search took over some ten seconds.
+_MOST_GROWTH, _MOST_EFFORT = 16, 1e9
 
 
 def solve(case: NewsvendorCase) -> Solution:
@@ -32,36 +34,63 @@ def solve(case: NewsvendorCase) -> Solution:
 
 
 def _by_saa(saa: SampleAverage) -> Solution:
-    saa.contract.require_bounded()
-    optimum, valuation = saa.best()
-    check = checks.of_optimum(saa, optimum, valuation)
+    _require_bounded(saa)
+    found = best_plan(saa)
+    report = checks.of_optimum(found)
+    while report.improvable and _may_grow(found):
+        found = best_plan(found.valued_by.grown(), found.optimum.plan)
+        report = checks.of_optimum(found)
+    optimum = found.optimum
     return Solution(
         contract=saa.contract,
-        status="time_limit" if optimum.timed_out or (out_of_time() and not check.passed) else "optimal",
+        status="time_limit" if optimum.timed_out or (out_of_time() and not report.check.passed) else "optimal",
         plan=optimum.plan,
         lagrangians=optimum.lagrangians,
-        objective=valuation.objective,
-        metrics=valuation.metrics(saa.contract),
-        check=check,
-        scenarios=saa.scenarios.count,
+        objective=found.valuation.objective,
+        scale=found.valuation.scale,
+        metrics=found.valuation.metrics(),
+        check=report.check,
+        scenarios=max(each.count for each in found.chosen_by.scenarios),
         effort=optimum.effort,
-        warnings=[*warnings.about_search(saa, optimum, check), *warnings.about_sampling(saa, valuation)],
+        warnings=[*warnings.about_search(found), *warnings.about_check(report)],
     )
 
 
-def evaluated(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians | None = None) -> Solution:
-    lagrangians = lagrangians or saa.lagrangians_for(plan)
-    valuation = saa.value(plan, lagrangians)
+def _require_bounded(saa: SampleAverage) -> None:
+    """A case with no feasible plan is infeasible, however much its salvage would earn."""
+    contract = saa.contract
+    try:
+        contract.require_bounded()
+    except UnboundedError:
+        if contract.has_targets:
+            products = replace(contract.products, salvage=-contract.unit_price)
+            best_plan(saa.with_contract(replace(contract, products=products)))
+        raise
+
+
+def _may_grow(found: Candidate) -> bool:
+    """A sample grows only if the case leaves its size open."""
+    saa = found.chosen_by
+    is_affordable = saa.parts[0].growth < _MOST_GROWTH and found.optimum.effort < _MOST_EFFORT and not out_of_time()
+    return is_affordable and "scenarios" not in saa.options.model_fields_set
+
+
+def evaluated(saa: SampleAverage, plan: Plan) -> Solution:
+    adapted = saa.adapted(plan, saa.lagrangians_for(plan))
+    lagrangians = adapted.lagrangians_for(plan)
+    valuation = adapted.value(plan, lagrangians)
+    report = checks.of_plan(adapted, plan, lagrangians, valuation)
     return Solution(
         contract=saa.contract,
         status="evaluated",
         plan=plan,
         lagrangians=lagrangians,
         objective=valuation.objective,
-        metrics=valuation.metrics(saa.contract),
-        check=checks.by_simulation(saa, plan, lagrangians, valuation),
+        scale=valuation.scale,
+        metrics=valuation.metrics(),
+        check=report.check,
         scenarios=valuation.scenarios,
-        warnings=list(warnings.about_sampling(saa, valuation)),
+        warnings=list(warnings.about_check(report)),
     )
 
 
@@ -69,25 +98,25 @@ def _by_kkt(saa: SampleAverage, given: Plan | None) -> Solution:
     first_order, lagrangians = FirstOrder(saa.contract, saa.uncertainty), plain_lagrangians(saa.contract)
     if first_order.obstacle:
         raise InputError(f'method `kkt` cannot handle {first_order.obstacle}; use method = "saa".')
-    if given is None:
+    plan, residual = given, None
+    if plan is None:
         saa.contract.require_bounded()
         stationary = first_order.optimum()
-        plan, details = stationary.plan, {"residual": stationary.residual}
-    else:
-        plan, details = given, {}
-    figures, valuation = first_order.assess(plan).figures, saa.value(plan, lagrangians)
-    error = margin_of_error(valuation.objectives, checks.SURE)
-    details = {"objective": valuation.objective} | details
+        plan, residual = stationary.plan, stationary.residual
+    figures, valuation = first_order.assess(plan).figures, saa.adapted(plan, lagrangians).value(plan, lagrangians)
+    report = checks.of_kkt(valuation, figures, residual, saa.options.check_tolerance)
     return Solution(
         contract=saa.contract,
-        status="evaluated" if given else "time_limit" if details["residual"] and out_of_time() else "optimal",
+        status="evaluated" if given else "time_limit" if out_of_time() and not report.check.passed else "optimal",
         plan=plan,
         lagrangians=lagrangians,
         objective=figures.profit,
+        scale=valuation.scale,
         metrics=figures.metrics(saa.contract, valuation.cvar),
-        check=checks.compared(saa, "simulation", figures.profit, valuation.objective, error, details),
+        check=report.check,
         scenarios=valuation.scenarios,
         effort=None if given else 0,
+        warnings=list(warnings.about_check(report)),
     )
 
 

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from sourcing.core.clock import out_of_time
-from sourcing.frame.result import Check
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, gap_scale
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error
-from sourcing.newsvendor.solving.sample_average import FRESH_SAMPLES, SampleAverage
+from sourcing.newsvendor.solving.checks import Report
+from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.search import Candidate
 
-# A mean of fewer scenarios than this is too rough to print as `cvar`.
-_FEWEST_IN_TAIL = 200
+# A smaller gap does not show in the digits that are printed.
+_NOTABLE_GAP = 1e-6
 
 
 def about_case(case: NewsvendorCase, saa: SampleAverage, metrics: Mapping[str, float]) -> Iterator[str]:
@@ -23,28 +22,17 @@ def about_case(case: NewsvendorCase, saa: SampleAverage, metrics: Mapping[str, f
         yield from _free_reservations(saa)
 
 
-def about_search(saa: SampleAverage, optimum: Optimum, check: Check) -> Iterator[str]:
-    gap = (optimum.bound - optimum.value) / gap_scale(saa.contract, optimum.value)
-    if gap > max(10 * saa.tolerance, 1e-6):
+def about_search(found: Candidate) -> Iterator[str]:
+    gap = (found.optimum.bound - found.optimum.value) / found.valuation.scale
+    if gap > max(10 * found.chosen_by.tolerance, _NOTABLE_GAP):
         size = f"by up to {gap:.1e} of the objective" if math.isfinite(gap) else "by an unknown amount"
         yield f"the search stopped early, so another plan may be better {size}."
-    elif not check.passed and not out_of_time():
-        remedies = ["raise `solve.scenarios`"] * (not saa.scenarios.exact) + ["lower `solve.tolerance`"] * (
-            saa.tolerance > 1e-5
-        )
-        if remedies:
-            yield f"the plan is not pinned down closely enough to pass its check; {', or '.join(remedies)}."
 
 
-def about_sampling(saa: SampleAverage, valuation: Valuation) -> Iterator[str]:
-    contract = saa.contract
-    margin = margin_of_error(valuation.objectives)
-    if margin > 2 * saa.options.check_tolerance * gap_scale(contract, valuation.objective):
-        yield f"sampling leaves the objective uncertain by about {margin:.2g}; raise `solve.scenarios`."
-    # A tree merges equal nodes, so it may list far fewer scenarios than were drawn.
-    drawn = max(valuation.scenarios, FRESH_SAMPLES * saa.options.scenarios)
-    if len(valuation.objectives) > 1 and (1 - contract.cvar_level) * drawn < _FEWEST_IN_TAIL:
-        yield "too few scenarios lie beyond `risk.cvar_level` to measure `cvar`; raise `solve.scenarios`."
+def about_check(report: Report) -> Iterator[str]:
+    if report.reasons:
+        remedy = "; raise `solve.time_limit`" if out_of_time() else "; raise `solve.scenarios`" * report.improvable
+        yield f"the check failed: {', and '.join(report.reasons)}{remedy}."
 
 
 def _missed_targets(case: NewsvendorCase, metrics: Mapping[str, float]) -> Iterator[str]:

@@ -1,0 +1,67 @@
+"""The distribution of a season's profit: its quantiles, its worst outcomes, and sums over independent parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from sourcing.core.arrays import Floats
+from sourcing.laws.numerics import totals
+
+# The pairs of values that all the sums together may take: a fraction of a second.
+_MOST_PAIRS = 2**21
+_FEWEST_VALUES = 128
+# A stride for a first look at the values. It is prime, so that it meets every block of a design.
+_STRIDE = 61
+
+
+@dataclass(frozen=True)
+class Profits:
+    """Values with their probabilities, in any order."""
+
+    values: Floats
+    weights: Floats
+
+    def quantile(self, share: float) -> float:
+        """Sorting is the cost, so a rough look first finds the values worth sorting."""
+        values, weights = self.values, self.weights
+        look = slice(None, None, _STRIDE)
+        rough = np.quantile(values[look], min(2 * share, 1), weights=weights[look] + 1e-300, method="inverted_cdf")
+        if weights[low := values <= rough].sum() >= share:
+            values, weights = values[low], weights[low]
+        order = values.argsort()
+        return float(values[order[min(int(np.searchsorted(weights[order].cumsum(), share)), len(order) - 1)]])
+
+    def cvar(self, threshold: float, share: float) -> float:
+        """The mean of the worst `share` of outcomes, if `threshold` is their quantile."""
+        return float(threshold - self.weights @ np.maximum(threshold - self.values, 0) / share)
+
+    def merged(self, most: int) -> "Profits":
+        """At most so many values, with the same mean. Neighbours are merged, and least of all in the tails."""
+        values, position = np.unique(self.values, return_inverse=True)
+        weights = totals(position, self.weights)
+        if len(values) > most:
+            middle = np.clip(np.cumsum(weights) - weights / 2, 1e-14, 1 - 1e-14)
+            rank = (middle + (ndtri(middle) / 8 + 1) / 2) / 2
+            # A gap that is wide for its weight is kept too: it parts a rare disaster from the ordinary seasons.
+            spread = np.append(0, np.cumsum(np.sqrt(np.diff(values) * np.minimum(weights[1:], weights[:-1]))))
+            group = ((3 * rank + spread / (spread[-1] or 1)) / 4 * (most - 1)).astype(int)
+            values, weights = totals(group, values * weights), totals(group, weights)
+            values[weights > 0] /= weights[weights > 0]
+        return Profits(values[weights > 0], weights[weights > 0])
+
+
+def most_values(terms: int) -> int:
+    """How many values each of so many terms may keep in a sum."""
+    return max(int(np.sqrt(_MOST_PAIRS / max(terms - 1, 1))), _FEWEST_VALUES)
+
+
+def independent_sum(terms: Sequence[Profits]) -> Profits:
+    """Exact while the sums are few enough to list; beyond that, close values are merged."""
+    total, most = terms[0], most_values(len(terms))
+    for term in terms[1:]:
+        term = term.merged(max(most, most**2 // len(total.values)))
+        total = total.merged(most**2 // len(term.values))
+        total = Profits(np.add.outer(total.values, term.values).ravel(), np.outer(total.weights, term.weights).ravel())
+    return total

@@ -1,0 +1,107 @@
+"""Importance sampling: a proposal distribution that visits rare outcomes, and the weights that undo it.
+
+A stage's randomness is some discrete factors and some standard normal shocks, all independent. A proposal is a
+mixture. Each component shifts and stretches the shocks, and moves probability between each factor's bins.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sourcing.core.arrays import Floats, Integers
+from sourcing.laws.numerics import EDGE, totals
+
+# A factor with more values is binned by half a normal score, so that a few points can estimate each bin.
+_MOST_BINS = 32
+_SCORES = np.linspace(-EDGE, EDGE, 1401)
+
+
+class Factor:
+    """A discrete law's probabilities, in the order of its values, and the bin of each value."""
+
+    def __init__(self, probabilities: Floats) -> None:
+        self.probabilities = probabilities
+        self.bins: Integers = np.arange(len(probabilities))
+        if len(probabilities) > _MOST_BINS:
+            self.bins = np.unique(np.floor(2 * middle_scores(probabilities)), return_inverse=True)[1]
+        self.masses = totals(self.bins, probabilities)
+
+    def pick(self, masses: Floats, shares: Floats) -> Integers:
+        """The value at each quantile, were the bins to have these masses."""
+        probabilities = self.probabilities * (masses / self.masses)[self.bins]
+        return np.searchsorted(np.cumsum(probabilities[:-1]), shares)
+
+
+def middle_scores(probabilities: Floats) -> Floats:
+    """The normal score halfway through each value's probability, accurate in both tails."""
+    below, above = np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]
+    return np.where(below < above, ndtri(below - probabilities / 2), -ndtri(above - probabilities / 2))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Component c has the probability `shares[c]`, shocks with `means[c, d]` and `sds[c, d]`, and `masses[k][c]`
+    on the bins of factor k."""
+
+    factors: Sequence[Factor]
+    shares: Floats
+    means: Floats
+    sds: Floats
+    masses: Sequence[Floats]
+
+    @classmethod
+    def nominal(cls, factors: Sequence[Factor], dimensions: int) -> Self:
+        """The true distribution."""
+        shape = (1, dimensions)
+        return cls(factors, np.ones(1), np.zeros(shape), np.ones(shape), [factor.masses[None] for factor in factors])
+
+    @classmethod
+    def mixed(cls, proposals: Sequence["Proposal"], shares: Sequence[float] | Floats) -> Self:
+        weights = np.concatenate([share * each.shares for each, share in zip(proposals, shares, strict=True)])
+        return cls(
+            proposals[0].factors,
+            weights / weights.sum(),
+            np.concatenate([each.means for each in proposals]),
+            np.concatenate([each.sds for each in proposals]),
+            [np.concatenate(masses) for masses in zip(*(each.masses for each in proposals), strict=True)],
+        )
+
+    def sample(self, quantiles: Floats) -> tuple[list[Integers], Floats]:
+        """Picks and shocks, from uniform points with a row for the component, each shock and each factor."""
+        dimensions = self.means.shape[1]
+        component = np.searchsorted(np.cumsum(self.shares[:-1]), quantiles[0])
+        shocks = self.means.T[:, component] + self.sds.T[:, component] * ndtri(quantiles[1 : 1 + dimensions])
+        picks = []
+        for factor, masses, shares in zip(self.factors, self.masses, quantiles[1 + dimensions :], strict=True):
+            picks.append(pick := factor.pick(factor.masses, shares))
+            for moved in _moved(factor, masses):
+                pick[component == moved] = factor.pick(masses[moved], shares[component == moved])
+        return picks, shocks
+
+    def log_ratios(self, picks: Sequence[Integers], shocks: Floats) -> Floats:
+        """By component and point: the logarithm of its share times its density, over the true density."""
+        precision = self.sds**-2
+        constant = np.log(self.shares) - (np.log(self.sds) + precision * self.means**2 / 2).sum(axis=1)
+        ratios = (1 - precision) / 2 @ shocks**2 + (precision * self.means) @ shocks + constant[:, None]
+        for factor, masses, pick in zip(self.factors, self.masses, picks, strict=True):
+            moved = _moved(factor, masses)
+            ratios[moved] += np.log(masses[moved] / factor.masses)[:, factor.bins[pick]]
+        return ratios
+
+    def weights(self, picks: Sequence[Integers], shocks: Floats) -> Floats:
+        """The true density over the proposal's, at each point."""
+        ratios = self.log_ratios(picks, shocks)
+        largest = ratios.max(axis=0)
+        return np.exp(-np.minimum(largest, 600)) / np.exp(ratios - largest).sum(axis=0)
+
+    def edges(self, count: int) -> Floats:
+        """The scores that cut the first shock into strata, equally likely under the proposal."""
+        cumulative = self.shares @ ndtr((_SCORES - self.means[:, :1]) / self.sds[:, :1])
+        return np.interp(np.linspace(cumulative[0], cumulative[-1], count + 1), cumulative, _SCORES)[1:-1]
+
+
+def _moved(factor: Factor, masses: Floats) -> Integers:
+    return np.flatnonzero((masses != factor.masses).any(axis=1))

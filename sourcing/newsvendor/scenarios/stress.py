@@ -1,0 +1,70 @@
+"""A proposal that visits every kind of bad season, however unlikely, without knowing the plan.
+
+Its components raise a product's demand, cut its supply, or both, by rising degrees. A sample from it shows which
+rare outcomes matter, and it stays in every fitted proposal as a guard against those that the fit has missed.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product as cartesian
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.newsvendor.model.uncertainty import Uncertainty, bad_direction
+from sourcing.newsvendor.scenarios.copula import Copula
+from sourcing.newsvendor.scenarios.proposal import Factor, Proposal
+from sourcing.newsvendor.scenarios.stages import ROWS, Stage
+
+# By degree: how many standard deviations the shocks move together, and how many discrete laws go wrong.
+_RADIUS = (0.0, 2.5, 4.0, 5.5)
+_FAILURES = (0.0, 1.5, 4.5, np.inf)
+# A stressed discrete law keeps a tenth of its true probabilities, and favours its worst bin by this exponent.
+_MOST_MOVED, _STEEPNESS = 0.9, 3.0
+# Pairs of degrees for demand and supply. Negative ones are seasons of plenty, which cost disposal and salvage.
+_EVERY_DEGREE = [pair for pair in cartesian((0, 2), (0, 1, 2, 3)) if any(pair)]
+_MAIN_DEGREES = [(2, 0), (0, 2), (2, 1)]
+_PLENTY = [(-2, 0), (0, -2)]
+_MANY_PRODUCTS = 6
+
+Group = tuple[Sequence[str], Sequence[str]]
+"""The keys of some products' demand, and those of their supply."""
+
+
+def stress_proposal(stage: Stage, uncertainty: Uncertainty, copula: Copula) -> Proposal:
+    nominal = Proposal.nominal([Factor(each) for each in stage.factors], stage.dimensions)
+    components = [
+        _stressed(nominal, stage, uncertainty, copula, list(zip(group, degrees, strict=True)))
+        for group, degrees in _kinds(uncertainty)
+    ]
+    return Proposal.mixed(components, np.ones(len(components)))
+
+
+def _kinds(uncertainty: Uncertainty) -> Iterator[tuple[Group, tuple[int, int]]]:
+    each = [uncertainty.random_keys_of(product) for product in range(len(uncertainty.products))]
+    everything = ([key for demand, _ in each for key in demand], [key for _, supply in each for key in supply])
+    yield from ((everything, degrees) for degrees in _EVERY_DEGREE + _PLENTY)
+    if len(each) > 1:
+        yield from cartesian(each, _EVERY_DEGREE if len(each) < _MANY_PRODUCTS else _MAIN_DEGREES)
+
+
+def _stressed(
+    nominal: Proposal, stage: Stage, uncertainty: Uncertainty, copula: Copula, moves: list[tuple[Sequence[str], int]]
+) -> Proposal:
+    means, variances, masses = nominal.means.copy(), nominal.sds.copy(), list(nominal.masses)
+    for keys, degree in moves:
+        directions = {ROWS if key in uncertainty.columns else key: np.sign(degree) * bad_direction(key) for key in keys}
+        directions |= {ROWS: np.sign(degree)} if ROWS in directions else {}
+        towards = _unit_vector(copula.shocks_towards(directions), stage.shock_keys)
+        means += _RADIUS[abs(degree)] * towards
+        variances += (_RADIUS[abs(degree)] * towards) ** 2 / 4
+        listed = [(index, directions[key]) for index, key in enumerate(stage.factor_keys) if directions.get(key)]
+        for index, direction in listed:
+            share = min(_FAILURES[abs(degree)] / len(listed), _MOST_MOVED)
+            worse = np.exp(direction * np.linspace(0, _STEEPNESS, masses[index].size))
+            masses[index] = (1 - share) * masses[index] + share * worse / worse.sum()
+    return Proposal(nominal.factors, nominal.shares, means, np.sqrt(variances), masses)
+
+
+def _unit_vector(directions: Mapping[str, float], keys: Sequence[str]) -> Floats:
+    vector = np.array([directions.get(key, 0.0) for key in keys])
+    return vector / (np.linalg.norm(vector) or 1)

@@ -1,0 +1,96 @@
+"""How closely a valuation pins down each figure that will be printed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.figures import Figures
+from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error
+
+# As multiples of `check_tolerance`: the share by which `cvar` or a quantity may be off, and a probability.
+FIGURE_TOLERANCE, _PROBABILITY_TOLERANCE = 7.5, 150
+# A probability near a half is held to this many times `check_tolerance`, outright.
+_WIDEST_PROBABILITY_ERROR = 3.5
+NEGLIGIBLE = 1e-9
+"""A smaller probability, or share of mean demand, is as good as none."""
+
+
+@dataclass(frozen=True)
+class Error:
+    """The figure that may be furthest off: by `size`, which is `excess` times what its tolerance allows."""
+
+    excess: float
+    figure: str
+    size: float
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """Some figures by sample and by name, and the error that each may have."""
+
+    names: list[str]
+    estimates: Floats
+    allowed: Floats | float
+
+
+def sampling_error(valuation: Valuation, tolerance: float) -> Error:
+    """The 95% margin of error, plus half of any clear difference that the training draws make."""
+    readings = list(_readings(valuation, tolerance))
+    sizes = [margin_of_error(each.estimates) for each in readings]
+    if valuation.in_training:
+        for size, ours, theirs in zip(sizes, readings, _readings(valuation.in_training, tolerance), strict=True):
+            size += _clear_difference(ours.estimates - theirs.estimates) / 2
+    return _worst(readings, sizes)
+
+
+def disagreement(valuation: Valuation, other: Valuation | Figures, tolerance: float, confidence: float) -> Error:
+    """How far a second valuation of the plan differs in any figure, beyond what sampling explains."""
+    if isinstance(other, Valuation):
+        readings, others = list(_readings(valuation, tolerance)), _readings(other, tolerance)
+    else:
+        readings = list(_quantities(valuation.contract, valuation.samples, tolerance))
+        others = _quantities(valuation.contract, [other], tolerance)
+    sizes = [
+        np.abs(ours.estimates.mean(axis=0) - theirs.estimates.mean(axis=0))
+        - np.hypot(margin_of_error(ours.estimates, confidence), margin_of_error(theirs.estimates, confidence))
+        for ours, theirs in zip(readings, others, strict=True)
+    ]
+    return _worst(readings, sizes)
+
+
+def _clear_difference(differences: Floats) -> Floats:
+    return np.maximum(np.abs(differences.mean(axis=0)) - margin_of_error(differences), 0)
+
+
+def _worst(readings: list[_Reading], sizes: list[Floats]) -> Error:
+    excess = np.concatenate([size / each.allowed for size, each in zip(sizes, readings, strict=True)])
+    names, worst = [name for each in readings for name in each.names], int(np.nan_to_num(excess, nan=np.inf).argmax())
+    return Error(float(np.nan_to_num(excess[worst], nan=np.inf)), names[worst], float(np.concatenate(sizes)[worst]))
+
+
+def _readings(valuation: Valuation, tolerance: float) -> Iterator[_Reading]:
+    scale = valuation.scale
+    yield _Reading(["objective"], valuation.objectives[:, None], tolerance * scale)
+    for name, estimates in (("expected_profit", valuation.profits), ("cvar", valuation.cvars)):
+        yield _Reading([name], estimates[:, None], FIGURE_TOLERANCE * tolerance * max(abs(estimates.mean()), scale))
+    yield from _quantities(valuation.contract, valuation.samples, tolerance)
+
+
+def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float) -> Iterator[_Reading]:
+    def table(read: Callable[[Figures], Floats]) -> Floats:
+        return np.array([read(each) for each in samples])
+
+    units = table(lambda each: np.r_[each.shortage.sum(), each.leftover.sum(), each.bought, each.delivered])
+    names = ["expected_shortage", "expected_leftover"]
+    names += [f"expected_backup_purchase_{name}" for name in contract.backups.names]
+    names += [f"expected_delivery_{name}" for name in contract.suppliers.names]
+    least = NEGLIGIBLE * contract.unit_quantity.min()
+    yield _Reading(names, units, FIGURE_TOLERANCE * tolerance * units.mean(axis=0) + least)
+
+    chances = table(lambda each: np.r_[each.any_stockout, each.stockout])
+    names = ["stockout_probability", *(f"stockout_probability_{name}" for name in contract.products.names)]
+    relative = _PROBABILITY_TOLERANCE * chances.mean(axis=0)
+    yield _Reading(names, chances, tolerance * np.minimum(relative, _WIDEST_PROBABILITY_ERROR) + NEGLIGIBLE)

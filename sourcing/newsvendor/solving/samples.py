@@ -1,0 +1,155 @@
+"""The samples of one part of a contract: how large they are, and which streams of random numbers they use."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from sourcing.core.clock import out_of_time, progress
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.keys import ContractOptions
+from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
+from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
+from sourcing.newsvendor.recourse.last_stage import Lagrangians
+from sourcing.newsvendor.recourse.valuation import Valuation, value
+from sourcing.newsvendor.scenarios.sampling import FEWEST_IN_STAGE, MOST_CELLS, Proposals, Sampler, Size
+from sourcing.newsvendor.solving.precision import sampling_error
+from sourcing.newsvendor.solving.rare_events import Losses, plan_losses, proposals_for
+
+# Each use of random numbers has streams of its own. A pilot's lie above those of the samples that it shapes.
+SOLVING, VALUING, CHECKING, REPLICATING = 0, 100, 200, 300
+_PILOT = 50
+
+FRESH_SAMPLES = 8
+_CAPACITY_STEPS = 256
+# The points of a fresh sample: at least the first for a smooth case of two laws, and at most the second at the outset.
+_FEWEST_FRESH, _MOST_FRESH = 8192, 2**18
+# A pilot has so many points for each component of the stress proposal, within these limits.
+_PILOT_POINTS, _PILOT_LIMITS = 256, (2048, 16384)
+# A tree's cells, products times scenarios, are held to this at the outset.
+_TREE_CELLS = 2**21
+# A fresh sample grows no further than this many cells, or a sixteenth if purchases are searched: some seconds in all.
+_MOST_GROWN_CELLS = 2**23
+# Once time is up, a few tiny samples give the plan some value, and the check fails.
+_HURRIED, _HURRIED_SAMPLES = Size(128, 128, 16, 16), 3
+
+
+@dataclass(frozen=True)
+class Samples:
+    """`proposals` steer every sample towards the rare outcomes that matter; None where there are none.
+
+    `growth` multiplies the size of the samples that choose a plan.
+    """
+
+    contract: Contract
+    sampler: Sampler
+    options: ContractOptions
+    proposals: Proposals | None = None
+    growth: int = 1
+
+    @classmethod
+    def of(cls, contract: Contract, uncertainty: Uncertainty, options: ContractOptions, *salt: int) -> Self:
+        return cls(contract, Sampler(contract, uncertainty, [options.seed, *salt]), options)
+
+    def draw(self, size: Size, stream: int) -> Scenarios:
+        return self.sampler.draw(size, stream, self.proposals)
+
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        """Those on which a plan is chosen."""
+        return self.draw(self.solving_size(self.options.scenarios).times(self.growth), SOLVING)
+
+    def adapted(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> Self:
+        if self.scenarios.exact:
+            return self
+        return self.adapted_to(
+            partial(plan_losses, self.contract, plan, lagrangians, self.options.check_tolerance), stream
+        )
+
+    def adapted_to(self, losses: Losses, stream: int = VALUING, most: int = _PILOT_LIMITS[1]) -> Self:
+        if out_of_time():
+            return self
+        count = int(np.clip(_PILOT_POINTS * len(self.sampler.stress[0].shares), _PILOT_LIMITS[0], _PILOT_LIMITS[1]))
+        size = Size(min(1 << count.bit_length() - 1, most), 1)
+        if self.sampler.tree:
+            size = Size(1, 512, self._fitting(256 if self.contract.searches else 512, 256), 256)
+        proposals = proposals_for(self.sampler, losses, size, stream + _PILOT)
+        return replace(self, proposals=proposals) if proposals else self
+
+    def solving_size(self, count: int) -> Size:
+        contract, several_laws = self.contract, self._supply_laws > 1
+        if self.searches_several_products or (contract.has_targets and contract.searches):
+            nodes, draws = 256 if several_laws else 128, 128
+        else:
+            nodes, draws = (512 if contract.has_targets else 1024, 128) if several_laws else (256, 256)
+        draws = self._deep_enough(draws)
+        own_draws = self.searches_several_products
+        return Size(
+            count, count, self._fitting(nodes, draws), draws, _CAPACITY_STEPS, centred=True, own_draws=own_draws
+        )
+
+    @property
+    def fresh_size(self) -> Size:
+        """More laws take more points, and so does a risk weight, which rests on the tail alone."""
+        contract, asked = self.contract, self.options.scenarios
+        laws = self._supply_laws + len(contract.products)
+        effort = 8 if contract.cvar_weight and laws <= 8 else 2 if laws > 2 or contract.cvar_weight else 1
+        count = min(max(asked, _FEWEST_FRESH * effort), _MOST_FRESH, MOST_CELLS // self.sampler.width // 4)
+        most_listed = max(asked, FRESH_SAMPLES * count) if self.sampler.uncertainty.is_listable else count
+        if self.searches_several_products or (contract.has_targets and contract.searches):
+            nodes, draws = 256, 256
+        else:
+            nodes, draws = (512, 512) if contract.cvar_weight else (256 if self._supply_laws <= 1 else 1024, 256)
+        count, draws = max(asked, _FEWEST_FRESH) if self.sampler.tree else count, self._deep_enough(draws)
+        return Size(count, most_listed, self._fitting(nodes, draws), draws, own_draws=True, held_out=True)
+
+    def fresh(self, size: Size, stream: int) -> Iterator[Scenarios]:
+        """Independent samples, or just one if all scenarios can be listed."""
+        for index in range(FRESH_SAMPLES):
+            progress(f"valuing the plan on fresh sample {index + 1} of {FRESH_SAMPLES}")
+            is_late = out_of_time()
+            if is_late and index >= _HURRIED_SAMPLES:
+                return
+            yield (sample := self.draw(_HURRIED if is_late else size, stream + index))
+            if sample.exact:
+                return
+
+    def value(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> Valuation:
+        return value(self.contract, self.fresh(self.fresh_size, stream), plan, lagrangians)
+
+    def refined(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians) -> Valuation:
+        """The valuation again on ever larger samples, until every figure is within its tolerance."""
+        for size in self.larger_sizes(self.fresh_size, valuation.scenarios):
+            if valuation.exact or sampling_error(valuation, self.options.check_tolerance).excess <= 1:
+                break
+            larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
+            valuation = valuation if out_of_time() else larger
+        return valuation
+
+    def larger_sizes(self, size: Size, scenarios: int) -> Iterator[Size]:
+        """Each four times the last, from a size whose fresh samples had so many `scenarios` in all."""
+        cells = scenarios / FRESH_SAMPLES * len(self.contract.products) * (16 if self.contract.searches else 1)
+        while (cells := 4 * cells) <= _MOST_GROWN_CELLS and not out_of_time():
+            if (size := size.times(4)).count * self.sampler.width > MOST_CELLS // 4:
+                return
+            yield size
+
+    @property
+    def searches_several_products(self) -> bool:
+        return self.contract.searches and len(self.contract.products) > 1
+
+    def _deep_enough(self, draws: int) -> int:
+        """A purchase for a far tail needs close draws there, as well as in the body."""
+        return max(draws, 256 if self.contract.searches else 512) if self.proposals and self.proposals[-1] else draws
+
+    def _fitting(self, nodes: int, draws: int) -> int:
+        while nodes > FEWEST_IN_STAGE and nodes * draws * len(self.contract.products) > _TREE_CELLS:
+            nodes //= 2
+        return nodes
+
+    @cached_property
+    def _supply_laws(self) -> int:
+        return sum(not is_constant(law) for kind in SUPPLY_KINDS for law in self.sampler.uncertainty.each(kind))
