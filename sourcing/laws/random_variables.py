@@ -1,7 +1,7 @@
 """scipy's newer distribution objects, such as `stats.Mixture` or `20 * X + 5`, as the frozen kind that we read."""
 
 import math
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -69,10 +69,10 @@ class _ContinuousFamily(_Family, stats.rv_continuous):  # type: ignore[misc]
         return _by_bisection(self.variable, level) if "truncate(" in self.name else self.variable.ccdf(level)
 
     def _ppf(self, probability: Floats) -> Floats:
-        return self.variable.icdf(probability)
+        return _inverse(self.variable.icdf, probability)
 
     def _isf(self, probability: Floats) -> Floats:
-        return _upper_quantile(self.variable, probability)
+        return _inverse(self.variable.iccdf, probability)
 
     def mean(self) -> float:
         return _mean(self.variable)
@@ -97,11 +97,17 @@ class _CountsWithQuantiles(_Counts):
         return self.variable.icdf(probability)
 
 
-def _upper_quantile(variable: RandomVariable, tails: Floats) -> Floats:
+def _quantiles(variable: RandomVariable, scores: Floats) -> Floats:
+    """At normal scores, from whichever tail is nearer."""
+    tails = ndtr(-np.abs(scores))
+    return np.where(scores < 0, _inverse(variable.icdf, tails), _inverse(variable.iccdf, tails))
+
+
+def _inverse(function: Callable[..., Floats], tails: Floats) -> Floats:
     try:
-        return variable.iccdf(tails)
+        return function(tails)
     except TypeError:  # Before 1.18, scipy fails far out in a family that has a formula for `icdf` alone.
-        return variable.icdf(1 - tails)
+        return function(tails, method="inversion")
 
 
 def _has_quantile_formula(variable: RandomVariable) -> bool:
@@ -118,9 +124,8 @@ def _by_bisection(variable: RandomVariable, levels: Floats) -> Floats:
         return np.tensordot(variable.weights, [_by_bisection(part, levels) for part in variable.components], axes=1)
     scores, step = np.zeros(np.shape(levels)), float(_FARTHEST_SCORE)
     for _ in range(_BISECTIONS):
-        tails, step = ndtr(-np.abs(scores)), step / 2
-        quantiles = np.where(scores < 0, variable.icdf(tails), _upper_quantile(variable, tails))
-        scores += np.where(quantiles < levels, step, -step)
+        step /= 2
+        scores += np.where(_quantiles(variable, scores) < levels, step, -step)
     return ndtr(-scores)
 
 
@@ -128,14 +133,13 @@ def _mean(variable: RandomVariable) -> float:
     """Without a formula scipy integrates the density, which can miss a narrow peak or an infinite mean in silence."""
     if isinstance(variable, stats.Mixture):
         return float(variable.weights @ [_mean(part) for part in variable.components])
-    edges = np.linspace(0, EDGE, 57)
+    edges = np.linspace(-EDGE, EDGE, 113)
     scores, weights = score_quadrature(edges[:-1], edges[1:], 4)
-    sides = (variable.icdf, partial(_upper_quantile, variable))
-    halves = [quantile(ndtr(-scores)) * weights for quantile in sides]
-    median, tails = float(variable.median()), ndtr(-edges[-2:])
-    ours = float(np.sum(halves)) + sum(_power_tail(at(tails) - median, tails) for at in sides)
+    shares, median = _quantiles(variable, scores) * weights, float(variable.median())
+    ends = (edges[[1, 0]], edges[[-2, -1]])
+    ours = float(shares.sum()) + sum(_power_tail(_quantiles(variable, end) - median, ndtr(-abs(end))) for end in ends)
     theirs = float(variable.mean())
-    return theirs if abs(theirs - ours) <= _SAME_MEAN * np.abs(halves).sum() else ours
+    return theirs if abs(theirs - ours) <= _SAME_MEAN * np.abs(shares).sum() else ours
 
 
 def _power_tail(quantiles: Floats, tails: Floats) -> float:
