@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from sourcing.laws.numerics import EDGE, score_quadrature
 
 # scipy gives these objects no public base class.
 RandomVariable = Any
+Quantiles = Callable[[Floats], Floats]
 
 # Above the error of our own integral of the quantiles, and far below that of an integral that missed the peak.
 _SAME_MEAN = 1e-4
@@ -69,12 +71,16 @@ class _ContinuousFamily(_Family, stats.rv_continuous):  # type: ignore[misc]
         return _by_bisection(self.variable, level) if "truncate(" in self.name else self.variable.ccdf(level)
 
     def _ppf(self, probability: Floats) -> Floats:
-        return _inverse(self.variable.icdf, probability)
+        return _inverse(self.variable.icdf, self.variable.iccdf, probability)
 
     def _isf(self, probability: Floats) -> Floats:
-        return _inverse(self.variable.iccdf, probability)
+        return _inverse(self.variable.iccdf, self.variable.icdf, probability)
 
     def mean(self) -> float:
+        return self._own_mean
+
+    @cached_property
+    def _own_mean(self) -> float:
         return _mean(self.variable)
 
 
@@ -99,15 +105,15 @@ class _CountsWithQuantiles(_Counts):
 
 def _quantiles(variable: RandomVariable, scores: Floats) -> Floats:
     """At normal scores, from whichever tail is nearer."""
-    tails = ndtr(-np.abs(scores))
-    return np.where(scores < 0, _inverse(variable.icdf, tails), _inverse(variable.iccdf, tails))
+    tails, lower, upper = ndtr(-np.abs(scores)), variable.icdf, variable.iccdf
+    return np.where(scores < 0, _inverse(lower, upper, tails), _inverse(upper, lower, tails))
 
 
-def _inverse(function: Callable[..., Floats], tails: Floats) -> Floats:
+def _inverse(own_side: Quantiles, other_side: Quantiles, tails: Floats) -> Floats:
     try:
-        return function(tails)
+        return own_side(tails)
     except TypeError:  # Before 1.18, scipy fails far out in a family that has a formula for `icdf` alone.
-        return function(tails, method="inversion")
+        return other_side(1 - tails)
 
 
 def _has_quantile_formula(variable: RandomVariable) -> bool:
@@ -135,9 +141,9 @@ def _mean(variable: RandomVariable) -> float:
         return float(variable.weights @ [_mean(part) for part in variable.components])
     edges = np.linspace(-EDGE, EDGE, 113)
     scores, weights = score_quadrature(edges[:-1], edges[1:], 4)
-    shares, median = _quantiles(variable, scores) * weights, float(variable.median())
-    ends = (edges[[1, 0]], edges[[-2, -1]])
-    ours = float(shares.sum()) + sum(_power_tail(_quantiles(variable, end) - median, ndtr(-abs(end))) for end in ends)
+    quantiles = _quantiles(variable, np.r_[edges[[1, 0, -2, -1]], scores.ravel()])
+    ends, shares = quantiles[:4].reshape(2, 2) - variable.median(), quantiles[4:] * weights.ravel()
+    ours = float(shares.sum()) + sum(_power_tail(end, ndtr(-edges[-2:])) for end in ends)
     theirs = float(variable.mean())
     return theirs if abs(theirs - ours) <= _SAME_MEAN * np.abs(shares).sum() else ours
 
