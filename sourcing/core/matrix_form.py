@@ -2,11 +2,12 @@
 
 Pyomo's solver interfaces swap the process's streams, which deadlocks threads and swallows Ctrl-C. Its standard form
 compiler does not, but drops rows whose variables are all fixed, judges them with no tolerance, and takes no
-quadratic objective. So the rows are read here, one at a time.
+quadratic objective. So the rows are read here, by the visitors that the compiler uses.
+`generate_standard_repn` would be simpler, but keeps its state in a global and fails in threads.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,12 +16,16 @@ from pyomo.common.errors import InvalidExpressionError
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
-from pyomo.repn import generate_standard_repn
-from pyomo.repn.standard_repn import StandardRepn
+from pyomo.core.expr.numvalue import NumericValue
+from pyomo.repn.linear import LinearRepnVisitor
+from pyomo.repn.quadratic import QuadraticRepnVisitor
+from pyomo.repn.util import OrderedVarRecorder
 from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats
 from sourcing.core.clock import in_time
+
+Terms = Mapping[int, float]
 
 _READABLE = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 
@@ -49,35 +54,31 @@ class MatrixForm:
 def matrix_form(model: pyo.ConcreteModel) -> MatrixForm:
     """The active part of a model with one objective, fixed variables being numbers."""
     _require_readable(model)
-    columns = _Columns(variable for variable in in_time(model.component_data_objects(pyo.Var)) if not variable.fixed)
+    # Variables go by their ids. The recorder adds any that an expression brings from outside the model.
+    known = {
+        id(variable): variable for variable in in_time(model.component_data_objects(pyo.Var)) if not variable.fixed
+    }
+    columns = {key: column for column, key in enumerate(known)}
+    recorder = OrderedVarRecorder(known, columns, pyo.SortComponents.ORDERED_INDICES)
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
-    goal = generate_standard_repn(objective.expr)
-    if goal.nonlinear_expr is not None:
+    goal = QuadraticRepnVisitor({}, var_recorder=recorder).walk_expression(objective.expr)
+    if goal.nonlinear is not None:
         raise InvalidExpressionError(f"`{objective.name}` is neither linear nor quadratic")
-    costed, squared = columns.of(goal.linear_vars), [columns.of(pair) for pair in goal.quadratic_vars]
-
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-    starts, indices, weights, limits = [0], [], [], []
-    for constraint in in_time(constraints):
-        body, low, high = _linear_row(constraint)
-        indices += columns.of(body.linear_vars)
-        weights += body.linear_coefs
-        starts.append(len(indices))
-        limits.append((low, high))
+    visitor = LinearRepnVisitor({}, var_recorder=recorder)
+    rows = [_row(constraint, visitor) for constraint in in_time(constraints)]
 
-    variables = columns.variables
-    row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T
+    variables = list(known.values())
+    row_lower, row_upper = np.array([limits for _, limits in rows], dtype=float).reshape(-1, 2).T
     lower, upper = np.array([_range(*variable.bounds) for variable in variables], dtype=float).reshape(-1, 2).T
-    cost = np.zeros(len(variables))
-    cost[costed] = goal.linear_coefs
     return MatrixForm(
         variables=variables,
         constraints=constraints,
         maximise=objective.sense == pyo.maximize,
         offset=float(goal.constant),
-        cost=cost,
-        hessian=_hessian(squared, goal.quadratic_coefs, len(variables)) if squared else None,
-        matrix=sparse.csr_array((weights, indices, starts), shape=(len(constraints), len(variables)), dtype=float),
+        cost=_matrix([goal.linear], columns).toarray()[0],
+        hessian=_hessian(goal.quadratic, columns) if goal.quadratic else None,
+        matrix=_matrix([terms for terms, _ in rows], columns),
         row_lower=row_lower,
         row_upper=row_upper,
         lower=lower,
@@ -86,21 +87,10 @@ def matrix_form(model: pyo.ConcreteModel) -> MatrixForm:
     )
 
 
-class _Columns:
-    """Numbers the variables as they are met, since an expression may hold one from outside the model."""
-
-    def __init__(self, variables: Iterable[VarData]) -> None:
-        self.variables: list[VarData] = []
-        self._positions: dict[int, int] = {}
-        self.of(variables)
-
-    def of(self, variables: Iterable[VarData]) -> list[int]:
-        positions = []
-        for variable in variables:
-            positions.append(self._positions.setdefault(id(variable), len(self.variables)))
-            if positions[-1] == len(self.variables):
-                self.variables.append(variable)
-        return positions
+def linear_terms(expression: NumericValue) -> list[tuple[float, VarData]]:
+    """Each variable of a linear expression, after its coefficient."""
+    visitor = LinearRepnVisitor({})
+    return [(weight, visitor.var_map[key]) for key, weight in visitor.walk_expression(expression).linear.items()]
 
 
 def _require_readable(model: pyo.ConcreteModel) -> None:
@@ -111,14 +101,14 @@ def _require_readable(model: pyo.ConcreteModel) -> None:
                 raise InvalidExpressionError(f"`{component.name}` is a {kind.__name__}, not a plain constraint")
 
 
-def _linear_row(constraint: ConstraintData) -> tuple[StandardRepn, float, float]:
-    """The body, and the limits on its variable part."""
+def _row(constraint: ConstraintData, visitor: LinearRepnVisitor) -> tuple[Terms, tuple[float, float]]:
+    """The variable part of the body, and the limits on it."""
     low, expression, high = constraint.to_bounded_expression(evaluate_bounds=True)
-    body = generate_standard_repn(expression, quadratic=False)
-    if body.nonlinear_expr is not None:
+    body = visitor.walk_expression(expression)
+    if body.nonlinear is not None:
         raise InvalidExpressionError(f"`{constraint.name}` is not linear")
     low, high = _range(low, high)
-    return body, low - body.constant, high - body.constant
+    return body.linear, (low - body.constant, high - body.constant)
 
 
 def _range(low: float | None, high: float | None) -> tuple[float, float]:
@@ -131,6 +121,13 @@ def _is_integer(variable: VarData) -> bool:
     return variable.is_integer()
 
 
-def _hessian(pairs: list[list[int]], weights: Iterable[float], size: int) -> sparse.csc_array:
-    half = sparse.coo_array((list(weights), tuple(np.transpose(pairs))), shape=(size, size), dtype=float)
+def _matrix(rows: list[Terms], columns: Mapping[int, int]) -> sparse.csr_array:
+    weights = np.array([weight for row in rows for weight in row.values()], dtype=float)
+    indices = np.array([columns[key] for row in rows for key in row], dtype=np.int32)
+    return sparse.csr_array((weights, indices, np.cumsum([0, *map(len, rows)])), shape=(len(rows), len(columns)))
+
+
+def _hessian(products: Mapping[tuple[int, int], float], columns: Mapping[int, int]) -> sparse.csc_array:
+    places = np.array([[columns[key] for key in pair] for pair in products])
+    half = sparse.coo_array((list(products.values()), tuple(places.T)), shape=(len(columns),) * 2, dtype=float)
     return sparse.csc_array(half + half.T)

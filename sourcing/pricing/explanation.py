@@ -6,10 +6,10 @@ import pyomo.environ as pyo
 import sympy
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.expr.numvalue import NumericValue
-from pyomo.repn import generate_standard_repn
 from sympy import Eq, Min, Symbol
 
 from sourcing.core.errors import TimeLimitError
+from sourcing.core.matrix_form import linear_terms
 from sourcing.present.document import Block, Heading, Paragraph, Table, figure
 from sourcing.present.formulas import equation, stacked
 from sourcing.pricing.plan import Plan, SecondPeriod
@@ -174,8 +174,7 @@ def _relation(row: ConstraintData) -> tuple[sympy.Expr, str, float]:
 
 
 def _terms(expression: NumericValue) -> list[sympy.Expr]:
-    linear = generate_standard_repn(expression)
     return [
         (int(weight) if abs(weight) == 1 else float(weight)) * Symbol(variable.name)
-        for weight, variable in zip(linear.linear_coefs, linear.linear_vars, strict=True)
+        for weight, variable in linear_terms(expression)
     ]

@@ -89,6 +89,12 @@ def test_whole_numbers_ranges_parameters_and_blocks_are_read():
     assert (solver.solve().objective, model.part.trucks.value, solver.duals()) == (pytest.approx(9.2), 3, {})
 
 
+def test_a_variable_from_outside_the_model_gets_a_column():
+    model, other = corner(), corner()
+    model.link = pyo.Constraint(expr=model.x + other.y <= 2)
+    assert (PyomoSolver(model).solve().objective, other.y.value) == (9, 0)
+
+
 def test_a_concave_quadratic_objective_is_solved():
     model = corner()
     model.goal.expr += model.x * model.y - model.x**2 - model.y**2
@@ -108,6 +114,14 @@ def test_a_clause_that_highs_cannot_take_is_named(clause):
     model = corner()
     model.clause = clause(model)
     with pytest.raises(PyomoException, match="`clause"):
+        PyomoSolver(model).solve()
+
+
+@pytest.mark.parametrize("term", [lambda m: np.nan * m.x, lambda m: m.x + np.nan, lambda m: 1e16 * m.x])
+def test_a_clause_with_an_unsound_figure_is_refused(term):
+    model = corner()
+    model.clause = pyo.Constraint(expr=term(model) + model.y <= 1)
+    with pytest.raises(SolverError):
         PyomoSolver(model).solve()
 
 
