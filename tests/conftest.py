@@ -1,3 +1,4 @@
+import logging
 import os
 
 from hypothesis import HealthCheck, settings
@@ -8,3 +9,13 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")
+
+
+class PyomoDeprecations(logging.Handler):
+    """Pyomo logs its deprecations, where other libraries warn."""
+
+    def emit(self, record):
+        assert not record.getMessage().startswith("DEPRECATED"), record.getMessage()
+
+
+logging.getLogger("pyomo").addHandler(PyomoDeprecations())
