@@ -181,7 +181,7 @@ class Master:
         quantities = columns[: self._threshold] * self.units
         for column, (source, output) in zip(self._output_columns, self._outputs.items(), strict=True):
             quantities[source] = min(quantities[source], output.order_for(columns[column] * self.units[source]))
-        quantities[quantities < 1e-14 * self.units] = 0
+        quantities[quantities < 1e-12 * np.minimum(self.units, 100 * self._contract.unit_quantity.min())] = 0
         if self._contract.integer:
             whole = quantities.round()
             quantities = np.where(np.abs(quantities - whole) < 1e-10 * np.maximum(self.units, 100), whole, quantities)
