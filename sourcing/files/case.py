@@ -11,6 +11,7 @@ from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError
 from sourcing.core.paths import flatten, override
 from sourcing.files.syntax import parse_keys, require_shallow
+from sourcing.frame.case import with_file_warnings
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
 from sourcing.tables.text import decode, doubt_about, read_bytes
@@ -32,10 +33,11 @@ class CaseFile:
         try:
             keys = override(self.keys, changes or {})
             name = model_name(keys.get("model"))
-            return problem_class(name).from_keys({**keys, "model": name}, self.folder, self.warnings)
+            problem = problem_class(name).from_keys({**keys, "model": name}, self.folder)
         except InputError as error:
             # A garbled name matches no column and no file, and that alone would not tell why.
             raise InputError(" ".join([str(error), *self.warnings])) from None
+        return with_file_warnings(problem, self.warnings)
 
 
 def load(case: str | Path | Mapping[str, Any], changes: Mapping[str, Any] | None = None) -> Problem[Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import Field, PrivateAttr, field_validator
 
@@ -42,21 +42,16 @@ class Case(Keys):
     _folder: Path | None = PrivateAttr(default=None)
     _warnings: tuple[str, ...] = PrivateAttr(default=())
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Any doubt about how the case file or its tables were read. The result repeats these."""
-        about_tables = (warning for reading in readings(self).values() for warning in reading.warnings)
-        return tuple(dict.fromkeys([*self._warnings, *about_tables]))
-
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """A copy with keys changed: `replace({"suppliers.main.cost": 11})` or `replace(budget=900)`."""
-        return self.from_keys(override(self.given_keys(), {**(changes or {}), **keys}), self._folder, self._warnings)
+        changed = override(self.given_keys(), {**(changes or {}), **keys})
+        return with_file_warnings(self.from_keys(changed, self._folder), self._warnings)
 
     @classmethod
-    def from_keys(cls, keys: Mapping[str, Any], folder: Path | None = None, warnings: Sequence[str] = ()) -> Self:
-        """Build from parsed TOML or JSON, with the `folder` of its file and any `warnings` about that file."""
+    def from_keys(cls, keys: Mapping[str, Any], folder: Path | None = None) -> Self:
+        """Build from parsed TOML or JSON, whose file names are relative to `folder`."""
         case = super().from_keys(keys, folder)
-        case._folder, case._warnings = folder, tuple(warnings)  # noqa: SLF001 (an instance of this very class)
+        case._folder = folder  # noqa: SLF001 (an instance of this very class)
         return case
 
     @field_validator("format")
@@ -65,3 +60,19 @@ class Case(Keys):
         if version > FORMAT:
             raise ValueError(f"this release reads format {FORMAT}, not {version}; upgrade sourcing")
         return version
+
+
+CaseType = TypeVar("CaseType", bound=Case)
+
+
+# These two are no methods, since every method of a case is public.
+def with_file_warnings(case: CaseType, warnings: Sequence[str]) -> CaseType:
+    """A case that was just built, with any doubt about the text of its own file."""
+    case._warnings = tuple(warnings)  # noqa: SLF001
+    return case
+
+
+def file_warnings(case: Case) -> tuple[str, ...]:
+    """Any doubt about how the case file or its tables were read."""
+    about_tables = (warning for reading in readings(case).values() for warning in reading.warnings)
+    return tuple(dict.fromkeys([*case._warnings, *about_tables]))  # noqa: SLF001

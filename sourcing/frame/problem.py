@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from sourcing.core.clock import time_limit
 from sourcing.core.output import PROGRAM_SUFFIXES, require_writable
-from sourcing.frame.case import Case
+from sourcing.frame.case import Case, file_warnings
 from sourcing.frame.export import write_program
 from sourcing.frame.result import Result
-from sourcing.present.document import Block, Document
+from sourcing.present.document import Block, Document, Paragraph
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
@@ -41,8 +41,9 @@ class Problem(Case, Generic[ResultType]):
 
     def explain(self) -> Document:
         """The formulation with the case's own numbers, and what the solution says about it."""
+        warnings = [Paragraph(f"Warning: {warning}", alert=True) for warning in file_warnings(self)]
         with time_limit(self.options.time_limit):
-            return Document(self.title or self.model, self._explain())
+            return Document(self.title or self.model, [*warnings, *self._explain()])
 
     @abstractmethod
     def _solve(self) -> ResultType: ...

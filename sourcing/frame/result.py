@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from sourcing.core.errors import InputError, SolverError, SourcingError
 from sourcing.core.output import as_spreadsheet_text, replacing
-from sourcing.frame.case import FORMAT, Case
+from sourcing.frame.case import FORMAT, Case, file_warnings
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Metrics
 from sourcing.frame.readings import readings
@@ -65,7 +65,7 @@ class Result(ABC):
     warnings: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if about_files := self.problem.warnings:
+        if about_files := file_warnings(self.problem):
             object.__setattr__(self, "warnings", tuple(dict.fromkeys([*about_files, *self.warnings])))
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,12 +1,14 @@
 """Every result says what it read, and passes on the reader's doubts."""
 
 import csv
+import json
 import pickle
 
 import pytest
 
 import sourcing
 from sourcing import InputError
+from sourcing.cli.export import export
 from sourcing.sweeps.fingerprint import fingerprint
 
 LONG = """date,store,product,units
@@ -62,8 +64,15 @@ def test_the_summary_the_report_and_the_json_say_what_was_read(saved, tmp_path):
             "columns": [{"name": "units", "mean": 530.5, "min": 10, "max": 1100}],
         }
     ]
-    assert list(result.warnings) == result.to_dict()["warnings"] == list(result.problem.warnings)
+    assert list(result.warnings) == result.to_dict()["warnings"]
     assert "`product` has 2 values" in result.warnings[0]
+
+
+def test_explain_and_export_pass_on_the_doubts(saved, capsys):
+    case = saved(json.dumps(SMALL | {"scenarios": {"csv": saved(LONG), "columns": {"demand.a": "units"}}}), "c.json")
+    assert "Warning: t.csv: the dates in `date` repeat" in str(sourcing.load(case).explain())
+    export(case, "c.lp")
+    assert "t.csv: the dates in `date` repeat" in capsys.readouterr().err
 
 
 def test_a_case_without_files_has_no_account():
@@ -112,10 +121,10 @@ def test_names_in_a_guessed_code_page_come_with_a_warning(saved, name, page):
 
 
 def test_a_code_page_in_a_comment_or_a_fingerprint_does_not_matter(saved):
-    assert not sourcing.load(saved(TOML.format(comment="Завод", name="s"), "c.toml", "cp1251")).warnings
+    assert not sourcing.load(saved(TOML.format(comment="Завод", name="s"), "c.toml", "cp1251")).solve().warnings
     text = TOML.format(comment="", name="Köln")
     guessed, plain = (sourcing.load(saved(text, "c.toml", page)) for page in ("cp1252", "utf-8"))
-    assert guessed.warnings and fingerprint(guessed) == fingerprint(plain)
+    assert guessed.solve().warnings and fingerprint(guessed) == fingerprint(plain)
 
 
 def test_a_sweep_says_what_it_and_each_case_read(saved, tmp_path):
