@@ -77,6 +77,9 @@ class Column:
     def first(self) -> str:
         return self.joined[1 : self.joined.find(_END, 1)]
 
+    def repeats_its_first(self) -> bool:
+        return self.joined.find(f"{_END}{self.first()}{_END}", 1) > 0
+
     @cached_property
     def has_letters(self) -> bool:
         return re.search(rf"[^\0-@{CERTAIN_POINT}]", self.joined) is not None

@@ -90,7 +90,7 @@ def collect(header: Row, body: Iterator[Row], first_row_number: int) -> Grid:
     parts: list[list[Column]] = [[] for _ in header]
     numbers, start, characters = [np.empty(0, dtype=np.int32)], first_row_number, 0
     while batch := list(islice(body, _BATCH)):
-        lengths = [len("".join(row).strip()) for row in batch]
+        lengths = list(map(len, map(str.strip, map("".join, batch))))
         require_unpacked_within(characters := characters + sum(lengths), MAX_MEGABYTES)
         kept = [position for position, length in enumerate(lengths) if length]
         rows = [row if len(row := batch[at]) == width else [*row, *[""] * width][:width] for at in kept]

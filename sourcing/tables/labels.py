@@ -1,11 +1,13 @@
 """The words with which spreadsheets and reports label a total, and the rows that have them."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from itertools import takewhile
 
 from sourcing.tables.column import Column
 from sourcing.tables.grid import Grid
@@ -18,12 +20,13 @@ def _words(text: str) -> frozenset[str]:
 
 _PARTIAL_AND_GRAND = _words(
     "subtotal|subtotals|sub-total|sub total|grand total|grand totals|overall result|zwischensumme|gesamtsumme"
-    "|gesamtergebnis|teilergebnis|sous-total|total général|total general|total geral|subtotale|totale complessivo"
-    "|subtotaal|eindtotaal|delsumma|totalsumma|delsum|välisumma|mezisoučet|celkový součet|suma końcowa|részösszeg"
-    "|végösszeg|ara toplam|genel toplam|общий итог|промежуточный итог|小计|小計|总计|總計|総計|소계|총합계"
+    "|gesamtergebnis|teilergebnis|sous-total|sous total|total général|total general|total geral|subtotale"
+    "|totale complessivo|subtotaal|eindtotaal|delsumma|totalsumma|delsum|välisumma|mezisoučet|celkový součet"
+    "|suma końcowa|részösszeg|végösszeg|ara toplam|genel toplam|общий итог|промежуточный итог"
+    "|小计|小計|总计|總計|総計|소계|총합계"
 )
 _TOTALS = _words(
-    "total|totals|totale|totales|totalt|totaal|totali|totais|sum|summe|summa|suma|somme|somma|gesamt|insgesamt"
+    "total|totals|totale|totales|totalt|totaal|totali|totais|totaux|sum|summe|summa|suma|somme|somma|gesamt|insgesamt"
     "|average|mean|durchschnitt|mittelwert|moyenne|promedio|razem|ogółem|łącznie|celkem|celkom|spolu|součet|összesen"
     "|yhteensä|samtals|i alt|ukupno|skupaj|kokku|kopā|iš viso|toplam|jumlah|tổng cộng|σύνολο|итого|итог|всего"
     '|всього|разом|общо|укупно|סה"כ|סך הכל|المجموع|الإجمالي|รวม|कुल|योग|合计|合計|集計|汇总|平均|합계|총계'
@@ -32,6 +35,12 @@ _TOTALS = _words(
 _HINTS = _words("all|overall|result|ergebnis|ytd|year to date|cumulative|avg|tot|ttl|soma|計|계")
 # These are ordinary words when they stand alone, as when the weather was average.
 _RATINGS = _words("average|moyenne|promedio")
+# These also end ordinary phrases, such as `dim sum`, `above average`, or `2024 Sum` for the summer.
+_COMMON_ENDINGS = _words("sum|average|mean|รวม|平均")
+# These count only at the foot of a table, since a salesman may be called Max.
+_STATISTICS = _words("min|max|minimum|maximum|median|count|anzahl|std|stdev|std dev|standard deviation|variance")
+# A label on more than this share of the rows is the name of the series, such as `Total US`.
+_LARGEST_SHARE = 2 / 3
 _UNSPACED_SCRIPT = re.compile("[\u0e00-\u0e7f\u3040-\u9fff\uac00-\ud7af]")
 
 
@@ -63,6 +72,15 @@ class _Label:
     def is_bare(self) -> bool:
         return not (self.before or self.after)
 
+    @property
+    def is_ordinary(self) -> bool:
+        return self.word in _HINTS or (self.is_bare and self.word in _RATINGS)
+
+    @property
+    def needs_figures(self) -> bool:
+        """Whether it proves nothing wherever it stands, unless its row adds up."""
+        return self.word in _HINTS or (bool(self.before) and self.word in _COMMON_ENDINGS)
+
 
 def labelled_rows(grid: Grid, used: Sequence[int]) -> tuple[Reasons, list[LabelledRows]]:
     """The rows whose labels prove them totals, and the groups of those that only suggest it."""
@@ -79,16 +97,25 @@ def labelled_rows(grid: Grid, used: Sequence[int]) -> tuple[Reasons, list[Labell
         cells = column.cells()
         beyond_doubt = _beyond_doubt(labels, cells, among_figures, order == 0)
         for at, label in labels.items():
-            is_ordinary = label.word in _HINTS or (label.is_bare and label.word in _RATINGS)
             alike = (order, label.word, bool(label.before), bool(label.after))
-            group = groups.setdefault(alike, LabelledRows({}, label.is_bare, is_ordinary))
+            group = groups.setdefault(alike, LabelledRows({}, label.is_bare, label.is_ordinary))
             (proven if at in beyond_doubt else group.reasons)[at] = _reason(cells[at], label)
     return proven, [group for group in groups.values() if group.reasons]
 
 
+def closing_statistics(column: Column, totals: Reasons) -> tuple[Reasons, bool]:
+    """Rows such as `Min` and `Max` that end the table, and whether one of the `totals` stands with them."""
+    if not totals and _trimmed(column.last()) not in _STATISTICS:
+        return {}, False
+    cells = column.cells()
+    foot = list(takewhile(lambda at: at in totals or _trimmed(cells[at]) in _STATISTICS, reversed(range(len(cells)))))
+    found = {at: f"is labelled `{cells[at]}`" for at in foot if at not in totals}
+    return found, len(found) < len(foot)
+
+
 def _beyond_doubt(labels: Mapping[int, _Label], cells: list[str], among_figures: bool, is_first: bool) -> set[int]:
     """The labels that need no arithmetic. A product may be called Total Care, but none is called Subtotal."""
-    plain = {at: label for at, label in labels.items() if label.word not in _HINTS}
+    plain = {at: label for at, label in labels.items() if not label.needs_figures}
     if among_figures:
         return set(plain)
     counts, last = Counter(map(_trimmed, cells)), len(cells) - 1
@@ -102,7 +129,9 @@ def _beyond_doubt(labels: Mapping[int, _Label], cells: list[str], among_figures:
 
 
 def _reason(cell: str, label: _Label) -> str:
-    garbled = "" if label.word in cell.lower() else f", which is `{label.word}` in another encoding"
+    garbled = (
+        "" if _unaccented(label.word) in _unaccented(cell.lower()) else f", which is `{label.word}` in another encoding"
+    )
     return f"is labelled `{cell[:40]}`{garbled}"
 
 
@@ -119,7 +148,9 @@ def _labels(column: Column, guessed_encoding: str | None) -> dict[int, _Label]:
     pattern = re.compile("|".join(_alone(spelling, words[spelling]) for spelling in sorted(words, key=len)[::-1]))
     labels: dict[str, _Label] = {}
     cells = column.cells()
-    for cell in set(cells):
+    for cell, count in Counter(cells).items():
+        if count > max(1, _LARGEST_SHARE * len(cells)):
+            continue
         for found in pattern.finditer(lowered := cell.lower()):
             label = _Label(words[found[0]], _trimmed(lowered[: found.start()]), _trimmed(lowered[found.end() :]))
             if not (label.before and label.after):
@@ -141,7 +172,12 @@ def _spellings(guessed_encoding: str | None) -> dict[str, str]:
     """Each word under the ways in which it may turn up, in lower case."""
     words = sorted(_PARTIAL_AND_GRAND | _TOTALS | _HINTS)
     garbled = {spelling: word for word in words for spelling in _garbled(word, guessed_encoding)}
-    return garbled | {word: word for word in words}
+    return garbled | {_unaccented(word): word for word in words} | {word: word for word in words}
+
+
+def _unaccented(word: str) -> str:
+    """Capitals often go without their accents, as in `ΣΥΝΟΛΟ`."""
+    return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word)))
 
 
 def _garbled(word: str, guessed_encoding: str | None) -> Iterator[str]:

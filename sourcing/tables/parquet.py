@@ -15,6 +15,8 @@ from sourcing.tables.text import require_unpacked_within
 
 # Few enough cells that their text takes little memory.
 _BATCH_CELLS = 100_000
+# A record is never passed over, as a row of empty cells would be.
+_NULL = "null"
 _PANDAS_INDEX = re.compile("__index_level_[0-9]+__")
 
 
@@ -39,7 +41,8 @@ def _rows(file: pq.ParquetFile, names: list[str]) -> Iterator[Row]:
     size = 0
     for batch in file.iter_batches(_BATCH_CELLS // max(len(names), 1), columns=names, use_threads=False):
         require_unpacked_within(size := size + sum(map(_text_size, batch.columns)), MAX_MEGABYTES)
-        yield from zip(*map(_cells, batch.columns), strict=True)
+        for row in zip(*map(_cells, batch.columns), strict=True):
+            yield row if any(row) else [_NULL] * len(row)
 
 
 def _text_size(column: pa.Array) -> int:
@@ -51,10 +54,10 @@ def _text_size(column: pa.Array) -> int:
 def _cells(column: pa.Array) -> list[str]:
     kind = column.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        # Spelt out, since a row of empty cells would be passed over.
-        return pc.replace_substring(column.cast(pa.string()), ".", CERTAIN_POINT).fill_null("null").to_pylist()
+        return pc.replace_substring(column.cast(pa.string()), ".", CERTAIN_POINT).fill_null("").to_pylist()
     try:
-        cells = column.cast(pa.string()).to_pylist()
+        # A duration would be cast to a bare count of its smallest unit.
+        cells = (column if pa.types.is_duration(kind) else column.cast(pa.string())).to_pylist()
     except pa.ArrowException:  # Such as bytes, which are no figures, but may stand beside some.
         cells = column.to_pylist()
     return ["" if cell is None else str(cell).replace("\0", "") for cell in cells]

@@ -49,7 +49,7 @@ def records(table: Table, purpose: Purpose, rules: Rules) -> Table:
     if rules.hidden == "skip":
         selection.leave_out("hidden", _hidden(table))
     if rules.totals != "keep" and len(selection.table):
-        _leave_out_totals(selection, purpose, rules.totals == "refuse")
+        _leave_out_totals(selection, table, purpose, rules.totals == "refuse")
     _require_readable(selection, positions or [at for at, name in enumerate(table.grid.names) if name], rules)
     if rules.skip_blanks:
         selection.leave_out("blanks", {at for name in used for at in selection.table.column(name).blanks()})
@@ -83,9 +83,15 @@ def _hidden(table: Table) -> list[int]:
     return np.flatnonzero(np.isin(table.grid.row_numbers, list(hidden_rows))).tolist() if hidden_rows else []
 
 
-def _leave_out_totals(selection: _Selection, purpose: Purpose, refuse: bool) -> None:
+def _leave_out_totals(selection: _Selection, whole: Table, purpose: Purpose, refuse: bool) -> None:
     table = selection.table
     sure, doubtful = total_rows(table, purpose.used, purpose.history)
+    if len(table) < len(whole):  # A total may count the hidden rows too.
+        positions = {number: at for at, number in enumerate(table.grid.row_numbers.tolist())}
+        for at, reason in total_rows(whole, purpose.used, purpose.history)[0].items():
+            if (position := positions.get(int(whole.grid.row_numbers[at]))) is not None:
+                sure.setdefault(position, reason)
+                doubtful.pop(position, None)
     if sure and refuse:
         first = min(sure)
         raise InputError(
@@ -131,6 +137,11 @@ def _doubts(table: Table, purpose: Purpose, rules: Rules) -> Iterator[str]:
                 f"{table.place}: `{cell}` in column `{name}` was read as a decimal, though it may have a thousands "
                 'separator. Add decimal = "." or decimal = "," to say which is the decimal mark.'
             )
+        if name not in purpose.names and (at := table.stray_percentage(name)) is not None:
+            yield (
+                f"{table.where(at)}: `{table.texts(name)[at]}` in column `{name}` was read in hundredths, but other "
+                "figures there have no percent sign. Write them all in one way."
+            )
 
 
 def _encoding_doubts(table: Table, purpose: Purpose, warnings: Sequence[str]) -> Iterator[str]:
@@ -157,8 +168,5 @@ def _summaries(table: Table, purpose: Purpose) -> Iterator[ColumnSummary]:
 
 
 def _values(table: Table, name: str) -> Floats | None:
-    try:
-        values = table.numbers_with_gaps(name)
-    except InputError:
-        return None
-    return np.nan_to_num(values) if table.blank_is_zero else values
+    values = table.numbers_if_any(name)
+    return np.nan_to_num(values) if table.blank_is_zero and values is not None else values

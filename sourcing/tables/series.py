@@ -2,53 +2,92 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
-from sourcing.core.errors import InputError
+from sourcing.core.arrays import Floats, Integers
 from sourcing.tables.column import Column
 from sourcing.tables.dates import holds_dates, holds_periods
 from sourcing.tables.reading import listed
 from sourcing.tables.table import Table
+from sourcing.tables.text import folded
 
 # A long table names its series in its first few columns, and a wide one would take long to search.
 _MOST_SEARCHED = 30
-_SHARE = re.compile(r"0?[.,٫][0-9]+|.*%")
+# Neither an offer nor the weather makes every sale this many times as large.
+_FAR_APART = 10
+_SHARE = re.compile(r"0|0?[.,٫][0-9]+|.*%")
+_WEIGHT_NAMES = ("probability", "prob", "frequency")
 # Probabilities that were typed with two decimals, such as three times 0.33, still count.
 _SUM_TOLERANCE = 0.011
 
 
+class _Groups:
+    """A column's rows, grouped by their cell."""
+
+    def __init__(self, name: str, column: Column) -> None:
+        self.name, self.column = name, column
+
+    @cached_property
+    def _numbered(self) -> tuple[Column, Integers]:
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        group_of_row = np.fromiter(map(numbers.__getitem__, self.column.cells()), np.int64)
+        return Column.of(numbers), group_of_row
+
+    @property
+    def labels(self) -> Column:
+        return self._numbered[0]
+
+    @property
+    def of_row(self) -> Integers:
+        return self._numbered[1]
+
+    def dividing(self, coarser: Integers) -> Integers:
+        """The group of each row, numbered from 0, once these groups divide the `coarser` ones."""
+        return np.unique(coarser * len(self.labels) + self.of_row, return_inverse=True)[1]
+
+    def are_named(self) -> bool:
+        """By text, or by whole numbers that recur as a store's does. Other figures are measurements."""
+        if self.labels.first_misfit() is not None:
+            return True
+        return self.labels.first_other_than("[0-9]*") is None and len(self.labels) < len(self.column)
+
+    def phrase(self) -> str:
+        values = [f"`{cell[:30]}`" for cell in self.labels.cells()]
+        name = f"`{self.name}`" if self.name else "a column without a name"
+        return f"{name} has {len(values):,} values ({listed(values)})"
+
+
 def pooled_series(table: Table, used: Sequence[str]) -> str | None:
-    """A warning if dates repeat, and other columns tell the rows of one date apart."""
-    others = _others(table, used)
-    times = [(name, column) for name, column in others if holds_periods(name, column)]
-    if not times:
-        return None
-    keys: list[object] = list(zip(*(column.cells() for _, column in times), strict=True))
-    distinct, series = len(set(keys)), []
-    for name, column in others:
-        if distinct < len(table) and (name, column) not in times and _holds_names(column):
-            finer: list[object] = list(zip(keys, column.cells(), strict=True))
-            if (count := len(set(finer))) > distinct:
-                keys, distinct = finer, count
-                series.append(_described(name, column))
-    # A month without its year comes round again even in a single series.
-    if not series or (distinct < len(table) and not any(holds_dates(column) for _, column in times)):
-        return None
-    return (
-        f"{table.place}: the dates in `{times[0][0]}` repeat, and {' and '.join(series)}, so several series "
-        "were pooled as if they were one. If that is not meant, keep the rows of one series only."
+    """A warning if dates repeat, or if a column sorts the figures into wholly different sizes."""
+    times: list[_Groups] = []
+    others: list[_Groups] = []
+    for name, column in _others(table, used):
+        (times if holds_periods(name, column) else others).append(_Groups(name, column))
+    sign = (_repeated_dates(times, others) if times else None) or _different_sizes(table, used[0], others)
+    return sign and (
+        f"{table.place}: {sign}, but all rows were pooled as periods of one series. "
+        "If that is not meant, keep one series, with one row for each period."
     )
 
 
 def ignored_weights(table: Table, used: Sequence[str]) -> str | None:
     """A warning if a column that is not read looks like the rows' probabilities."""
     for name, column in _others(table, used):
-        if name and _SHARE.fullmatch(column.first()) and _holds_probabilities(table, name):
+        is_named_so = folded(name) in _WEIGHT_NAMES
+        values = table.numbers_if_any(name) if is_named_so or (name and _SHARE.fullmatch(column.first())) else None
+        if values is None or np.ptp(values := np.nan_to_num(values)) == 0:
+            continue
+        sums_to_1 = 0 <= values.min() < values.max() < 1 and math.isclose(values.sum(), 1, abs_tol=_SUM_TOLERANCE)
+        if sums_to_1 or is_named_so:
             return (
-                f"{table.place}: column `{name}` sums to 1, but the rows were taken as equally likely. "
-                "To weight them, read the file under `[scenarios]`, with that column as its `probability`."
+                f"{table.place}: column `{name}` {'sums to 1' if sums_to_1 else 'seems to hold weights'}, but the rows "
+                "were taken as equally likely. To weight them, read the file under `[scenarios]`, with a column that "
+                "sums to 1 as its `probability`."
             )
     return None
 
@@ -59,21 +98,37 @@ def _others(table: Table, used: Sequence[str]) -> list[tuple[str, Column]]:
     return [pair for position, pair in enumerate(named) if position not in positions]
 
 
-def _holds_names(column: Column) -> bool:
-    """Text, or whole numbers that recur as a store's does. Other figures are measurements."""
-    if column.first_misfit() is not None:
-        return True
-    return column.first_other_than("[0-9]*") is None and len(set(column.cells())) < len(column)
+def _repeated_dates(times: Sequence[_Groups], others: Sequence[_Groups]) -> str | None:
+    """A phrase with the columns that tell the rows of one date apart."""
+    periods = times[0].of_row
+    for time in times[1:]:
+        periods = time.dividing(periods)
+    groups, series, last = periods, [], len(periods) - 1
+    for other in others:
+        if groups.max() < last and other.are_named() and (finer := other.dividing(groups)).max() > groups.max():
+            groups = finer
+            series.append(other.phrase())
+    # A month without its year comes round again even in a single series.
+    if periods.max() == last or (groups.max() < last and not any(holds_dates(time.labels) for time in times)):
+        return None
+    return ", and ".join([f"the dates in `{times[0].name}` repeat", *series])
 
 
-def _described(name: str, column: Column) -> str:
-    values = [f"`{cell[:30]}`" for cell in dict.fromkeys(column.cells())]
-    return f"{f'`{name}`' if name else 'a column without a name'} has {len(values):,} values ({listed(values)})"
+def _different_sizes(table: Table, name: str, others: Sequence[_Groups]) -> str | None:
+    """A phrase about a column of names, if all figures under one name dwarf all those under another."""
+    if (values := table.numbers_if_any(name)) is None:
+        return None
+    for other in others:
+        if other.column.has_letters and _lie_far_apart(values, other.of_row):
+            return f"{other.phrase()}, which differ over {_FAR_APART} times in `{name}`"
+    return None
 
 
-def _holds_probabilities(table: Table, name: str) -> bool:
-    try:
-        values = np.nan_to_num(table.numbers_with_gaps(name))
-    except InputError:
-        return False
-    return 0 < values.min() < values.max() and math.isclose(values.sum(), 1, abs_tol=_SUM_TOLERANCE)
+def _lie_far_apart(values: Floats, group_of_row: Integers) -> bool:
+    """Days without a sale say nothing about a group's size, and nor does a single day."""
+    groups, sold = group_of_row[values > 0], values[values > 0]
+    recurs = np.bincount(groups) > 1
+    least, greatest = np.full(len(recurs), np.inf), np.zeros(len(recurs))
+    np.minimum.at(least, groups, sold)
+    np.maximum.at(greatest, groups, sold)
+    return bool(recurs.any() and least[recurs].max() > _FAR_APART * greatest[recurs].min())

@@ -51,6 +51,12 @@ def are_means(values: Floats, rows: Collection[int]) -> bool:
     )
 
 
+def dwarf_the_rest(values: Floats, rows: Collection[int]) -> bool:
+    """Whether each of `rows` is over twice any other figure, as is a total of rows that were since deleted."""
+    others = np.delete(values, list(rows))
+    return bool(len(others) > len(rows) and values[list(rows)].min() > 2 * others.max() > 0)
+
+
 def closing_sums(values: Floats, shortest: int) -> set[int]:
     """The totals, if the whole column falls into runs, none below the `shortest`, that each close with their sum."""
     totals: set[int] = set()

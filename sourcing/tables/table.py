@@ -93,6 +93,13 @@ class Table:
         self._parsed[column].flags.writeable = False
         return self._parsed[column]
 
+    def numbers_if_any(self, name: str) -> Floats | None:
+        """The same, or None if the column cannot be read as numbers."""
+        try:
+            return self.numbers_with_gaps(name)
+        except InputError:
+            return None
+
     def without(self, positions: Collection[int]) -> Self:
         """The table less some of its records."""
         if not positions:
@@ -105,13 +112,25 @@ class Table:
     def doubtful_decimal(self, name: str) -> str | None:
         """A cell such as `1.204` that only custom made a decimal, in a lone column or among whole numbers."""
         column = without_unit(self.column(name)).figures
-        marked = column.first_marked()
-        if self.decimal or marked is None or len(_fitting_marks(column)) < len(MARKS):
+        if self.decimal:
             return None
+        marked = column.first_marked()
+        if marked is None or len(_fitting_marks(column)) < len(MARKS):
+            values = self.numbers_if_any(name)
+            shrunk = None if values is None else _first_shrunk(values)
+            return None if shrunk is None else self.texts(name)[shrunk]
         mark = self._mark_from_context(column)
         with_mark = column.joined.count(mark) if mark else 0
         is_doubtful = with_mark and (with_mark < len(self) or self.grid.separator == SINGLE_COLUMN)
         return self.texts(name)[marked] if is_doubtful else None
+
+    def stray_percentage(self, name: str) -> int | None:
+        """The first percentage in a column that also has plain figures above 1, as `15%` beside `20`."""
+        column = self.column(name)
+        if "%" not in column.joined or (values := self.numbers_if_any(name)) is None:
+            return None
+        percentages = column.matching(r"[^\0]*%\)?")
+        return percentages[0] if percentages and (np.abs(np.delete(values, percentages)) > 1).any() else None
 
     @cached_property
     def digest(self) -> str:
@@ -199,8 +218,19 @@ def _looks_like_thousands(column: Column, decimal: Mark) -> bool:
     """Whether the cells with this mark would match the others better if it grouped digits: `1.204` beside `987`."""
     as_decimals = np.abs(column.values(decimal))
     as_thousands = np.abs(column.values("," if decimal == "." else "."))
-    marked, plain = as_decimals[as_decimals < as_thousands], as_decimals[as_decimals == as_thousands]
+    return _are_far_smaller(as_decimals[as_decimals < as_thousands], as_decimals[as_decimals == as_thousands])
+
+
+def _first_shrunk(values: Floats) -> int | None:
+    """Where a spreadsheet may already have taken thousands for decimals, and left 1.204 and 1.53 beside 987."""
+    is_broken = values % 1 > 0
+    if not is_broken.any() or np.nanmax(values) >= 1000:
+        return None
+    broken = values[is_broken]
+    fits = broken.min() > 1 and (broken.round(3) == broken).all() and (broken.round(2) != broken).any()
+    return int(is_broken.argmax()) if fits and _are_far_smaller(broken, values[~is_broken]) else None
+
+
+def _are_far_smaller(marked: Floats, plain: Floats) -> bool:
     plain = plain[plain > 0]
-    if not (marked.size and plain.size):
-        return False
-    return bool(np.median(plain) > _NEARER_TO_THOUSANDS * np.median(marked))
+    return bool(marked.size and plain.size and np.median(plain) > _NEARER_TO_THOUSANDS * np.median(marked))

@@ -8,16 +8,14 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.errors import InputError
 from sourcing.tables import sums
 from sourcing.tables.column import Column, is_blank
 from sourcing.tables.dates import dates_each_row
-from sourcing.tables.labels import LabelledRows, Reasons, labelled_rows
+from sourcing.tables.labels import LabelledRows, Reasons, closing_statistics, labelled_rows
 from sourcing.tables.table import Table
 
 # With fewer figures than this, one may well equal the sum of all the others by chance.
@@ -34,7 +32,8 @@ _MOST_LEVELS = 4
 def total_rows(table: Table, used: Sequence[str], of_one_series: bool) -> tuple[Reasons, Reasons]:
     """The rows that are totals, and those that may be. `used` names the columns that are read; none means all.
 
-    Unless the rows are `of_one_series`, their order means little, and only the last can be a sum without a mark.
+    Unless the rows are `of_one_series`, sums come easily, as with prices in even steps or probabilities. Then all
+    columns must add up, and only the last row can be a sum without a mark.
     """
     positions = [table.position(name) for name in used]
     named = enumerate(zip(table.grid.names, table.grid.columns, strict=True))
@@ -43,23 +42,30 @@ def total_rows(table: Table, used: Sequence[str], of_one_series: bool) -> tuple[
     # A row with a date of its own is no subtotal just because it adds up.
     dated = any(dates_each_row(name, column) for name, column in unused)
     proven, groups = labelled_rows(table.grid, positions)
-    search = _Search(_figures(table, used or table.names), len(table), _by_formula(table, positions) | proven)
+    proven = _by_formula(table, positions) | proven
+    statistics, beside_a_total = closing_statistics(table.grid.columns[0], proven) if of_one_series else ({}, False)
+    proven |= statistics if beside_a_total else {}
+    search = _Search(_figures(table, used or table.names), len(table), proven, of_one_series)
+    search.doubt(statistics)
     search.doubt(_words_among_dates(label_columns))
     for group in groups:
         search.doubt({} if group.is_ordinary else group.reasons)
     groups = [group for group in groups if not (dated and group.is_ordinary)]
-    while search.find_labelled(groups) or (not dated and search.find_odd(label_columns)):
+    while search.find_labelled(groups) or search.find_odd(label_columns, dated):
         pass
-    if not search.find_last() and of_one_series and not dated:
-        search.find_unmarked()
+    if of_one_series and label_columns:
+        search.find_means(label_columns[0])
+    if not search.find_last() and of_one_series:
+        search.find_unmarked(dated)
     return search.sure, search.doubtful()
 
 
 class _Search:
     """The totals that are `sure` so far. Each `find_` method adds what it can, and says whether it did."""
 
-    def __init__(self, figures: Floats, size: int, sure: Reasons) -> None:
+    def __init__(self, figures: Floats, size: int, sure: Reasons, of_one_series: bool) -> None:
         self.sure = sure
+        self._of_one_series = of_one_series
         self._doubtful: Reasons = {}
         # A footer has no figure, and takes no part in any sum.
         self._filled = np.flatnonzero(~np.isnan(figures).all(axis=1)) if figures.size else np.arange(size)
@@ -79,22 +85,34 @@ class _Search:
         for group in groups:
             for among in (rest, rest[unlabelled | np.isin(rest, list(group.reasons))]):
                 for rows in (among, among[::-1]):
-                    if _confirms(group, self._figures[rows, 0], _places(rows, group.reasons)):
+                    places = _places(rows, group.reasons)
+                    if all(_confirms(group, values, places) for values in self._deciding_columns(rows)):
                         return self._add(group.reasons)
         return False
 
-    def find_odd(self, label_columns: Sequence[Column]) -> bool:
-        """Rows that stand out in the same way, and all of which add up."""
+    def find_odd(self, label_columns: Sequence[Column], dated: bool) -> bool:
+        """Rows that stand out in the same way, and all of which add up. If rows are `dated`, it takes several."""
         for rows, side in self._both_ways():
             values = self._figures[rows, 0]
             for order, column in enumerate(label_columns if sums.has_a_sum(values) else ()):
                 for odd, is_glaring in _odd_rows(column, rows):
                     places = _places(rows, odd)
-                    if sums.addends(values, places, sums.ROUNDED) >= _FEWEST_TO_MENTION - (is_glaring and not order):
+                    count = min(sums.addends(each, places, sums.ROUNDED) for each in self._deciding_columns(rows))
+                    fewest = _FEWEST_TO_MENTION - (is_glaring and not order and self._of_one_series)
+                    if count >= fewest and (not dated or _are_many(values, places)):
                         found = dict.fromkeys(odd, f"is labelled unlike the rows {side} it, and is their sum")
                         if _is_telling(values, places):
                             return self._add(found)
                         self.doubt({} if order else found)
+        return False
+
+    def find_means(self, labels: Column) -> bool:
+        """The same for a pivot table of averages, which gives itself away by a total that is no sum."""
+        for rows, side in self._both_ways() if self.sure and not self._times_counted() else ():
+            for odd, _ in _odd_rows(labels, rows):
+                places = _places(rows, odd)
+                if len(rows) - 1 in places and sums.are_means(self._figures[rows, 0], places):
+                    return self._add(dict.fromkeys(odd, f"is labelled unlike the rows {side} it, and is their mean"))
         return False
 
     def find_last(self) -> bool:
@@ -108,7 +126,7 @@ class _Search:
             return self._add({int(rest[-1]): "is the sum of the rows above it"})
         return False
 
-    def find_unmarked(self) -> bool:
+    def find_unmarked(self, dated: bool) -> bool:
         """Rows that nothing but their figures set apart. A known total may rule them out, or give them away."""
         counted = self._times_counted()
         for rows, side in self._both_ways() if counted != 1 else ():
@@ -116,7 +134,9 @@ class _Search:
             for places in _guesses(columns[0], fewest=1 if counted else 2):
                 count = min(sums.addends(values, places, sums.EXACT) for values in columns)
                 found = {int(rows[at]): f"is the sum of the rows {side} it" for at in places}
-                if count and (counted or _is_no_accident(columns[0], places, count)):
+                if dated and not _are_many(columns[0], places):
+                    continue
+                if count and not dated and (counted or _is_no_accident(columns[0], places, count)):
                     return self._add(found)
                 if count >= _FEWEST_TO_MENTION:
                     self.doubt(found)
@@ -130,6 +150,9 @@ class _Search:
     def _add(self, found: Reasons) -> bool:
         self.sure |= found
         return True
+
+    def _deciding_columns(self, rows: Integers) -> Floats:
+        return self._figures[rows, : 1 if self._of_one_series else None].T
 
     def _rest(self) -> Integers:
         return self._filled[~np.isin(self._filled, list(self.sure))]
@@ -160,10 +183,7 @@ def _by_formula(table: Table, used: Sequence[int]) -> Reasons:
 
 def _figures(table: Table, names: Sequence[str]) -> Floats:
     """The columns that hold numbers, side by side, with NaN for blanks."""
-    columns = []
-    for name in names:
-        with suppress(InputError):
-            columns.append(table.numbers_with_gaps(name))
+    columns = [values for values in map(table.numbers_if_any, names) if values is not None]
     return np.column_stack(columns) if columns else np.empty((0, 0))
 
 
@@ -176,6 +196,8 @@ def _confirms(group: LabelledRows, values: Floats, places: set[int]) -> bool:
         return False
     is_clear = not group.is_ordinary and (group.is_bare or len(places) > 1)
     adds_up = sums.addends(values, places, sums.STALE if is_clear else sums.ROUNDED) > 1
+    if is_clear and group.is_bare and sums.dwarf_the_rest(values, places):
+        return True
     return (adds_up or sums.are_means(values, places)) and (not group.is_ordinary or _is_telling(values, places))
 
 
@@ -185,7 +207,12 @@ def _is_telling(values: Floats, totals: set[int]) -> bool:
 
 
 def _is_no_accident(values: Floats, totals: set[int], addends: int) -> bool:
-    return addends >= _FEWEST_ADDENDS if len(totals) == 1 else sums.chance(values, totals) < _MOST_CHANCE
+    return addends >= _FEWEST_ADDENDS if len(totals) == 1 else _are_many(values, totals)
+
+
+def _are_many(values: Floats, totals: set[int]) -> bool:
+    """Whether there are several sums, and too many for chance."""
+    return len(totals) > 1 and sums.chance(values, totals) < _MOST_CHANCE
 
 
 def _guesses(values: Floats, fewest: int) -> Iterator[set[int]]:

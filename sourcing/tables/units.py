@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from sourcing.tables.column import CURRENCY_SIGNS, Column, is_blank, is_number
+from sourcing.tables.dates import MONTH_NAME
 
 # Only a currency may stand before a figure, since `W12` and `SKU 7` are names.
 _CURRENCY = (
@@ -16,7 +17,7 @@ _BEFORE = re.compile(rf"(?P<sign>[-+−]?)(?P<unit>{_CURRENCY})\s?(?P<figure>.+)
 _AFTER = re.compile(rf"(?P<sign>)(?P<figure>.*?[0-9])\s?(?P<unit>{_UNIT})")
 # These scale the figure, so leaving them off would change it. A lone `m` after a space is the metre.
 _MULTIPLIER = re.compile(
-    r"(?:MM?|(?i:k|mn|mio|mln|mil|mrd|b|bn|tsd|tys|тыс|млн|(?:thousand|million|billion|lakh|crore)s?))"
+    r"(?:MM?|(?i:k|mn|mio|mln|mill?|mila|mrd|b|bn|cr|tsd|kpcs|tys|тыс|млн|(?:thousand|million|billion|lakh|crore)s?))"
     rf"\.?(?:{_CURRENCY}|[{CURRENCY_SIGNS}])?|[Tm](?:EUR|USD|CHF|€)|[千万萬億亿만].*"
 )
 
@@ -30,7 +31,7 @@ class Measured:
 
 
 def without_unit(column: Column) -> Measured:
-    """A unit is taken off only if each cell is blank, or a number in that same unit."""
+    """A unit is taken off only if each cell is blank, 0, or a number in that same unit."""
     column = column.plain()
     unit, figures = _leading_figures(column)
     return Measured(Column.of(figures), unit) if unit and len(figures) == len(column) else Measured(column)
@@ -51,7 +52,7 @@ def _leading_figures(column: Column) -> tuple[str | None, list[str]]:
     """The unit of the first number, and the cells without it, as far as they share it."""
     unit, figures = None, []
     for cell in column.cells() if column.has_letters else ():
-        if is_blank(cell):
+        if cell == "0" or is_blank(cell):
             figures.append(cell)
         elif (parts := _split(cell)) and _singular(parts[1]) == _singular(unit := unit or parts[1]):
             figures.append(parts[0])
@@ -65,7 +66,9 @@ def _split(cell: str) -> tuple[str, str] | None:
     found = _BEFORE.fullmatch(cell) or _AFTER.fullmatch(cell)
     if not found or not is_number(figure := found["sign"] + found["figure"]):
         return None
-    return None if _MULTIPLIER.fullmatch(found["unit"]) or re.search("[0-9]m$", cell) else (figure, found["unit"])
+    unit = found["unit"]
+    is_no_unit = _MULTIPLIER.fullmatch(unit) or re.search("[0-9]m$", cell) or re.fullmatch(MONTH_NAME, unit)
+    return None if is_no_unit else (figure, unit)
 
 
 def _singular(unit: str) -> str:

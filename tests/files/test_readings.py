@@ -108,6 +108,18 @@ def test_a_state_may_be_called_total(saved):
     assert problem.solve().to_dict()["read"][0]["left_out"]["totals"] == 1
 
 
+@pytest.mark.parametrize("note", ["", "all sold"])
+def test_probabilities_that_add_up_make_no_total(saved, note):
+    rows = f"state,action,next,probability,cost,note\na,go,a,0.5,2,stays\na,go,b,0.5,2,moves\nb,go,a,1,3,{note}"
+    result = sourcing.load({"model": "mdp", "actions": {"csv": saved(rows)}}).solve()
+    assert result.objective == pytest.approx(7 / 3)
+
+
+def test_a_sweep_in_even_steps_has_no_total(saved):
+    rows = saved("case,products.a.price\n1,20\n2,40\nbest,60")
+    assert len(sourcing.sweep(sourcing.load(SMALL, {"products.0.demand": 5}), rows=rows, workers=0)) == 3
+
+
 @pytest.mark.parametrize(("name", "page"), [("Завод", "cp1251"), ("工場", "shift_jis")])
 def test_names_in_a_guessed_code_page_come_with_a_warning(saved, name, page):
     case = saved(TOML.format(comment="", name=name), "c.toml", page)

@@ -4,6 +4,7 @@ import gzip
 import io
 import sys
 import zipfile
+from datetime import timedelta
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -24,7 +25,29 @@ def test_hidden_rows_are_read_with_a_warning_until_a_key_settles_it(read, demand
     assert "2 of 4 rows are hidden" in warned(content) and 'hidden = "skip"' in warned(content)
     assert demand(content, hidden="skip") == [10, 12]
     assert "Left out 2 rows hidden (rows 3, 5)." in read(content, hidden="skip").reading.sentence()
-    assert not warned(content, hidden="skip") + warned(content, hidden="keep") + warned(save(FILTERED))
+    assert not warned(content, hidden="skip")
+    assert "hidden" not in warned(content, hidden="keep") + warned(save(FILTERED))
+
+
+def test_a_total_may_count_the_hidden_rows(demand):
+    content = as_workbook([*FILTERED, [None, 2122]], hidden=[3, 5])
+    assert demand(content, hidden="skip", totals="skip") == [10, 12]
+
+
+@pytest.mark.parametrize(("cells", "words"), [(["1", None], "has no value"), ([timedelta(days=2)], "not a number")])
+def test_parquet_cells_without_a_figure_are_named(demand, cells, words):
+    with pytest.raises(InputError, match=words):
+        demand(as_parquet([["demand"], *zip(cells)]))
+
+
+def test_a_zero_needs_no_unit(demand):
+    assert demand("demand\n0\n1 pc\n20 pcs\n0") == [0, 1, 20, 0]
+
+
+@pytest.mark.parametrize("word", ["Jan", "Mill.", "CR"])
+def test_a_month_or_a_multiplier_is_no_unit(demand, word):
+    with pytest.raises(InputError, match="is not a number"):
+        demand(f"demand\n12 {word}\n20 {word}")
 
 
 def test_hidden_rows_are_those_of_the_sheet_that_is_read(demand):
