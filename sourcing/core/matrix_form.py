@@ -7,7 +7,7 @@ quadratic objective. So the rows are read here, by the visitors that the compile
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,8 +58,7 @@ def matrix_form(model: pyo.ConcreteModel) -> MatrixForm:
     known = {
         id(variable): variable for variable in in_time(model.component_data_objects(pyo.Var)) if not variable.fixed
     }
-    columns = {key: column for column, key in enumerate(known)}
-    recorder = OrderedVarRecorder(known, columns, pyo.SortComponents.ORDERED_INDICES)
+    recorder = OrderedVarRecorder(known, _numbered(known), pyo.SortComponents.ORDERED_INDICES)
     (objective,) = model.component_data_objects(pyo.Objective, active=True)
     goal = QuadraticRepnVisitor({}, var_recorder=recorder).walk_expression(objective.expr)
     if goal.nonlinear is not None:
@@ -68,7 +67,7 @@ def matrix_form(model: pyo.ConcreteModel) -> MatrixForm:
     visitor = LinearRepnVisitor({}, var_recorder=recorder)
     rows = [_row(constraint, visitor) for constraint in in_time(constraints)]
 
-    variables = list(known.values())
+    variables, columns = list(known.values()), _numbered(known)
     row_lower, row_upper = np.array([limits for _, limits in rows], dtype=float).reshape(-1, 2).T
     lower, upper = np.array([_range(*variable.bounds) for variable in variables], dtype=float).reshape(-1, 2).T
     return MatrixForm(
@@ -109,6 +108,10 @@ def _row(constraint: ConstraintData, visitor: LinearRepnVisitor) -> tuple[Terms,
         raise InvalidExpressionError(f"`{constraint.name}` is not linear")
     low, high = _range(low, high)
     return body.linear, (low - body.constant, high - body.constant)
+
+
+def _numbered(keys: Iterable[int]) -> dict[int, int]:
+    return {key: column for column, key in enumerate(keys)}
 
 
 def _range(low: float | None, high: float | None) -> tuple[float, float]:

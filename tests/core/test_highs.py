@@ -90,9 +90,11 @@ def test_whole_numbers_ranges_parameters_and_blocks_are_read():
 
 
 def test_a_variable_from_outside_the_model_gets_a_column():
-    model, other = corner(), corner()
-    model.link = pyo.Constraint(expr=model.x + other.y <= 2)
-    assert (PyomoSolver(model).solve().objective, other.y.value) == (9, 0)
+    model, other = corner(), pyo.ConcreteModel()
+    other.y = pyo.Var([0, 1], bounds=(0, 1))
+    other.y[0].fix(1)
+    model.link = pyo.Constraint(expr=model.x + other.y[1] <= 2)
+    assert (PyomoSolver(model).solve().objective, other.y[1].value) == (9, 0)
 
 
 def test_a_concave_quadratic_objective_is_solved():
