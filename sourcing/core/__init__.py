@@ -1,1 +1,1 @@
-"""What every layer stands on: errors, validated keys, the clock, safe writing and the doorway to HiGHS."""
+"""What every layer stands on: errors, validated keys, the clock, safe writing, HiGHS and numba."""

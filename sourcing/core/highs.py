@@ -1,4 +1,4 @@
-"""The one doorway to HiGHS, for Pyomo models and for plain arrays.
+"""The one way to call HiGHS, for Pyomo models and for plain arrays.
 
 HiGHS drops tiny coefficients, accepts NaN and ignores misspelt options, all in silence. Callers scale
 their quantities and money to about 1; this module refuses what would still go wrong, and passes on
