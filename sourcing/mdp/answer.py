@@ -16,6 +16,7 @@ from sourcing.mdp.process import ARRIVALS, DROPPED, RESERVED_METRICS, SHED, STAN
 from sourcing.mdp.result import ConstraintValue, MDPResult
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.methods import finish
+from sourcing.mdp.solving.refinement import refined
 from sourcing.mdp.solving.simulation import Simulation, simulate
 from sourcing.mdp.solving.solution import Solution, Solved
 
@@ -70,8 +71,11 @@ def require_metrics(case: MDPCase, process: Process) -> None:
 def by_method(solved: Solved, method: str, tolerance: float) -> Solved:
     """The optimum again, by the method named. A given policy leaves a method nothing to do."""
     solution = solved.solution
-    if solution.process.is_chain and not solution.limits and solved.grid is not None:
-        return solved
+    if solved.grid is not None and not solution.limits:
+        # Ranges grow in floats alone. One that was cut short stays as it is.
+        solution = refined(solution, tolerance) if solution.converged else solution
+        if solution.process.is_chain:
+            return solved.with_solution(solution)
     return solved.with_solution(finish(solution, method, tolerance))
 
 
@@ -158,6 +162,7 @@ def _check(solution: Solution, sign: float, tolerance: float, closed_form: float
     details = {
         "lower": lower,
         "upper": upper,
+        "value_residual": certificate.value_residual,
         "flow_residual": certificate.flow_residual,
         **solution.evidence,
     }
@@ -179,8 +184,8 @@ def _warnings(
         )
     elif not check.passed:
         warnings.append(
-            "The check could not vouch for this answer. Rounding does that when the rates, probabilities or "
-            "discount span some twelve orders of magnitude; bring them closer together."
+            "The check could not vouch for this answer. Rounding does that when the costs or the rates, or the "
+            "effects of a bound, span some twelve orders of magnitude; bring them closer together."
         )
     warnings += _truncation_warnings(solution, tolerance)
     if solution.no_total is not None and solution.no_total.any():

@@ -56,7 +56,7 @@ class EventMDP(EventMDPCase, EventProblem):
 
     def _system(self) -> System:
         region = Region({name: _range(low, high) for name, (low, high) in self.variables.items()})
-        return System(self, lambda tail: region, self.dynamics, self.sense, may_be_unstable=True)
+        return System(self, lambda tail: region, self.dynamics, self.sense, may_be_unstable=True, is_convex=False)
 
 
 def _range(low: int | None, high: int | None) -> Range:

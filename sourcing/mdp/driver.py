@@ -123,7 +123,8 @@ def _grow(
         framed(tolerance / 10).require_at_most(max_states)
         # A fixed range on one variable can cut the capacity below what the model's formula says.
         unproven = system.may_be_unstable or bool(case.bounds)
-        return Truncation(process_on, limits_of(case), tolerance, watch, confirm, max_states, unproven).solve(region)
+        limits, probe = limits_of(case), not system.is_convex
+        return Truncation(process_on, limits, tolerance, watch, confirm, max_states, unproven, probe).solve(region)
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None
 

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
@@ -17,6 +18,8 @@ UNCONTROLLED = ""
 ARRIVALS, DROPPED, SHED, STAND_IN = RESERVED_METRICS = "(arrivals)", "(dropped)", "(shed)", "(stand-in)"
 """The rates of arrivals, of those lost at the end of a range, and of those lost at an end that may yet move; and the
 time in which a given policy's option would have left the range, so that another stood in."""
+_CYCLE_SURCHARGE = 2e-14
+"""Under `total`, a cycle in use costs exactly 0 at the right multipliers. This keeps rounding from making it gain."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -86,6 +89,12 @@ class Process:
         alive = np.logical_or.reduceat((self.outflow > 0) | (self.cost != 0), self.slot_starts[:-1])
         return self.over_choices(alive) == 0
 
+    @property
+    def smallest_cost(self) -> float:
+        """In size, among those that are not 0; or 1 if there is none."""
+        sizes = np.abs(self.cost[self.cost != 0])
+        return float(sizes.min()) if len(sizes) else 1.0
+
     def action_name(self, column: int) -> str:
         """The option's name, after that of its choice if there are several."""
         choice, option = (
@@ -98,7 +107,7 @@ class Process:
         """For each column, the rate at which its events change `values`."""
         return self.rates @ values - self.outflow * values[self.state_of]
 
-    def least(self, by_column: Floats) -> Floats:
+    def least(self, by_column: NDArray[Any]) -> NDArray[Any]:
         """The smallest entry in each slot."""
         return np.minimum.reduceat(by_column, self.slot_starts[:-1])
 
@@ -107,9 +116,11 @@ class Process:
         columns = np.where(wanted, np.arange(len(wanted), dtype=np.int32), len(wanted))
         return np.minimum.reduceat(columns, self.slot_starts[:-1])
 
-    def over_choices(self, by_slot: Floats | Flags) -> Floats:
+    def over_choices(self, by_slot: NDArray[Any]) -> NDArray[Any]:
         """Sum the slots of each state."""
-        return by_slot.reshape(self.states, -1) @ np.ones(len(self.choices))
+        return by_slot.reshape(self.states, -1) @ np.ones(
+            len(self.choices), object if by_slot.dtype == object else float
+        )
 
     def weights(self, policy: Integers) -> sparse.csr_array:
         """A policy as a sparse matrix, states by columns, of the probability of each column."""
@@ -130,6 +141,15 @@ class Process:
         twin = copy(self)
         object.__setattr__(twin, "cost", cost)
         return twin
+
+    def lagrangian(self, limits: "Sequence[Limit]", multipliers: Floats, cost_weight: float = 1.0) -> "Process":
+        """The process with the limits' metrics charged at `multipliers`, in place of their bounds."""
+        if not limits:
+            return self
+        charges = [multiplier * self.metrics[limit.name] for limit, multiplier in zip(limits, multipliers, strict=True)]
+        terms = np.array([cost_weight * self.cost, *charges])
+        surcharge = _CYCLE_SURCHARGE * np.abs(terms).sum(axis=0) if self.criterion == "total" else 0.0
+        return self.priced(terms.sum(axis=0) + surcharge)
 
     def keeping(self, kept: Flags) -> "Process":
         """Only the `kept` columns, of which every slot must have one."""

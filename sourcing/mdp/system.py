@@ -29,6 +29,8 @@ class System:
     """Raises `UnstableError`, with the load. Called under `average` only."""
     may_be_unstable: bool = False
     """True if no formula vouches for its stability, so that the ranges must watch for an overload as they grow."""
+    is_convex: bool = True
+    """False if a fixed cost or a batch may pay only far beyond the states that are visited, as in a user's own."""
     read_optimum: Callable[["Solved"], Findings] | None = None
     """The thresholds of an optimal policy without side constraints."""
     settling: Callable[[Mapping[str, Any]], object] = dict

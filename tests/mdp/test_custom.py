@@ -211,3 +211,38 @@ def test_a_jump_can_end_the_process_and_the_end_can_lie_beyond_the_first_range()
     for price in (3, 30):
         problem = EventMDP(variables={"done": (0, None)}, dynamics=dynamics, criterion="total")
         assert problem.solve().objective == pytest.approx(min(price, 20))
+
+
+@pytest.mark.parametrize(("fee", "holding", "wide"), [(150, 0.1, 600), (1500, 0.01, 1500)])
+def test_a_range_reaches_a_fixed_cost_that_pays_only_far_out(fee, holding, wide):
+    def truck(state):
+        send = Option("send", [Event(10, {"n": -state.n}, cost=fee)], when=state.n > 0)
+        door = Choice("door", [Option("closed"), Option("open", [Event(2, {"n": 1}, reward=5)])])
+        return [Running(cost=holding * state.n), door, Choice("truck", [Option("wait"), send])]
+
+    grown, fixed = (EventMDP(variables={"n": (0, top)}, dynamics=truck, sense="max").solve() for top in (None, wide))
+    assert grown.objective == pytest.approx(fixed.objective)
+    assert grown.objective > 2
+    assert grown.check.passed
+
+
+def plain_queue(cost, service=lambda jobs: 1):
+    def dynamics(state):
+        departure = Event(service(state.jobs), {"jobs": -1}, when=state.jobs > 0)
+        return [Running(cost=cost(state.jobs)), Event(0.5, {"jobs": 1}), departure]
+
+    return EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics)
+
+
+def test_a_range_reaches_a_ruin_that_is_rare_but_dear():
+    assert plain_queue(lambda jobs: jobs + 1e12 * (jobs >= 45)).solve().objective == pytest.approx(1 + 1e12 / 2**45)
+
+
+def test_a_queue_that_collapses_far_out_is_unstable():
+    with pytest.raises(UnstableError):
+        plain_queue(lambda jobs: jobs, lambda jobs: np.where(jobs < 60, 1, 0.1)).solve()
+
+
+@pytest.mark.parametrize(("cost", "objective"), [(np.arange(200.0).__getitem__, 1), (lambda jobs: 1.5**jobs, 2)])
+def test_a_formula_need_not_hold_as_far_as_the_probes_go(cost, objective):
+    assert plain_queue(cost).solve().objective == pytest.approx(objective)

@@ -167,3 +167,10 @@ def test_an_admission_level_far_below_any_visited_state_is_found():
 def test_refusals(changes, error, words):
     with pytest.raises(error, match=words):
         sourcing.load("cases/mts_mto.toml", changes).solve()
+
+
+def test_accepting_everyone_is_possible_though_no_range_holds_every_order():
+    keys = {"demand_rate": [0.5, 0.3], "quote": None, "constraints": [{"metric": "accepted_share_2", "min": 1}]}
+    result = sourcing.load("cases/mts_mto.toml", keys).solve()
+    # From a separate program with a prohibitive cost of rejection.
+    assert (result.objective, result.check.passed) == (pytest.approx(5.358472, rel=1e-6), True)

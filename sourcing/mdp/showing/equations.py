@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from sourcing.core.arrays import Floats
-from sourcing.mdp.solving.bounds import gain_loss
+from sourcing.mdp.solving.residuals import gains_differ
 from sourcing.mdp.solving.solution import Solved
 
 
@@ -30,7 +30,7 @@ class Equations:
     def __init__(self, solved: Solved, sign: float, exact: bool) -> None:
         self.solved, self.solution, self.process = solved, solved.solution, solved.solution.process
         self.sign, self.exact = int(sign), exact
-        self.several_classes = gain_loss(self.process, self.solution.gains) is not None
+        self.several_classes = gains_differ(self.solution.gains)
         self.discount = self.number(self.process.discount)
         self.horizon = 1 / self.discount if self.process.criterion == "discounted" else sympy.S.One
         self.prices = [sympy.Symbol(f"mu_{place + 1}") for place in range(len(self.solution.limits))]

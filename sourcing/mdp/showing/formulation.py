@@ -57,13 +57,14 @@ class Form:
     def primal(self) -> Equation:
         factor = "(1 - β)" if self.in_steps else "α"
         scale = f"(1 / {factor}) " if self.criterion == "discounted" else ""
-        start = {"average": "0", "discounted": f"{factor} [s = s_0]", "total": "[s = s_0]"}[self.criterion]
+        start = "0" if self.criterion == "average" else "[s = s_0]"
         if self.in_steps:
             balance = f"Σ_a x(s,a) - {'β ' * (self.criterion == 'discounted')}Σ_{{t,a}} p(s|t,a) x(t,a)"
         else:
             balance = (
                 "α y(s) + " * (self.criterion == "discounted") + "Σ_{t,a} q(t|s,a) x(s,a) - Σ_{t,a} q(s|t,a) x(t,a)"
             )
+        balance = f"{scale}({balance})" if scale else balance
         lines = [
             _line(f"{scale}Σ_{{s,a}} {self._payoff} x(s,a)", before="maximise" if self.maximise else "minimise"),
             _line(f"{balance} = {start}", before="subject to", after="for each state s"),

@@ -31,18 +31,3 @@ def residual_bounds(
     lower = max((1 - step) * value + duration * np.min((1 - step) * best + step * cheapest) for step in _SCALINGS)
     upper = min((1 + step) * value + duration * np.max((1 + step) * own - step * dearest) for step in _SCALINGS)
     return float(gains[process.start] + lower), float(gains[process.start] + upper)
-
-
-def gain_loss(process: Process, gains: Floats) -> Floats | None:
-    """The rate at which each column leads to a higher gain than its slot's best; None if all gains are equal.
-
-    Only the columns that lose nothing compete on values. Losses within rounding count as none.
-    """
-    if not np.ptp(gains):
-        return None
-    noise = 1e-11 * np.abs(gains).max() + 1e-14 * np.abs(process.cost).max()
-    if np.ptp(gains) <= noise:
-        return None
-    drift = process.drift(gains)
-    loss = drift - process.least(drift)[process.slot_of]
-    return np.where(loss > noise * process.fastest, loss, 0.0)

@@ -50,6 +50,11 @@ class Chain(ABC):
         """The occupation measure of each state, from the start."""
 
     @property
+    def passage(self) -> Floats | None:
+        """The expected time from each state to an absorbing or reference state, which says how slow the chain is."""
+        return None
+
+    @property
     def transient_time(self) -> Floats:
         """The expected time in each state that has no mass in the long run."""
         return np.zeros(self.process.states)
@@ -88,6 +93,11 @@ class EndingChain(Chain):
         """The share of discounted time in each state, or under `total` the expected time."""
         return self._visits * (~self.process.ends if self.process.criterion == "total" else self.process.discount)
 
+    @property
+    def passage(self) -> Floats | None:
+        live = ~self.process.ends if self.process.criterion == "total" else None
+        return None if live is None else self._stopped.solve(live.astype(float), passes=1) * live
+
 
 class AverageChain(Chain):
     """Under `average`: Q gains = 0 and gains - Q values = cost, with any number of closed classes."""
@@ -115,6 +125,11 @@ class AverageChain(Chain):
             return self._stationary
         reached = (self._visits * self._stopping)[self._references]
         return self._stationary * reached[self._classes.of] / reached.sum()
+
+    @property
+    def passage(self) -> Floats:
+        times = self._stopped.solve(np.ones(self.process.states), passes=1)
+        return times - times[self._references][self._classes.of] * self._classes.recurrent
 
     @property
     def transient_time(self) -> Floats:

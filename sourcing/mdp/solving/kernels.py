@@ -128,6 +128,20 @@ def sweep(
 
 
 @compiled
+def differences(rows: Rows, sources: Integers, values: Floats) -> tuple[Floats, Floats]:
+    """For each row, Σ rate (values[target] - values[source]), and the sum of its terms' sizes. Only checks use it."""
+    starts, targets, rates = rows
+    sums, sizes = np.empty(len(sources)), np.empty(len(sources))
+    for row in range(len(sources)):
+        here, total, size = values[sources[row]], 0.0, 0.0
+        for move in range(starts[row], starts[row + 1]):
+            term = rates[move] * (values[targets[move]] - here)
+            total, size = total + term, size + abs(term)
+        sums[row], sizes[row] = total, size
+    return sums, sizes
+
+
+@compiled
 def reduce_diagonal(round_trips: Rows, diagonal: Floats) -> Floats:
     """The pivots of an elimination that keeps no fill. `round_trips[i, j]` is rate(i, j) rate(j, i), j < i."""
     starts, targets, products = round_trips

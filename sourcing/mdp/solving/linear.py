@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from sourcing.core.arrays import Floats
+from sourcing.core.errors import SolverError
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving import kernels
 
@@ -18,8 +19,8 @@ _EXACT = 6e-16
 _SAFETY_STOP = 1e-13
 """A policy met on the way may take 1e30 steps to leave some set of states. Stopping it at this rate keeps its pivots
 positive and its values in the right order, and refinement takes that out again for any sound policy."""
-_ALWAYS_FACTOR_WIDTH = 150
-"""A dense block of this side is factored faster than a few sweeps run."""
+_ALWAYS_FACTOR_WIDTH, _ALWAYS_FACTOR_STATES = 150, 600
+"""So narrow a process, or so small a one of any shape, is factored in the time of a few sweeps."""
 _ITERATIONS = 400
 """BiCGSTAB that has not converged by now has stalled, and does better from a restart."""
 _REDUCTION = 1e-3
@@ -28,7 +29,8 @@ _REDUCTION = 1e-3
 
 def fills_in(process: Process) -> bool:
     """Whether the process is wider than a plane, so that factors would be far denser than the matrix."""
-    return process.width > _ALWAYS_FACTOR_WIDTH and process.width**2 > 3 * process.states
+    is_small = process.width <= _ALWAYS_FACTOR_WIDTH or process.states <= _ALWAYS_FACTOR_STATES
+    return not is_small and process.width**2 > 3 * process.states
 
 
 class StoppedChain:
@@ -74,7 +76,12 @@ class _Factored:
             (entries, np.insert(moves.indices, starts[:-1], states[:-1]), starts + states), moves.shape
         )
         options = {"SymmetricMode": True, "Equil": False}
-        self._factors = splu(transpose, "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=1, options=options)
+        try:
+            self._factors = splu(transpose, "MMD_AT_PLUS_A", 0, relax=1, panel_size=1, options=options)
+        except RuntimeError:
+            raise SolverError(
+                "a policy's chain is singular in floating point; bring its rates closer together."
+            ) from None
 
     def solve(self, right_side: Floats, transposed: bool = False) -> Floats:
         return self._factors.solve(right_side, "N" if transposed else "T")

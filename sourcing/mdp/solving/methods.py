@@ -10,32 +10,39 @@ from sourcing.core.arrays import Flags
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, UnboundedError
 from sourcing.mdp.process import Limit, Process
+from sourcing.mdp.solving.certificate import PROMISED
 from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.constrained import solve_constrained
-from sourcing.mdp.solving.policy_iteration import is_improper, policy_iteration
+from sourcing.mdp.solving.policy_iteration import policy_iteration
 from sourcing.mdp.solving.program import OccupationProgram
-from sourcing.mdp.solving.proper import proper_policy, reachable, without_dead_ends
+from sourcing.mdp.solving.proper import is_improper, proper_policy, reachable, without_dead_ends
+from sourcing.mdp.solving.refinement import FREE_CYCLE, refined_optimum
 from sourcing.mdp.solving.solution import Solution
 from sourcing.mdp.solving.value_iteration import value_iteration
 
 CONFIRMED_STATES = 12_000
 """Past this, HiGHS takes longer to confirm a basis than policy iteration takes to find it."""
-_AGREEMENT = 1e-6
 
 
 class NoEndError(InfeasibleError):
     """Under `total`, no policy is sure to reach an absorbing state."""
 
 
-def optimise(process: Process, limits: Sequence[Limit], tolerance: float, warm: WarmStart | None = None) -> Solution:
-    """The optimum by the fastest route. Under `total`, states with no finite total are made absorbing."""
+def optimise(
+    process: Process, limits: Sequence[Limit], tolerance: float, warm: WarmStart | None = None, refine: bool = False
+) -> Solution:
+    """The optimum by the fastest route. Under `total`, states with no finite total are made absorbing.
+
+    A search, or a range that is still growing, has no need to `refine` each answer on its way.
+    """
     lost = None
     if process.criterion == "total":
         process, lost = _with_finite_totals(process, bool(limits), tolerance)
-    solution = (
-        solve_constrained(process, limits, tolerance, warm) if limits else policy_iteration(process, tolerance, warm)
-    )
-    return replace(solution, no_total=lost)
+    if limits:
+        solution = solve_constrained(process, limits, tolerance, warm, refine=refine)
+    else:
+        solution = (refined_optimum if refine else policy_iteration)(process, tolerance, warm)
+    return solution if lost is None else replace(solution, no_total=lost)
 
 
 def finish(solution: Solution, method: str, tolerance: float) -> Solution:
@@ -55,7 +62,7 @@ def _confirmation(solution: Solution) -> dict[str, str | float]:
         # HiGHS may fail on rare states, where the residuals do not.
         with suppress(SolverError):
             found = None if program.several_classes else program.confirm(solution)
-            if found and abs(found[0] - solution.cost) <= _AGREEMENT * solution.scale:
+            if found and abs(found[0] - solution.cost) <= PROMISED * solution.scale:
                 return {"confirmed_by": "highs", "pivots": found[1]}
     return {"confirmed_by": "residuals"}
 
@@ -72,14 +79,14 @@ def _from_cold(known: Solution, tolerance: float) -> Solution:
         return replace(known, notes=[*known.notes, note])
     cost, occupation, prices = found
     if known.limits:
-        solution = solve_constrained(process, known.limits, tolerance, prices=prices)
+        solution = solve_constrained(process, known.limits, tolerance, prices=prices, refine=not process.blocked)
     else:
         likeliest = -occupation == process.least(-occupation)[process.slot_of]
         policy = proper_policy(process, likeliest) if process.criterion == "total" else process.first(likeliest)
-        solution = policy_iteration(process, tolerance, policy=None if is_improper(process, policy) else policy)
+        solution = refined_optimum(process, tolerance, policy=None if is_improper(process, policy) else policy)
     error = abs(cost - solution.cost) / solution.scale
     note = f"HiGHS from cold was off by a relative {error:.1e}; policy iteration has corrected its answer."
-    notes = [*solution.notes, note] if error > _AGREEMENT else solution.notes
+    notes = [*solution.notes, note] if error > PROMISED else solution.notes
     return replace(solution, notes=notes, no_total=known.no_total, evidence={"highs_gap": error})
 
 
@@ -92,11 +99,11 @@ def _with_finite_totals(process: Process, constrained: bool, tolerance: float) -
             "absorbing state; give it a way to end, or use another criterion."
         )
     if process.cost.min() < 0:
-        gains = policy_iteration(replace(process, criterion="average"), tolerance).gains
-        gaining = gains < -1e-11 * np.abs(process.cost).max()
+        dearer = replace(process, criterion="average", cost=process.cost + FREE_CYCLE * np.abs(process.cost))
+        gaining = refined_optimum(dearer, tolerance).gains < 0
     if gaining[process.start] and not constrained:
         raise UnboundedError(
             'under `criterion = "total"` a cycle gains for ever; use `average` or `discounted`, or mend its rewards.'
         )
-    gaining &= ~reachable(ending)
+    gaining &= ~reachable(ending, np.ones(len(ending.cost), dtype=bool))
     return without_dead_ends(process, gaining) if gaining.any() else (ending, lost)

@@ -6,29 +6,29 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import out_of_time, progress
-from sourcing.core.errors import UnboundedError
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving import kernels
-from sourcing.mdp.solving.bounds import gain_loss, residual_bounds
-from sourcing.mdp.solving.certificate import certify
+from sourcing.mdp.solving.bounds import residual_bounds
+from sourcing.mdp.solving.certificate import PROMISED, certify
 from sourcing.mdp.solving.chain import Chain, WarmStart, evaluate
 from sourcing.mdp.solving.classes import ClosedClasses
 from sourcing.mdp.solving.linear import fills_in
-from sourcing.mdp.solving.proper import proper_policy
+from sourcing.mdp.solving.proper import is_improper, proper_policy, require_proper
+from sourcing.mdp.solving.residuals import gain_drift, gains_differ
 from sourcing.mdp.solving.solution import Solution
 
 _SWEEPS = 32
+"""Between two evaluations. They cost about as much as one."""
 _MAX_ROUNDS = 500
+"""Policy iteration takes five to twenty rounds, so only rounding keeps it going this long."""
 _STALLED_ROUNDS = 12
+"""More rounds than a sound run needs: inexact evaluations that have not narrowed the bounds by then will not."""
 _FACTORABLE_WIDTH = 3000
-
-
-class EndlessCycleError(UnboundedError):
-    """Under `total`, `policy` holds a cycle that gains for ever."""
-
-    def __init__(self, message: str, policy: Integers | None = None) -> None:
-        super().__init__(message)
-        self.policy = policy
+"""Up to this, factors fit in memory, and are the way out where iteration stalls."""
+_RARE_MOVE = 1e-4
+"""Beside the fastest. A faster move carries enough flow for the bounds to see it."""
+_UNVISITED = 1e-9
+"""A share of time too small to move a figure."""
 
 
 def policy_iteration(
@@ -51,20 +51,28 @@ def policy_iteration(
     return _iterate_exactly(process, policy, warm)
 
 
+def factored_if_nearly_split(solution: Solution) -> Solution:
+    """Iteration cannot weigh groups of states that only rare moves join, so go on from its answer with factors."""
+    process = solution.process
+    if not solution.iterative or process.width > _FACTORABLE_WIDTH or out_of_time():
+        return solution
+    moves = solution.weights @ process.rates
+    classes = ClosedClasses(moves).count
+    moves.data[moves.data < _RARE_MOVE * process.fastest] = 0
+    moves.eliminate_zeros()
+    if ClosedClasses(moves).count == classes:
+        return solution
+    return _iterate_exactly(process, solution.policy, solution.as_warm_start())
+
+
 def greedy(
     process: Process, values: Floats, tie: float, held: Integers | None = None, gains: Floats | None = None
 ) -> tuple[Integers, Floats]:
     """The best policy for `values`, and each state's least cost plus drift. Ties stay with `held`."""
-    if gains is not None and (loss := gain_loss(process, gains)) is not None:
-        process = process.priced(np.where(loss > 0, np.inf, process.cost))
+    if gains is not None and gains_differ(gains):
+        process = process.priced(np.where(gain_drift(process, gains).losing(process), np.inf, process.cost))
     policy = np.full(len(process.slot_starts) - 1, -1, dtype=np.int32) if held is None else held.astype(np.int32)
     return policy, kernels.choose(*kernels.layout_of(process), values, tie, policy)
-
-
-def is_improper(process: Process, policy: Integers) -> bool:
-    if process.criterion != "total":
-        return False
-    return bool((ClosedClasses(process.weights(policy) @ process.rates).recurrent & ~process.ends).any())
 
 
 def _evaluate_only(process: Process, tolerance: float, warm: WarmStart | None) -> Solution:
@@ -89,7 +97,8 @@ def _iterate_exactly(process: Process, policy: Integers, warm: WarmStart | None)
         if out_of_time() or len(seen) == _MAX_ROUNDS:
             return Solution.of(chain, converged=False, iterative=False)
         progress(f"{process.states:,} states, round {len(seen)}, {np.count_nonzero(improved != policy):,} changes")
-        policy, _ = _look_ahead(chain, improved, tie)
+        # Sweeps can also hold back a threshold that Howard's own step would move far, so in a long run they take turns.
+        policy = improved if len(seen) > _STALLED_ROUNDS and len(seen) % 2 else _look_ahead(chain, improved, tie)[0]
         if hash(policy.tobytes()) in seen:
             policy = improved
 
@@ -98,8 +107,15 @@ def _iterate_to_bounds(process: Process, policy: Integers, warm: WarmStart | Non
     narrowest, best_round, best_chain = np.inf, 0, None
     for round_number in range(_MAX_ROUNDS):
         chain = _evaluate(process, policy, warm, iterative=True)
+        if gains_differ(chain.gains):
+            # A rough evaluation cannot tell which class a state leads to.
+            chain = evaluate(process, chain.weights, chain.as_warm_start(), iterative=True)
         warm, tie = chain.as_warm_start(), _tie(chain)
         improved, least = greedy(process, chain.values, tie, policy, chain.gains)
+        if _loses_gain(chain, policy) and not out_of_time() and round_number < _MAX_ROUNDS - 1:
+            # The bounds hold only once no option leads to a better class.
+            policy, best_chain = improved, None
+            continue
         best = least - chain.gains - process.discount * chain.values
         duration = chain.mass.sum() if process.criterion == "total" else process.horizon
         own = chain.residual(chain.values)
@@ -107,7 +123,8 @@ def _iterate_to_bounds(process: Process, policy: Integers, warm: WarmStart | Non
         gap = (upper - lower) / max(abs(lower), abs(upper), 1e3 * tie * duration, 1e-300)
         progress(f"{process.states:,} states, round {round_number + 1}, bounds {gap:.0e} apart")
         at_rounding = upper - lower <= kernels.ROUNDING * process.fastest * np.abs(chain.values).max() * duration
-        settled = gap <= tolerance / 2 or (at_rounding and (improved == policy).all())
+        close = gap <= tolerance / 2 or (at_rounding and (improved == policy).all())
+        settled = close and _values_settled(chain, np.maximum(np.abs(best), np.abs(own)), duration, tolerance)
         if best_chain is None or upper - lower < narrowest or settled:
             narrowest, best_round, best_chain = upper - lower, round_number, chain
         if settled or out_of_time() or round_number - best_round > _STALLED_ROUNDS:
@@ -119,9 +136,23 @@ def _iterate_to_bounds(process: Process, policy: Integers, warm: WarmStart | Non
     return Solution.of(best_chain, converged=settled, iterative=True)
 
 
+def _values_settled(chain: Chain, residuals: Floats, duration: float, tolerance: float) -> bool:
+    """The bounds on the objective can close before the values do in states that count for little."""
+    process = chain.process
+    objective = abs(chain.gains[process.start] if process.criterion == "average" else chain.values[process.start])
+    money = (
+        np.abs(chain.cost) + np.abs(chain.gains) + process.discount * np.abs(chain.values) + objective / (duration or 1)
+    )
+    return bool((residuals <= max(tolerance, PROMISED) / 2 * money).all())
+
+
+def _loses_gain(chain: Chain, policy: Integers) -> bool:
+    process = chain.process
+    return gains_differ(chain.gains) and bool(gain_drift(process, chain.gains).losing(process)[policy].any())
+
+
 def _evaluate(process: Process, policy: Integers, warm: WarmStart | None, iterative: bool) -> Chain:
-    if is_improper(process, policy):
-        raise EndlessCycleError("a cycle gains for ever, so the total is unbounded.", policy)
+    require_proper(process, policy)
     return evaluate(process, process.weights(policy), warm, iterative, rough=True)
 
 
@@ -156,7 +187,7 @@ def _tie(chain: Chain) -> float:
     """An improvement this small, beside the cost per unit time, is not worth a round."""
     process = chain.process
     if process.criterion == "total":
-        return kernels.TIE * float(np.abs(chain.cost).mean())
+        return kernels.TIE * float(np.abs(chain.cost[~process.ends]).min(initial=np.abs(chain.cost).max()))
     return kernels.TIE * float(abs(chain.gains[process.start] + process.discount * chain.values[process.start]))
 
 
@@ -168,7 +199,7 @@ def _with_ties_to_first(chain: Chain, policy: Integers, tie: float) -> Solution:
     changed = process.over_choices(plainest != policy) > 0
     if not changed.any() or is_improper(process, plainest):
         return solution
-    if solution.mass[changed].sum() < 1e-9 < solution.mass[process.start]:
+    if solution.mass[changed].sum() < _UNVISITED < solution.mass[process.start]:
         # The start is recurrent and all but never leads to a change, so the figures stand.
         return replace(solution, weights=process.weights(plainest))
     other = _evaluate(process, plainest, chain.as_warm_start(), iterative=False)

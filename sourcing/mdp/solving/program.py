@@ -10,7 +10,7 @@ from scipy import sparse
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.highs import ArrayProgram, ArraySolution, Basis, Options, solve_arrays
 from sourcing.mdp.process import Limit, Process
-from sourcing.mdp.solving.bounds import gain_loss
+from sourcing.mdp.solving.residuals import gains_differ
 from sourcing.mdp.solving.solution import Solution
 
 RowKind = Literal["balance", "same_state", "total_mass", "arrival", "same_passing", "limit"]
@@ -39,7 +39,7 @@ class RowBlock:
 class OccupationProgram:
     """Minimise horizon * cost @ x over x >= 0, with one x for each column of the process.
 
-    balance:     in each state, outflow + discount * mass - inflow = what enters at the start
+    balance:     in each state, horizon * (outflow + discount * mass - inflow) = what enters at the start
     same_state:  every choice of a state shares out the same mass
     total_mass:  the masses sum to 1 (`average` only; under `discounted` it follows)
     limit:       the side constraints
@@ -55,7 +55,7 @@ class OccupationProgram:
 
     @classmethod
     def of(cls, solution: Solution) -> "OccupationProgram":
-        return cls(solution.process, solution.limits, gain_loss(solution.process, solution.gains) is not None)
+        return cls(solution.process, solution.limits, gains_differ(solution.gains))
 
     def row_name(self, block: RowBlock, row: int, state_name: Callable[[int], str]) -> str:
         subject, choices = int(block.subjects[row]), self.process.choices
@@ -111,9 +111,11 @@ class OccupationProgram:
         slots = slots[slots % choices > 0]
         same = in_slot[slots] - mass[slots // choices]
         at_start = 1.0 * (states == process.start)
-        entering = at_start * (1.0 if process.criterion == "total" else process.discount)
+        entering = at_start * (process.criterion != "average")
+        # Scaled as the objective is, so that these rows' duals are the values.
+        balance = process.horizon * (net_outflow + process.discount * mass)
         blocks = [
-            self._equal("balance", states, [(net_outflow + process.discount * mass)[states]], entering),
+            self._equal("balance", states, [balance[states]], entering),
             self._equal("same_state", slots, [same], np.zeros(len(slots))),
         ]
         if self.several_classes:

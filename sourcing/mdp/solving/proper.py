@@ -1,4 +1,4 @@
-"""What the `total` criterion needs first: the states from which the process can end, and a policy that does."""
+"""What `total` needs first: the states from which the process can end, and a proper policy, one that does."""
 
 from dataclasses import replace
 
@@ -7,7 +7,17 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from sourcing.core.arrays import Flags, Floats, Integers
+from sourcing.core.errors import UnboundedError
 from sourcing.mdp.process import Process
+from sourcing.mdp.solving.classes import ClosedClasses
+
+
+class EndlessCycleError(UnboundedError):
+    """Under `total`, `policy` holds a cycle that gains for ever."""
+
+    def __init__(self, message: str, policy: Integers | None = None) -> None:
+        super().__init__(message)
+        self.policy = policy
 
 
 def steps_to_end(process: Process, allowed: Flags) -> Floats:
@@ -18,8 +28,9 @@ def steps_to_end(process: Process, allowed: Flags) -> Floats:
     return dijkstra(graph.T, indices=np.flatnonzero(process.ends), unweighted=True, min_only=True)
 
 
-def reachable(process: Process) -> Flags:
-    graph = process.by_state(np.ones(len(process.cost))) @ process.rates
+def reachable(process: Process, allowed: Flags) -> Flags:
+    """The states to which `allowed` columns can lead from the start."""
+    graph = process.by_state(allowed.astype(float)) @ process.rates
     return np.isfinite(dijkstra(graph, indices=process.start, unweighted=True))
 
 
@@ -52,3 +63,16 @@ def without_dead_ends(process: Process, barred: Flags) -> tuple[Process, Flags]:
     rates = sparse.diags_array(live.astype(float), format="csr") @ process.rates
     frozen = replace(process, rates=rates, cost=process.cost * live)
     return frozen.keeping(safe | ~live), lost
+
+
+def is_improper(process: Process, policy: Integers) -> bool:
+    """Whether the criterion is `total`, and from some state the policy may never end."""
+    if process.criterion != "total":
+        return False
+    return bool((ClosedClasses(process.weights(policy) @ process.rates).recurrent & ~process.ends).any())
+
+
+def require_proper(process: Process, policy: Integers) -> None:
+    """For a policy that improves on a proper one, which it can cease to be only through a cycle that gains."""
+    if is_improper(process, policy):
+        raise EndlessCycleError("a cycle gains for ever, so the total is unbounded.", policy)

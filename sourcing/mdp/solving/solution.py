@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +13,15 @@ from scipy import sparse
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.building.region import Grid
 from sourcing.mdp.process import ARRIVALS, Limit, Process
-from sourcing.mdp.solving.bounds import gain_loss
+from sourcing.mdp.solving.arithmetic import Precise, carrying, resolution
 from sourcing.mdp.solving.chain import Chain, WarmStart
 from sourcing.mdp.solving.kernels import ROUNDING
+from sourcing.mdp.solving.residuals import Residuals, residuals_of
 
+_CANCELLING = 1e-3
+"""An objective below this share of the money that changes hands is a difference of much larger sums."""
+_VISITED = 1e-6
+"""A share of the time. Automatic ranges leave less than this near their open ends."""
 _TIE = 1e-9
 """A regret below this share of the cost rate is within what policy iteration leaves."""
 
@@ -34,6 +40,12 @@ class Solution:
     gains: Floats
     converged: bool
     iterative: bool
+    passage: Floats | None = None
+    """As in `Chain`. There is none under `discounted`, after an iterative evaluation, or for a lottery."""
+    primal: Precise | None = None
+    """`mass` and `passage` in long decimals, where floats were not enough."""
+    dual: Precise | None = None
+    """Likewise `values` and `gains`."""
     limits: Sequence[Limit] = ()
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
     notes: Sequence[str] = ()
@@ -50,6 +62,7 @@ class Solution:
             mass=chain.mass,
             values=chain.values,
             gains=chain.gains,
+            passage=None if iterative else chain.passage,
             converged=converged,
             iterative=iterative,
         )
@@ -65,12 +78,12 @@ class Solution:
 
     @cached_property
     def scale(self) -> float:
-        """What a gap is relative to: the objective, unless its parts nearly cancel or are all zero."""
-        sizes = np.abs(self.process.cost)
-        gross, largest = self.mean(sizes), float(sizes.max())
-        if gross <= 1e-12 * largest:
-            return self.process.horizon * 1e-6 * largest or 1.0
-        return max(abs(self.cost), self.process.horizon * 1e-3 * gross)
+        """What a gap is relative to: the objective, unless its parts nearly cancel. No cost counts that is not paid.
+
+        A policy that pays nothing at all is measured against the smallest cost that there is.
+        """
+        gross = self.mean(np.abs(self.process.cost)) or self.process.smallest_cost
+        return max(abs(self.cost), self.process.horizon * _CANCELLING * gross)
 
     @cached_property
     def policy(self) -> Integers:
@@ -86,19 +99,22 @@ class Solution:
 
     @cached_property
     def lagrangian(self) -> Process:
-        cost = self.process.cost
-        for limit, multiplier in zip(self.limits, self.multipliers, strict=True):
-            cost = cost + multiplier * self.process.metrics[limit.name]
-        return self.process.priced(cost)
+        return self.process.lagrangian(self.limits, self.multipliers)
 
     @cached_property
+    def residuals(self) -> Residuals:
+        """In long decimals, if the values and gains are those of `dual`, rounded."""
+        process, dual = self.lagrangian, self.dual
+        if dual is None or not np.array_equal(np.array([dual.values, dual.gains], float), [self.values, self.gains]):
+            return residuals_of(process, self.weights, self.values, self.gains)
+        with carrying(dual.digits):
+            noise = resolution(dual.digits) * Decimal.from_float(np.abs(process.cost).max())
+            return residuals_of(process, self.weights, dual.values, dual.gains, noise)
+
+    @property
     def regret(self) -> Floats:
         """Each column's reduced cost: how much more it costs per unit time than the best of its slot."""
-        process = self.lagrangian
-        totals = process.cost + process.drift(self.values)
-        if (loss := gain_loss(process, self.gains)) is not None:
-            totals[loss > 0] = np.inf
-        return totals - process.least(totals)[process.slot_of]
+        return self.residuals.regret
 
     def share_of_arrivals(self, name: str) -> float:
         arrivals = self.metric(ARRIVALS) if ARRIVALS in self.process.metrics else 0.0
@@ -136,7 +152,8 @@ class Solution:
     def randomised(self, choice: str) -> dict[int, dict[str, float]]:
         """The options' probabilities in each state where the policy takes more than one."""
         process, mixes = self.process, dict[int, dict[str, float]]()
-        for column in np.flatnonzero((self.probabilities > _TIE) & (self.probabilities < 1 - _TIE)):
+        taken = np.add.reduceat(self.probabilities > 0, process.slot_starts[:-1], dtype=int)
+        for column in np.flatnonzero((self.probabilities > 0) & (taken[process.slot_of] > 1)):
             state, position = divmod(int(process.slot_of[column]), len(process.choices))
             if process.choices[position] == choice:
                 option = process.option_names[process.option[column]]
@@ -169,6 +186,19 @@ class Solved:
         """The states in which the named variables have these levels."""
         matches = [self.states[name] == level for name, level in levels.items()]
         return np.logical_and.reduce([np.ones(self.solution.process.states, dtype=bool), *matches])
+
+    def follows(self, choice: str, options: Sequence[str], exactly_where: Flags, among: Flags | bool = True) -> bool:
+        """Whether, `among` some states, the policy takes one of `options` exactly where a rule says that it does.
+
+        An open end bends the policy near it, so unvisited states in the outer half of the way to one do not count.
+        """
+        assert self.grid is not None
+        counted, likeliest = np.ones(self.grid.size, dtype=bool), self.solution.mass.argmax()
+        for name, upper in self.grid.region.open_ends:
+            outwards = self.grid.level(name) * (1 if upper else -1)
+            counted &= 2 * outwards <= outwards.max() + max(outwards[likeliest], 0)
+        counted |= self.solution.mass > _VISITED * self.solution.mass.sum()
+        return bool((np.isin(self.solution.takes(choice), options) == exactly_where)[counted & among].all())
 
     def lowest(self, name: str, among: Flags) -> int | None:
         return int(self.states[name][among].min()) if among.any() else None

@@ -2,21 +2,22 @@
 
 An optimiser can shed work for free at a truncation, and then reports too good a number. To do so it must
 spend time there. So a range is accepted only when next to no mass lies at any open end, and a wider range
-gives the same answer.
+gives the same answer. That settles a system whose costs are convex. A fixed cost or a batch may pay only much further
+out, though, so any other system is also probed far beyond those ranges.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InfeasibleError, UnstableError
+from sourcing.core.errors import InfeasibleError, UnboundedError, UnstableError
 from sourcing.mdp.building.region import MAX_STATES, Grid, Region
 from sourcing.mdp.process import SHED, Limit, Process
-from sourcing.mdp.solving.constrained import UnmetLimitsError, require_feasible, unmet_message
+from sourcing.mdp.solving.constrained import SteepLimitsError, UnmetLimitsError, require_feasible, unmet_message
 from sourcing.mdp.solving.methods import NoEndError, optimise
 from sourcing.mdp.solving.solution import Solution, Solved
 from sourcing.mdp.solving.warm_start import carried
@@ -24,9 +25,19 @@ from sourcing.mdp.solving.warm_start import carried
 _HEAVY = 0.02
 """With more mass than this at an end, the policy leans on it, and its tails say little."""
 _CONFIRMING_SHARE = 0.12
+"""A range this much wider cuts a geometric tail of 1e-7 to a seventh, which shows whether the tail mattered."""
 _NOTICEABLE = 1e-6
+"""A smaller share of arrivals does not show in the printed figures."""
 _SLOW_FALL = 0.6
+"""Doubling the range of a stable queue cuts what it drops by more than this."""
+_BLAMELESS = 1e-12
+"""An end with less mass than this is not what keeps a limit from being met, to the 1e-9 that counts as met."""
 _UNENDING_STATES = 100_000
+"""Under `total`, absorbing states are looked for until the ranges hold this many."""
+_PROBE_STEP = 8
+"""Each probe has this many times the states of the last, so that together they cost little more than the furthest."""
+_PROBED_STATES, _LEAST_PROBE = 20_000, 3
+"""Probes go on to this many states, a tenth of a second's work, or else to this multiple of the settled range's."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,7 @@ class _End:
 
 @dataclass
 class Truncation:
-    """`watch` reads whatever else must stop moving; without `confirm`, clear ends are enough."""
+    """`watch` reads whatever else must stop moving. Without `confirm`, ends that are all but unvisited are enough."""
 
     build: Callable[[Grid], Process]
     limits: Sequence[Limit]
@@ -62,10 +73,37 @@ class Truncation:
     confirm: bool = True
     max_states: int = MAX_STATES
     may_be_unstable: bool = False
+    probe: bool = False
     _least_misses: list[float] = field(default_factory=list)
 
     def solve(self, region: Region) -> Solved:
-        last: Solved | None = None
+        solved = self._settle(region, None)
+        while self.probe and solved.solution.converged and (wider := self._first_to_differ(solved)):
+            solved = _cut_short(solved) if out_of_time() else self._settle(wider, solved)
+        return solved
+
+    def _first_to_differ(self, solved: Solved) -> Region | None:
+        """The nearest probe on which the optimum is another. Limits are priced, which bounds what more could pay."""
+        assert solved.grid is not None
+        solution = solved.solution
+        priced_cost = solution.process.horizon * solution.mean(solution.lagrangian.cost)
+        for region in _probes(solved.grid, min(max(_PROBED_STATES, _LEAST_PROBE * solved.grid.size), self.max_states)):
+            grid = Grid(region)
+            try:
+                with np.errstate(all="ignore"):
+                    process = self.build(grid).lagrangian(solution.limits, solution.multipliers)
+            except Exception:
+                # So far out, a user's formula may overflow or run off its table. Then there is nothing to compare.
+                continue
+            try:
+                far = optimise(process, (), self.tolerance, carried(solved, grid), refine=True)
+            except UnboundedError:
+                return region
+            if out_of_time() or abs(far.cost - priced_cost) > 10 * self._allowed * solution.scale:
+                return region
+        return None
+
+    def _settle(self, region: Region, last: Solved | None) -> Solved:
         while True:
             grid, solution, feasible = self._solve_on(region, last)
             solved, ends = Solved(solution, grid.state, grid), _open_ends(grid, solution)
@@ -80,7 +118,7 @@ class Truncation:
             stubborn = last and shed > max(_NOTICEABLE, _SLOW_FALL * last.solution.share_of_arrivals(SHED))
             if not feasible or (stubborn and (self.limits or self.may_be_unstable)):
                 self._refuse_if_hopeless(solution.process)
-            region, last = self._widened(grid.region, ends, clear), solved
+            region, last = self._widened(grid.region, ends, clear, feasible), solved
             if clear and region.count() > self.max_states:
                 return _noted(solved, "The ranges' ends are all but unvisited, but a wider range was too large to try.")
 
@@ -91,15 +129,18 @@ class Truncation:
     def _solve_on(self, region: Region, last: Solved | None) -> tuple[Grid, Solution, bool]:
         """The optimum and True; or, where wider ranges might yet meet the limits, the nearest miss and False."""
         region.require_at_most(self.max_states)
-        grid = Grid(region)
+        grid, refine = Grid(region), not region.open_ends if self.limits else self.probe
         try:
             return (
                 grid,
-                optimise(self.build(grid), self.limits, self.tolerance, carried(last, grid) if last else None),
+                optimise(self.build(grid), self.limits, self.tolerance, carried(last, grid) if last else None, refine),
                 True,
             )
         except UnmetLimitsError as error:
             if error.nearest is None or not region.open_ends:
+                raise InfeasibleError(str(error)) from None
+            ends = _open_ends(grid, error.nearest)
+            if isinstance(error, SteepLimitsError) and all(end.mass <= _BLAMELESS for end in ends):
                 raise InfeasibleError(str(error)) from None
             return grid, error.nearest, False
         except NoEndError:
@@ -115,7 +156,11 @@ class Truncation:
         moved = abs(last.solution.cost - solved.solution.cost) / solved.solution.scale
         return moved <= 10 * self._allowed and self.watch(last) == self.watch(solved)
 
-    def _widened(self, region: Region, ends: Sequence[_End], clear: bool) -> Region:
+    def _widened(self, region: Region, ends: Sequence[_End], clear: bool, feasible: bool) -> Region:
+        if not feasible:
+            # Any end that is reached may be to blame, and a policy that strains to avoid one shows no true tail.
+            blamed = [replace(end, mass=1.0, decay=1.0) for end in ends if end.mass > _BLAMELESS] or ends
+            return region.widened({(end.name, end.upper): end.levels_to_add(_BLAMELESS, region) for end in blamed})
         target = self._allowed / 100
         pressed = [end for end in ends if end.mass > _HEAVY] or [end for end in ends if end.mass > target]
         moving = pressed if pressed and not clear else ends
@@ -143,6 +188,20 @@ class Truncation:
             f"the load is at least {1 / max(1 - shed, 1e-12):.3g}: however far the ranges grow, {shed:.2%} of "
             "arrivals are lost at their ends. Add capacity, widen any `bounds`, or use `discounted`."
         )
+
+
+def _probes(grid: Grid, budget: int) -> Iterator[Region]:
+    """Ever wider regions of up to `budget` states: along each open end alone, and along all at once."""
+    region, box = grid.region, grid.region.box
+    directions = [[end] for end in region.open_ends] + [region.open_ends] * (len(region.open_ends) > 1)
+    growth = 1.0
+    while directions and growth < (most := budget / region.count()):
+        growth = min(growth * _PROBE_STEP, most)
+        for ends in directions:
+            names = [name for name, _ in ends]
+            stretch = growth ** (1 / len(set(names))) - 1
+            widths = {name: (box[name][1] - box[name][0] + 1) / names.count(name) for name in names}
+            yield region.widened({end: int(stretch * widths[end[0]]) for end in ends})
 
 
 def _open_ends(grid: Grid, solution: Solution) -> list[_End]:

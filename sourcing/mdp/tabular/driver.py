@@ -34,7 +34,7 @@ def table_answer(case: TabularCase, method: str, policy: Policy | None = None) -
 
 def _optimum(case: TabularCase, process: Process) -> Solution:
     try:
-        return optimise(process, limits_of(case), case.options.tolerance)
+        return optimise(process, limits_of(case), case.options.tolerance, refine=True)
     except UnmetLimitsError as error:
         raise InfeasibleError(str(error)) from None
 

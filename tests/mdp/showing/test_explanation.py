@@ -1,5 +1,6 @@
 from fractions import Fraction
 
+import highspy
 import pyomo.environ as pyo
 import pytest
 
@@ -48,3 +49,13 @@ def test_the_pyomo_model_takes_a_clause_by_name():
     model = sourcing.load("cases/forest.toml").to_pyomo()
     model.never_wait = pyo.Constraint(expr=model.x["middle", "wait"] == 0)
     assert PyomoSolver(model).solve().objective == pytest.approx(0.81 / (1 - 0.09 - 0.81 * 0.9))
+
+
+def test_the_duals_of_the_exported_program_are_the_values(tmp_path):
+    sourcing.load("cases/forest.toml").export(tmp_path / "forest.lp")
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / "forest.lp"))
+    highs.run()
+    assert sorted(highs.getSolution().row_dual) == pytest.approx([26.244, 29.484, 33.484])
+    assert sum(highs.getSolution().col_value) == pytest.approx(1)
