@@ -138,3 +138,44 @@ def test_the_policy_file_has_a_row_for_each_state(tmp_path):
     header, *rows = (tmp_path / "policy.csv").read_text().splitlines()
     assert header == "state,action,action_mix,value,occupation"
     assert [row.split(",")[:2] for row in rows] == [["good", "run"], ["worn", "run"], ["broken", "repair"]]
+
+
+LAYOUTS = {"action,state,next": (0, 1, 2), "state,action,next": (1, 0, 2), "state,next,action": (1, 2, 0)}
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.coo_array, lambda array: list(map(sparse.csr_array, array))])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_each_layout_with_rewards_by_pair_or_by_transition(layout, form):
+    # A fire costs 9 and its absence earns 1, which leaves each action's expected reward as it was.
+    by_transition = REWARDS.T[:, :, None] + np.where(FOREST == 0.1, -9, FOREST == 0.9) + np.where(FOREST, 0, np.inf)
+    for rewards in (REWARDS, form(by_transition.transpose(LAYOUTS[layout]))):
+        moves = form(FOREST.transpose(LAYOUTS[layout]))
+        problem = TabularMDP.from_arrays(moves, rewards=rewards, layout=layout, **DISCOUNTED)
+        assert problem.solve().values == pytest.approx([26.244, 29.484, 33.484])
+
+
+@pytest.mark.parametrize("layout", list(LAYOUTS)[1:])
+def test_a_shape_of_another_layout_is_refused_with_that_layout(layout):
+    with pytest.raises(InputError, match=f'it fits layout="{layout}"'):
+        TabularMDP.from_arrays(FOREST.transpose(LAYOUTS[layout]), rewards=REWARDS)
+
+
+def test_rewards_by_state_and_names():
+    names = {"state_names": ["young", "middle", "old"], "action_names": ["wait", "cut"]}
+    result = TabularMDP.from_arrays(FOREST, rewards=[0, 0, 4], start="old", **names, **DISCOUNTED).solve()
+    assert result.objective == pytest.approx(33.484)
+    assert result.policy["actions"] == dict.fromkeys(names["state_names"], "wait")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"layout": "state,action,nxt"}, "did you mean `state,action,next`"),
+        ({"state_names": ["a", "a", "b"]}, "`state_names` must list 3 different"),
+        ({"action_names": "ab"}, "`action_names` must list 2"),
+        ({"metrics": {"m": [1, 2]}}, r"`metrics.m` has the shape \(2,\)"),
+    ],
+)
+def test_bad_array_keys(keys, words):
+    with pytest.raises(InputError, match=words):
+        TabularMDP.from_arrays(FOREST, rewards=REWARDS, **keys)
