@@ -33,11 +33,20 @@ def read_thresholds(case: DualSourcingCase, solved: "Solved") -> Findings:
     may_lie_deeper = case.sources != "normal" and too_dear < case.service_rate[1] * case.backorder_cost
     floor = solved.states["stock"].min()
     warnings = [not_in_range("emergency_below", "stock", floor)] if emergency_below is None and may_lie_deeper else []
-    levels = {"a normal order": next(iter(normal_below), None), "an emergency order": emergency_below}
-    advice = [f"{order} at a net stock below {level}" for order, level in levels.items() if level is not None]
     return Findings(
         policy={"emergency_below": emergency_below, "normal_below": normal_below},
-        words=f"With nothing on order, place {' and '.join(advice)}." if advice else "",
+        words=_rule(solved, normal=next(iter(normal_below), None), emergency=emergency_below),
         figures=figures,
         warnings=warnings,
     )
+
+
+def _rule(solved: "Solved", normal: int | None, emergency: int | None) -> str:
+    """Each order's threshold, if the policy keeps to it."""
+    stock, empty = solved.states["stock"], solved.at(stage_2=0, stage_1=0)
+    advice = [
+        f"{article} {order} order at a net stock below {level}"
+        for article, order, level in (("a", "normal", normal), ("an", "emergency", emergency))
+        if level is not None and solved.follows("order", [order, "both"], stock < level, empty)
+    ]
+    return f"With nothing on order, place {' and '.join(advice)}." if advice else ""

@@ -30,9 +30,9 @@ def read_levels(plant: Plant, solved: "Solved") -> Findings:
         handed_over = solution.strictly_prefers("outsourcing", "outsource")
         highest = solved.highest("stock", solved.at(orders=orders) & relevant & handed_over)
         levels["outsourcing_level"] = None if highest is None else highest - orders
-    words = f"With no orders waiting, make stock up to {base_stock}." if base_stock is not None else ""
-    if len(plant.rejectable) == 1 and (level := levels["admission_level"][0]) is not None:
-        words += f" Reject product {plant.rejectable[0].number} once stock less waiting orders is down to {level}."
+    sentences = [_production_rule(solved, base_stock)]
+    if len(plant.rejectable) == 1:
+        sentences.append(_admission_rule(solved, plant.rejectable[0].number, levels["admission_level"][0]))
     # Under discounting an order may be worth more than an endless wait, and is then never rejected.
     pairs = zip(plant.rejectable, levels["admission_level"], strict=True)
     beyond = any(
@@ -40,4 +40,27 @@ def read_levels(plant: Plant, solved: "Solved") -> Findings:
         for each, level in pairs
     )
     warnings = [not_in_range("admission_level", "stock", stock.min())] if beyond else []
-    return Findings(policy=levels, words=words, warnings=warnings)
+    return Findings(policy=levels, words=" ".join(filter(None, sentences)), warnings=warnings)
+
+
+def _production_rule(solved: "Solved", base_stock: int | None) -> str:
+    if base_stock is None or not solved.follows(
+        "machine", ["stock"], solved.states["stock"] < base_stock, solved.at(orders=0)
+    ):
+        return ""
+    return f"With no orders waiting, make stock up to {base_stock}."
+
+
+def _admission_rule(solved: "Solved", product: int, level: int | None) -> str:
+    """The fullest of these sentences that is true of the policy."""
+    if level is None:
+        return ""
+    stock, choice = solved.states["stock"], f"demand_{product}"
+    low_net = stock - solved.states["orders"] <= level
+    if solved.follows(choice, ["reject"], low_net):
+        return f"Reject product {product} once stock less waiting orders is down to {level}."
+    if solved.follows(choice, ["reject"], low_net & (stock <= 0)):
+        return f"Reject product {product} once nothing is in stock, and stock less waiting orders is down to {level}."
+    if solved.follows(choice, ["reject"], low_net, solved.at(orders=0)):
+        return f"With no orders waiting, reject product {product} once stock is down to {level}."
+    return ""

@@ -14,22 +14,29 @@ if TYPE_CHECKING:
 
 def read_curves(solved: "Solved") -> Findings:
     production = solved.solution.takes("production")
-    point = _hedging_point(solved, production)
+    path = _stocking_up(solved, production)
+    point = {name: int(levels[path[-1]]) for name, levels in solved.states.items()}
     policy: dict[str, Any] = {"hedging_point": list(point.values())}
     if len(point) == 2:
         for own, other in ((1, 2), (2, 1)):
             policy |= _curves_of(solved, production, point, own, other)
     listed = ", ".join(map(str, point.values()))
-    return Findings(policy=policy, words=f"Left in peace, the machine stocks up to ({listed}) and then idles.")
+    channels = [choice for choice in solved.solution.process.choices if choice.startswith("convert")]
+    from_empty = not any(levels[path[0]] for levels in solved.states.values())
+    is_true = from_empty and all((solved.solution.takes(channel)[path] == "off").all() for channel in channels)
+    words = f"From empty shelves, and while no demand comes, the machine stocks up to ({listed}) and then idles."
+    return Findings(policy=policy, words=words if is_true else "")
 
 
-def _hedging_point(solved: "Solved", production: NDArray[np.str_]) -> dict[str, int]:
-    """Where production leads from empty shelves, with no demand or conversion."""
+def _stocking_up(solved: "Solved", production: NDArray[np.str_]) -> list[int]:
+    """The states through which production leads from empty shelves. The last is the hedging point."""
     assert solved.grid is not None
     point = {name: min(max(0, low), high) for name, (low, high) in solved.grid.state.bounds.items()}
-    while (option := production[solved.grid.find(point)[0]]) != "idle":
+    path = [int(solved.grid.find(point)[0])]
+    while (option := production[path[-1]]) != "idle":
         point[option.replace("make", "stock")] += 1
-    return point
+        path.append(int(solved.grid.find(point)[0]))
+    return path
 
 
 def _curves_of(

@@ -15,9 +15,8 @@ if TYPE_CHECKING:
 def read_curves(case: TandemCase, solved: "Solved") -> Findings:
     """A state counts only if every best choice does the thing named, so no curve rests on a tie."""
     last_1, last_2 = case.options.curve_window
-    window = (solved.states["jobs_1"] <= last_1) & (solved.states["jobs_2"] <= last_2)
-    if not case.preemptive:
-        window &= solved.at(busy_1=0, busy_2=0, flexible_at=0)
+    free = solved.at() if case.preemptive else solved.at(busy_1=0, busy_2=0, flexible_at=0)
+    window = free & (solved.states["jobs_1"] <= last_1) & (solved.states["jobs_2"] <= last_2)
     assignments = preemptive.ASSIGNMENTS if case.preemptive else non_preemptive.ASSIGNMENTS
 
     def where(does: Callable[[preemptive.Assignment | non_preemptive.Starts], bool]) -> Flags:
@@ -33,5 +32,10 @@ def read_curves(case: TandemCase, solved: "Solved") -> Findings:
         "flexible_to_1_from": [solved.lowest("jobs_1", to_1 & solved.at(jobs_2=k)) for k in range(last_2 + 1)],
     }
     level = curves["flexible_to_2_from"][min(last_1, 1)]
-    words = f"With one job at station 1, the flexible server goes to station 2 once that holds {level} or more."
-    return Findings(policy=curves, words=words if level is not None and last_1 else "")
+    if level is None or not last_1:
+        return Findings(policy=curves)
+    at_2 = [each.name for each in assignments if each.flexible_at == 2]
+    is_true = solved.follows("servers", at_2, solved.states["jobs_2"] >= level, free & solved.at(jobs_1=1))
+    setting = "With one job at station 1" + ("" if case.preemptive else " and every server free")
+    words = f"{setting}, the flexible server goes to station 2 once that holds {level} or more."
+    return Findings(policy=curves, words=words if is_true else "")
