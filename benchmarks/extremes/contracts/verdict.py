@@ -137,7 +137,7 @@ class _Audit:
         # A local search does not find an optimum to six digits.
         tolerances = Tolerances(self.contract, self.exact and all(m.proven for m in self.methods), whole.scale)
         # A figure that would take too long may be left out, with a warning.
-        excused = any("left out" in warning for warning in self.result["warnings"])
+        excused = any("left out" in warning and " take " in warning for warning in self.result["warnings"])
         faults = []
         for name, truth in insights(self.contract, self.methods, self.plan, whole.objective, self.claimed).items():
             if name.startswith("critical") and truth <= 0 and self.claimed.get(name, 0) <= 0:

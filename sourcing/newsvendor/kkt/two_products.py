@@ -6,12 +6,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sourcing.core.arrays import Floats
-from sourcing.laws.numerics import totals
+from sourcing.laws.numerics import EDGE, totals
 from sourcing.newsvendor.kkt.conditions import Conditions, Expectations
 from sourcing.newsvendor.kkt.quadrature import Points, panels
 from sourcing.newsvendor.model.contract import Plan
 
 _SOLD, _SHORT, _SHORT_BY_SUPPLIER = 0, 1, slice(2, None)
+# Enough for the spline to keep about seven digits.
+_KNOTS = 129
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,23 @@ class TwoProducts(Conditions):
 
     def _second(self, plan: Plan, product: int, reach: float) -> _Second:
         demand = self.demand[product]
-        knots = np.linspace(0, np.clip(reach, 1e-6 * demand.mean, demand.top), 129)
+        knots = self._knots(plan, product, float(np.clip(reach, 1e-6 * demand.mean, demand.top)))
         points = self.supply(plan, product, knots, demand.landmarks, 1)
         short = demand.survival(points.stock) * points.weights
         columns = [demand.covered(points.stock) * points.weights, short, *(points.unit * short)]
         means = np.column_stack([totals(points.origin, column) for column in columns])
         mean_stock = float((points.stock * points.weights)[points.origin == 0].sum())
         return _Second(CubicSpline(knots, means), min(knots[-1], reach), mean_stock)
+
+    def _knots(self, plan: Plan, product: int, last: float) -> Floats:
+        """Evenly spread in a blend of quantity and normal score, so that a long tail leaves the body its share."""
+        points = self.supply(plan, product, np.zeros(1), np.zeros(0), 1)
+        law, stock = self.demand[product].law, np.array([points.stock.min(), points.stock @ points.weights])
+        fine = np.union1d(
+            np.linspace(0, last, _KNOTS),
+            np.subtract.outer(law.at(np.linspace(-EDGE, EDGE, _KNOTS)), stock).clip(0, last),
+        )
+        scores = law.score(np.add.outer(fine, stock)).sum(axis=1)
+        blend = fine / last + 2 * (scores - scores[0]) / (scores[-1] - scores[0] or 1)
+        knots = np.interp(np.linspace(0, blend[-1], _KNOTS), blend, fine)
+        return knots[np.diff(knots, prepend=-last) > 1e-12 * knots]
