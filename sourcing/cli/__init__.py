@@ -4,7 +4,6 @@ from typing import Annotated
 
 import typer
 
-from sourcing import __version__
 from sourcing.cli.examples import examples
 from sourcing.cli.explain import explain
 from sourcing.cli.export import export
@@ -12,6 +11,7 @@ from sourcing.cli.schema import schema
 from sourcing.cli.solve import solve
 from sourcing.cli.sweep import sweep
 from sourcing.cli.terminal import reserve_standard_output
+from sourcing.core.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (solve, explain, export, sweep, schema, examples):

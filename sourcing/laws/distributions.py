@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
@@ -11,7 +11,8 @@ from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PrivateA
 
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Number, Positive, Share
-from sourcing.laws.numerics import Finite, Law, from_scipy, scipy_family
+from sourcing.laws.families import from_scipy, scipy_family
+from sourcing.laws.numerics import Finite, Law
 from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
 from sourcing.tables.table import Table
@@ -23,7 +24,7 @@ PROBABILITY_SUM_TOLERANCE = 1e-6
 _Value = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 
 
-def _listed(values: Any) -> Any:
+def _listed(values: object) -> object:
     return values.tolist() if hasattr(values, "tolist") else values
 
 
@@ -234,7 +235,7 @@ class ScipyDistribution(Distribution):
     """`scipy.` and the distribution's name, such as `"scipy.weibull_min"`."""
 
     # A script may freeze a family of its own, which no name in `scipy.stats` leads to.
-    _own_family: Any = PrivateAttr(default=None)
+    _own_family: object = PrivateAttr(default=None)
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -245,14 +246,14 @@ class ScipyDistribution(Distribution):
         return from_scipy(self._own_family or self.dist.removeprefix("scipy."), **self.__pydantic_extra__)
 
 
-def require_unit_sum(what: str, probabilities: Any) -> None:
+def require_unit_sum(what: str, probabilities: Iterable[float]) -> None:
     total = math.fsum(probabilities)
     if abs(total - 1) > PROBABILITY_SUM_TOLERANCE * (1 + 1e-9):
         raise InputError(f"{what} must sum to 1, not {total:.9g}.")
 
 
 def law_of(quantity: float | Distribution) -> Law:
-    return quantity._law() if isinstance(quantity, Distribution) else Finite([quantity])
+    return quantity._law() if isinstance(quantity, Distribution) else Finite([quantity])  # noqa: SLF001 (not public)
 
 
 _NAMED: dict[str, type[Distribution]] = {
@@ -272,7 +273,7 @@ _NAMED: dict[str, type[Distribution]] = {
 }
 
 
-def _as_keys(given: Any) -> Any:
+def _as_keys(given: object) -> object:
     """Turn what a script may pass into a number or a table of keys."""
     if hasattr(given, "iccdf") and not isinstance(given, type):
         from sourcing.laws.random_variables import frozen
@@ -289,7 +290,7 @@ def _as_keys(given: Any) -> Any:
     return given
 
 
-def _from_frozen(frozen: Any) -> Any:
+def _from_frozen(frozen: Any) -> Distribution:
     family = frozen.dist
     if hasattr(family, "xk"):
         return Discrete(values=family.xk + frozen.support()[0] - family.xk[0], probabilities=family.pk)
@@ -300,11 +301,11 @@ def _from_frozen(frozen: Any) -> Any:
     parameters: dict[str, Any] = {name: float(value) for name, value in given.items()}
     made = ScipyDistribution.model_construct(dist=f"scipy.{family.name}", **parameters)
     if type(scipy_family(family.name)) is not type(family):
-        made._own_family = family
+        made._own_family = family  # noqa: SLF001 (not public)
     return made
 
 
-def _form(given: Any) -> str:
+def _form(given: object) -> str:
     if isinstance(given, Distribution):
         return type(given).__name__
     if isinstance(given, Real):
@@ -324,7 +325,7 @@ def _form(given: Any) -> str:
     return _NAMED[name].__name__
 
 
-def _of_known_form(given: Any) -> Any:
+def _of_known_form(given: object) -> object:
     _form(given := _as_keys(given))
     return given
 

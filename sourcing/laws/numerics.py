@@ -8,22 +8,26 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.errors import InputError, suggestion
+from sourcing.core.errors import InputError
 from sourcing.core.quiet import ignoring_warnings
+
+if TYPE_CHECKING:
+    from scipy.stats import rv_continuous, rv_discrete
+
+    Family: TypeAlias = rv_continuous | rv_discrete
 
 TAIL = 1e-12
 """The probability at which a law's tails are cut off."""
 EDGE = 7.0
 """The normal score of about that probability."""
-MOST_COUNTS = 2**16
-"""A law of counts with more values than this is treated as continuous."""
 
+# Steps of 1/64 keep the spline within about 1e-9 of the quantiles.
 _SCORES = np.linspace(-EDGE, EDGE, 897)
 
 
@@ -59,13 +63,13 @@ class Finite:
 class Continuous:
     """A cubic spline through the quantiles, which is as quick for any family as for the normal."""
 
-    def __init__(self, family: Any, parameters: dict[str, float]) -> None:
+    def __init__(self, family: "Family", parameters: dict[str, float]) -> None:
         from scipy.interpolate import CubicSpline
         from scipy.special import ndtr
 
         self._family, self._parameters = family, parameters
         tails = ndtr(-np.abs(_SCORES))
-        with _quietly():
+        with quietly():
             lower = family.ppf(tails[_SCORES < 0], **parameters)
             upper = family.isf(tails[_SCORES >= 0], **parameters)
             bottom, top = family.support(**parameters)
@@ -91,7 +95,7 @@ class Continuous:
 
     def survival(self, levels: Floats) -> Floats:
         """P(X > level), from scipy itself."""
-        with _quietly():
+        with quietly():
             return np.nan_to_num(self._family.sf(levels, **self._parameters))
 
     def score(self, levels: Floats) -> Floats:
@@ -104,7 +108,7 @@ class Continuous:
     def mean(self) -> float:
         if self.below_zero > TAIL:
             return self._partial_mean(float(self.score(np.zeros(1))[0]), EDGE) + self.mean_past_table
-        with _quietly():
+        with quietly():
             return float(self._family.mean(**self._parameters))
 
     def mean_above(self, score: float) -> float:
@@ -168,75 +172,8 @@ def gauss_legendre(order: int) -> tuple[Floats, Floats]:
     return (nodes + 1) / 2, weights / 2
 
 
-def scipy_family(name: str) -> Any:
-    """The distribution of that name in `scipy.stats`, or None. Nothing else there is reachable."""
-    from scipy import stats
-
-    found = vars(stats).get(name)
-    return found if isinstance(found, stats.rv_continuous | stats.rv_discrete) else None
-
-
-def from_scipy(family: Any, /, **parameters: float) -> Law:
-    """The law of a scipy family, or of its name."""
-    from scipy import stats
-
-    if isinstance(name := family, str) and (family := scipy_family(name)) is None:
-        known = [f"scipy.{other}" for other in vars(stats) if scipy_family(other)]
-        raise InputError(f"`scipy.{name}` is not a distribution; {suggestion(f'scipy.{name}', known)}")
-    counts = isinstance(family, stats.rv_discrete)
-    _require_parameters(family, parameters, ["loc"] if counts else ["loc", "scale"])
-    with _quietly():
-        if np.isnan(family.support(**parameters)).any():
-            raise InputError(f"these parameters are outside the range of scipy's `{family.name}`.")
-        if not np.isfinite(family.mean(**parameters)):
-            raise InputError("the distribution's mean must be finite; choose a lighter tail.")
-    return _counts(family, parameters) if counts else Continuous(family, parameters)
-
-
-def _require_parameters(family: Any, parameters: dict[str, float], optional: list[str]) -> None:
-    shapes = (family.shapes or "").replace(",", " ").split()
-    for name in parameters:
-        if name not in shapes + optional:
-            raise InputError(f"unknown key `{name}`; {suggestion(name, shapes + optional)}")
-    for name in shapes:
-        if name not in parameters:
-            raise InputError(f"`{name}` is required by scipy's `{family.name}`; add it.")
-
-
-def _counts(family: Any, parameters: dict[str, float]) -> Law:
-    from scipy import stats
-
-    with _quietly():
-        bottom, top = family.support(**parameters)
-        mean, spread = family.mean(**parameters), family.std(**parameters)
-        # Without quantiles of its own, a family finds them by summing every value up to them.
-        has_quantiles = type(family)._ppf is not stats.rv_discrete._ppf
-        if has_quantiles and spread > MOST_COUNTS / 14:
-            return _wide_counts(family, parameters, mean, spread)
-        # Counts lie on whole numbers, shifted by `loc`.
-        shift = parameters.get("loc", 0)
-        first = max(bottom, math.floor(mean - shift - 30 * spread) + shift) if math.isfinite(spread) else bottom
-        for length in (2**8, 2**12, 2**16, 2**18):
-            values = first + np.arange(min(length, top - first + 1))
-            probabilities = family.pmf(values, **parameters)
-            if probabilities[-1] < TAIL**1.5 and values[-1] > mean:
-                break
-    missing = 1 - probabilities.sum()
-    if not missing < 1e-6:
-        raise InputError("this law of counts has too many likely values to list; use a continuous one.")
-    kept = (np.cumsum(probabilities) > TAIL) & (np.cumsum(probabilities[::-1])[::-1] > TAIL)
-    return Finite(values[kept], probabilities[kept], endless=math.isinf(top))
-
-
-def _wide_counts(family: Any, parameters: dict[str, float], mean: float, spread: float) -> Law:
-    # scipy's Poisson quantiles fail for large means, where the gamma law of equal moments is as good.
-    if family.name == "poisson":
-        return from_scipy("gamma", a=spread**2, loc=mean - spread**2)
-    return Continuous(family, parameters)
-
-
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     """scipy warns about far tails, whose values are checked here anyway, and some families just fail."""
     with ignoring_warnings(), np.errstate(all="ignore"):
         try:

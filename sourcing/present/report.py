@@ -6,8 +6,8 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from sourcing import __version__
 from sourcing.core.output import REPORT_SUFFIXES, replacing, require_writable
+from sourcing.core.version import __version__
 from sourcing.present.charts import Chart
 from sourcing.present.document import Document, Paragraph, Table, printable
 from sourcing.present.plots import to_svg

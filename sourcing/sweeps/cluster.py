@@ -6,9 +6,9 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-import sourcing
 from sourcing.core.errors import InputError, SolverError, SourcingError
 from sourcing.core.quiet import ignoring_warnings
+from sourcing.core.version import __version__
 from sourcing.frame.result import failure_dict
 from sourcing.sweeps.processes import Pool, Processes
 from sourcing.sweeps.worker import Record
@@ -26,8 +26,8 @@ _PROCESSES = Processes()
 
 
 def solve_on_worker(release: str, pickled_problem: bytes) -> Record:
-    if release != sourcing.__version__:
-        raise InputError(f"a Dask worker has sourcing {sourcing.__version__}; install {release} on them all.")
+    if release != __version__:
+        raise InputError(f"a Dask worker has sourcing {__version__}; install {release} on them all.")
     return _PROCESSES.solve(pickled_problem)
 
 
@@ -51,7 +51,7 @@ class _ClusterPool:
         outcome: Future[Record] = Future()
         try:
             with ignoring_warnings("Sending large graph"):
-                task = self._executor.submit(solve_on_worker, sourcing.__version__, pickled_problem)
+                task = self._executor.submit(solve_on_worker, __version__, pickled_problem)
         except Exception as error:
             raise _lost(error) from None
         task.add_done_callback(lambda done: _settle(outcome, done))

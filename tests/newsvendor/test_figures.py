@@ -11,6 +11,11 @@ def test_computed_figure(entry):
     assert_agrees(entry)
 
 
+@figures("extreme_contracts")
+def test_extreme_figure(entry):
+    assert_agrees(entry)
+
+
 @figures("textbook")
 def test_textbook_figure(entry):
     assert_agrees(entry)

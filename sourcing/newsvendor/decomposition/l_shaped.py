@@ -17,6 +17,7 @@ from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.cuts import Evaluation, Subproblems
 from sourcing.newsvendor.decomposition.master import Master, MasterSolution, Point
+from sourcing.newsvendor.decomposition.trust_region import TrustRegion
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import LEAST_SCALE, SMALL_SHARE, gathered
 from sourcing.newsvendor.model.ranges import Box, limits_by_part, typical_quantities
@@ -200,7 +201,7 @@ class _Search:
         master = self._master
         master.enter(box)
         centre = Point(np.clip(start.quantities, box.low, box.high), start.threshold)
-        value, radius, floor = -math.inf, _Radius(self._first_radius), 0.0
+        value, radius, floor = -math.inf, TrustRegion(self._first_radius), 0.0
         last, last_promised = None, math.inf
         while not self._is_out_of_time():
             trial = master.solve(centre, radius.size, refine=self._refines)
@@ -282,26 +283,6 @@ class _Search:
     def _is_out_of_time(self) -> bool:
         self._stopped = self._stopped or out_of_time()
         return self._stopped
-
-
-class _Radius:
-    """The trust region's half-width, in typical quantities. It shrinks on every loss, to keep cuts close."""
-
-    def __init__(self, size: float) -> None:
-        self.size = size
-
-    def widen(self) -> bool:
-        """False once there is nothing left to widen."""
-        finite = math.isfinite(self.size)
-        self.size = self.size * 4 if self.size < 1e3 else math.inf
-        return finite
-
-    def adapt(self, achieved: float, *, confined: bool) -> None:
-        """`achieved` is the share of the promised gain that a step brought; negative for a loss."""
-        if achieved > 0.5 and confined:
-            self.size *= 2
-        elif achieved < 0:
-            self.size = max(0.8 * min(self.size, 1e3), 1e-6)
 
 
 def _repeats(last: MasterSolution, trial: MasterSolution, master: Master) -> bool:

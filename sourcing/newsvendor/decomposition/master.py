@@ -13,6 +13,7 @@ from sourcing.newsvendor.model.ranges import Box, typical_quantities
 
 # HiGHS's tolerances are absolute, so a large objective has more correct digits.
 _MONEY_IN_PROGRAM = 1e3
+# The threshold has no bounds of its own; this many times the contract's money keeps the first programs bounded.
 _WIDEST_THRESHOLD = 1e6
 
 

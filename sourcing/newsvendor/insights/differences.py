@@ -31,7 +31,7 @@ class Estimate:
 def profits_of(contract: Contract, plan: Plan, scenarios: Scenarios) -> Floats:
     """By node and draw."""
     purchases = best_purchases(contract, scenarios, plan, plain_lagrangians(contract))[0]
-    return outcomes_of(contract, scenarios, plan, purchases).profits.reshape(scenarios.weights.shape)
+    return outcomes_of(contract, scenarios, plan, purchases).profits.values.reshape(scenarios.weights.shape)
 
 
 def mean_difference(

@@ -20,6 +20,7 @@ from sourcing.newsvendor.scenarios.sampling import Size
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import FRESH_SAMPLES, VALUING, Samples
 
+# Each takes some milliseconds.
 _MOST_SEPARATE_SOLVES = 400
 # Scenarios times the work in each: a few seconds.
 _MOST_WORK = 2**27

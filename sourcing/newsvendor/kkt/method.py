@@ -19,8 +19,10 @@ from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
+# The quadrature is a product over the supply laws, so its points multiply.
 MOST_CONTINUOUS_LAWS = 3
 MOST_POINTS = 1_000_000
+# Up to this, an assessment takes milliseconds, and can be repeated for every insight.
 _FEW_POINTS = 30_000
 
 

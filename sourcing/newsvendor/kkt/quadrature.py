@@ -11,6 +11,7 @@ from scipy.interpolate import PPoly
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.laws.numerics import EDGE, Continuous, Finite, Law, score_quadrature
 
+# In normal scores: the panels of a supply law, and the places where demand bends an integrand most.
 _PANEL_EDGES = np.array([-EDGE, -3.5, -1.75, 0, 1.75, 3.5, EDGE])
 _LANDMARKS = np.array([-EDGE, -3, -1, 1, 3, EDGE])
 # Stands in for a chance of zero, so that a condition given Y > Q exists at the top of the range too.

@@ -15,8 +15,11 @@ from sourcing.newsvendor.kkt.conditions import Assessment, Conditions
 
 # A condition within this share of a price counts as zero or less, so flat optima end at their low side.
 _TIE_BREAK = 1e-9
+# A root is accepted if the condition changes sign within this share of a typical quantity.
 _BRACKET = 1e-7
+# Two or three rounds are usual; after these the residual tells the check.
 _MOST_ROUNDS = 25
+# In typical quantities: where the search along a source with no limit ends.
 _WIDEST = 1e9
 
 

@@ -1,7 +1,6 @@
 """A joint history of demand and supply: the `[scenarios]` table."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 from pydantic import field_validator
@@ -26,7 +25,7 @@ class History(TableSource):
 
     @field_validator("columns", mode="before")
     @classmethod
-    def _with_dotted_names(cls, columns: Any) -> Any:
+    def _with_dotted_names(cls, columns: object) -> object:
         # TOML reads an unquoted `demand.steak` as a table within a table.
         return dict(flatten(columns)) if isinstance(columns, Mapping) else columns
 
@@ -46,7 +45,7 @@ class History(TableSource):
         unmentioned = [(PROBABILITY, PROBABILITY)] if table.has(PROBABILITY) and not is_mentioned else []
         return [*self.columns.items(), *unmentioned]
 
-    def _read_columns(self, known: Sequence[str]) -> tuple[dict[str, Floats], Floats]:
+    def read_columns(self, known: Sequence[str]) -> tuple[dict[str, Floats], Floats]:
         """The values of each of the `known` quantities that has a column, and the rows' probabilities."""
         headers = self._headers([*known, PROBABILITY])
         values = dict(zip(headers, self.table.numbers(*headers.values()), strict=True))

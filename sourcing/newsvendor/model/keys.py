@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -20,7 +20,7 @@ def _plain_name(name: str) -> str:
     return name
 
 
-def _plain_dict(table: Any) -> Any:
+def _plain_dict(table: object) -> object:
     return dict(table) if isinstance(table, Mapping) else table
 
 

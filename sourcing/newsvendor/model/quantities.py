@@ -19,7 +19,7 @@ Owners = Mapping[str, Product | Supplier]
 def history_columns(history: History | None, owners: Owners) -> tuple[dict[str, Floats], Floats]:
     """The columns of `[scenarios]` and its rows' probabilities. No quantity may be given twice or never."""
     try:
-        columns, weights = history._read_columns(list(owners)) if history else ({}, np.ones(1))
+        columns, weights = history.read_columns(list(owners)) if history else ({}, np.ones(1))
     except InputError as error:
         raise InputError(f"`scenarios`: {error}") from None
     for key, table in owners.items():

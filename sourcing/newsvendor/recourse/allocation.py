@@ -11,6 +11,7 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 
+# A smaller relative gain is rounding, and the purchase is not made.
 _TIE = 1e-12
 # From this many rows on, a loop over the steps is quicker than running sums.
 _MANY_ROWS = 256

@@ -12,6 +12,7 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
+from sourcing.newsvendor.recourse.profits import Profits
 from sourcing.newsvendor.recourse.purchases import Recourse
 from sourcing.newsvendor.recourse.targets import Component, Targets
 
@@ -52,9 +53,9 @@ class Purchases:
 class Outcomes:
     """Each scenario's profit and probability, and the means."""
 
-    profits: Floats
-    weights: Floats
+    profits: Profits
     figures: Figures
+    scenarios: int
 
 
 def plain_lagrangians(contract: Contract) -> Lagrangians:
@@ -131,4 +132,4 @@ def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases:
         delivered=delivered @ scenarios.node_weights,
         bought=np.tensordot(purchases.sold_by, by_purchase),
     )
-    return Outcomes(profits.ravel(), weights.ravel(), figures)
+    return Outcomes(Profits(profits.ravel(), weights.ravel()), figures, scenarios.count)

@@ -13,6 +13,7 @@ from sourcing.newsvendor.recourse.allocation import Pool, next_worth
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, LastStage, LastStageSolution
 from sourcing.newsvendor.recourse.tangents import Maxima, Tangents, maximise_each
 
+# Each node keeps a dense basis of this size, whose cost grows with its cube.
 MOST_SEARCHED_PURCHASES = 40
 
 

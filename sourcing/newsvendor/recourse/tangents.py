@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from sourcing.core.arrays import Flags, Floats, Integers
 
+# Far more rounds than a search takes; it guards against cycling.
 _MOST_ROUNDS = 400
+# The share of the way to the model's best point, which swings wildly in several dimensions.
 _STEP_TOWARDS_MODEL = 0.3
 
 
@@ -82,7 +84,6 @@ def maximise_each(
             break
         rows, target = rows[open_], target[open_]
         model.keep(open_)
-        # In several dimensions the model's own best point swings wildly, so go only part of the way.
         stride = np.where(stuck[open_] | (len(group) == 1), 1, _STEP_TOWARDS_MODEL)[:, None]
         points = stride * target + (1 - stride) * best.points[rows]
         found = evaluate(points, rows)

@@ -15,6 +15,9 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.outcomes import Outcomes, best_purchases, outcomes_of
 from sourcing.newsvendor.recourse.profits import Profits, independent_sum
 
+# A larger sample's profits are merged into fewer values at once, or all the samples together would fill the memory.
+_MOST_KEPT = 2**18
+
 
 @dataclass(frozen=True)
 class Valuation:
@@ -77,15 +80,12 @@ def margin_of_error(estimates: Floats, confidence: float = 0.95) -> Floats:
 
 
 def value(contract: Contract, samples: Iterable[Scenarios], plan: Plan, lagrangians: Lagrangians) -> Valuation:
-    found = [
-        [
-            outcomes_of(contract, draws, plan, purchases)
-            for draws, purchases in zip(
-                each.with_training(), best_purchases(contract, each, plan, lagrangians), strict=True
-            )
-        ]
-        for each in samples
-    ]
+    found = []
+    for sample in samples:
+        pairs = list(zip(sample.with_training(), best_purchases(contract, sample, plan, lagrangians), strict=True))
+        # Under a fill rate of 1 the training draws are stretched to the top of demand, and so bound nothing.
+        pairs = pairs[:1] if (contract.products.allowance == 0).any() else pairs
+        found.append([_slim(outcomes_of(contract, draws, plan, bought), sample.exact) for draws, bought in pairs])
     valuation, *training = (summarise(contract, outcomes) for outcomes in zip(*found, strict=True))
     return replace(valuation, in_training=training[0]) if training else valuation
 
@@ -103,13 +103,17 @@ def value_by_part(
 def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
     """The samples share one threshold between bad and good outcomes: that of them all together."""
     tail = 1 - contract.cvar_level
-    weights = np.concatenate([each.weights for each in samples]) / len(samples)
-    pooled = Profits(np.concatenate([each.profits for each in samples]), weights)
-    threshold = pooled.quantile(tail)
-    cvars = np.array([Profits(each.profits, each.weights).cvar(threshold, tail) for each in samples])
-    return Valuation(
-        contract, [each.figures for each in samples], cvars, threshold, pooled, int(np.count_nonzero(weights))
-    )
+    weights = np.concatenate([each.profits.weights for each in samples]) / len(samples)
+    pooled = Profits(np.concatenate([each.profits.values for each in samples]), weights)
+    threshold, count = pooled.quantile(tail), sum(each.scenarios for each in samples)
+    cvars = np.array([each.profits.cvar(threshold, tail) for each in samples])
+    return Valuation(contract, [each.figures for each in samples], cvars, threshold, pooled, count)
+
+
+def _slim(outcomes: Outcomes, exact: bool) -> Outcomes:
+    if exact or outcomes.scenarios <= _MOST_KEPT:
+        return outcomes
+    return replace(outcomes, profits=outcomes.profits.merged(_MOST_KEPT // 8))
 
 
 def of_independent_parts(contract: Contract, valuations: Sequence[Valuation]) -> Valuation:

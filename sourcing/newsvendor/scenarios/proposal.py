@@ -16,6 +16,10 @@ from sourcing.laws.numerics import EDGE, totals
 
 # A factor with more values is binned by half a normal score, so that a few points can estimate each bin.
 _MOST_BINS = 32
+# Points that are weighted at once: few enough to stay in the cache.
+_BATCH = 4096
+# Below what would overflow.
+_LARGEST_EXPONENT = 600
 _SCORES = np.linspace(-EDGE, EDGE, 1401)
 
 
@@ -74,11 +78,11 @@ class Proposal:
         dimensions = self.means.shape[1]
         component = np.searchsorted(np.cumsum(self.shares[:-1]), quantiles[0])
         shocks = self.means.T[:, component] + self.sds.T[:, component] * ndtri(quantiles[1 : 1 + dimensions])
-        picks = []
+        picks, members = [], [np.flatnonzero(component == each) for each in range(len(self.shares))]
         for factor, masses, shares in zip(self.factors, self.masses, quantiles[1 + dimensions :], strict=True):
             picks.append(pick := factor.pick(factor.masses, shares))
             for moved in _moved(factor, masses):
-                pick[component == moved] = factor.pick(masses[moved], shares[component == moved])
+                pick[members[moved]] = factor.pick(masses[moved], shares[members[moved]])
         return picks, shocks
 
     def log_ratios(self, picks: Sequence[Integers], shocks: Floats) -> Floats:
@@ -88,14 +92,17 @@ class Proposal:
         ratios = (1 - precision) / 2 @ shocks**2 + (precision * self.means) @ shocks + constant[:, None]
         for factor, masses, pick in zip(self.factors, self.masses, picks, strict=True):
             moved = _moved(factor, masses)
-            ratios[moved] += np.log(masses[moved] / factor.masses)[:, factor.bins[pick]]
+            ratios[moved] += np.log(masses[moved] / factor.masses).take(factor.bins[pick], axis=1)
         return ratios
 
     def weights(self, picks: Sequence[Integers], shocks: Floats) -> Floats:
         """The true density over the proposal's, at each point."""
-        ratios = self.log_ratios(picks, shocks)
-        largest = ratios.max(axis=0)
-        return np.exp(-np.minimum(largest, 600)) / np.exp(ratios - largest).sum(axis=0)
+        weights = np.empty(shocks.shape[1])
+        for start in range(0, len(weights), _BATCH):
+            batch = slice(start, start + _BATCH)
+            ratios = self.log_ratios([pick[batch] for pick in picks], shocks[:, batch])
+            weights[batch] = 1 / np.exp(ratios.clip(max=_LARGEST_EXPONENT)).sum(axis=0)
+        return weights
 
     def edges(self, count: int) -> Floats:
         """The scores that cut the first shock into strata, equally likely under the proposal."""

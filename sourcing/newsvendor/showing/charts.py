@@ -20,6 +20,7 @@ from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Bars, Chart, Histogram, Series, Surface
 
+# A chart takes hundreds of valuations, and needs only three digits of each.
 _ROUGH = Size(2048, 2048, 64, 48, capacity_steps=128, centred=True)
 _MOST_SWEPT_SOURCES = 8
 _MOST_BARS = 24

@@ -27,6 +27,8 @@ from sourcing.newsvendor.solving.search import Candidate
 
 # The first-order conditions count as solved within this share of a price.
 _LARGEST_RESIDUAL = 1e-4
+# Figures that must add up may differ by this share.
+_ROUNDING = 1e-6
 # How sure the check must be that a difference is more than sampling error.
 _SURE = 0.9999
 # As multiples of a figure's tolerance: the widest margin of error that passes, and the widest gap of any kind.
@@ -68,7 +70,7 @@ def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation:
     if valuation.exact:
         other = _listed_value(saa, plan, valuation)
         return (
-            compared("simulation", valuation, other, tolerance).noting(objective=other).failing(*_wrong_tail(valuation))
+            compared("simulation", valuation, other, tolerance).noting(objective=other).failing(*_unbalanced(valuation))
         )
     again = of_independent_parts(saa.contract, saa.value_again(plan, lagrangians, CHECKING))
     if saa.are_parts_linked:
@@ -82,6 +84,7 @@ def of_kkt(valuation: Valuation, figures: Figures, residual: float | None, toler
     """Figures from quadrature, against the same plan's on samples. A given plan has no `residual`."""
     report = compared("simulation", valuation, figures.profit, tolerance).noting(objective=valuation.objective)
     report = report.failing(*_other_figures(valuation, figures, tolerance), *_imprecision(valuation, tolerance))
+    report = report.failing(*_unbalanced(valuation))
     return report if residual is None else report.noting(residual=residual).failing(*_unsolved(residual))
 
 
@@ -107,7 +110,7 @@ def _against_kkt(found: Candidate, first_order: FirstOrder) -> Report:
         residual=stationary.residual,
     )
     report = report.failing(*_unsolved(stationary.residual), *_imprecision(valuation, tolerance))
-    report = report.failing(*_other_figures(valuation, figures, tolerance))
+    report = report.failing(*_other_figures(valuation, figures, tolerance), *_unbalanced(valuation))
     lost = _largest_loss(saa, first_order, plan, stationary.plan)
     return report.failing(*[f"the plan of `kkt` is better by {lost:.2%}"] * (lost > tolerance), improvable=True)
 
@@ -127,7 +130,7 @@ def _by_enumeration(found: Candidate) -> Report:
     program = None if optimum.timed_out else extensive_by_part(saa)
     other = optimum.bound if program is None else program
     report = compared("enumeration", found.valuation, other, saa.options.check_tolerance).noting(sample_objective=other)
-    return report.failing(*_wrong_tail(found.valuation), *_imprecision(found.valuation, saa.options.check_tolerance))
+    return report.failing(*_unbalanced(found.valuation), *_imprecision(found.valuation, saa.options.check_tolerance))
 
 
 def _by_replication(found: Candidate) -> Report:
@@ -168,13 +171,21 @@ def _other_figures(valuation: Valuation, other: Valuation | Figures, tolerance: 
         yield f"a second method differs on `{error.figure}` by {error.size:.2g}"
 
 
-def _wrong_tail(valuation: Valuation) -> Iterator[str]:
-    """`cvar` comes from a threshold; here it is summed from the worst outcome upwards."""
-    profits, tail = valuation.distribution, 1 - valuation.contract.cvar_level
-    order = profits.values.argsort()
-    cvar = profits.values[order] @ np.diff(np.minimum(profits.weights[order].cumsum(), tail), prepend=0) / tail
-    if not abs(cvar - valuation.cvar) <= 1e-6 * max(abs(cvar), valuation.scale):
+def _unbalanced(valuation: Valuation) -> Iterator[str]:
+    """Figures that must add up. `cvar` comes from a threshold; here it is summed from the worst outcome upwards."""
+    contract, figures, profits = valuation.contract, valuation.figures, valuation.distribution
+    tail, bad = 1 - contract.cvar_level, profits.values <= valuation.value_at_risk
+    values, weights = profits.values[bad], profits.weights[bad]
+    order = values.argsort()
+    cvar = values[order] @ np.diff(np.minimum(weights[order].cumsum(), tail), prepend=0) / tail
+    if not abs(cvar - valuation.cvar) <= _ROUNDING * max(abs(cvar), valuation.scale):
         yield f"a second method puts `cvar` at {cvar:.6g}"
+    supplied = contract.products.initial_stock.sum() + figures.delivered.sum() + figures.bought.sum()
+    if not math.isclose(supplied, figures.sold.sum() + figures.leftover.sum(), rel_tol=_ROUNDING):
+        yield "sales and leftovers do not add up to the stock"
+    demand = contract.products.mean_demand
+    if valuation.exact and not np.allclose(figures.sold + figures.shortage, demand, rtol=_ROUNDING, atol=0):
+        yield "sales and shortages do not add up to the demand"
 
 
 def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:

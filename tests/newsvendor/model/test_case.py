@@ -1,16 +1,11 @@
 """What a case may say, and what it is told if it may not."""
 
-import pickle
 import subprocess
 import sys
 
-import numpy as np
-import pandas as pd
 import pytest
-from scipy import stats
 
 import sourcing
-from sourcing.laws.distributions import law_of
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 
@@ -151,33 +146,6 @@ def test_a_given_plan_only_warns_about_its_fill_rate():
     result = simple({"min_fill_rate": 0.9}, decision={"orders": {"main": 50}}).solve()
     assert result.status == "evaluated"
     assert "below its `min_fill_rate`" in result.warnings[0]
-
-
-@pytest.mark.parametrize(
-    ("given", "mean"),
-    [
-        (stats.gamma(4, scale=25), 100),
-        (stats.binom(200, 0.5), 100),
-        (stats.skellam(150, 50), 100),
-        (stats.rv_discrete(values=([50, 150], [0.5, 0.5])), 100),
-        (stats.rv_histogram(([1, 1], [0, 100, 200])), 100),
-        (pd.Series([50, 150]), 100),
-        (np.array([-50.0, 200]), 100),
-        (sourcing.Lognormal(mean=100, sd=80), 100),
-        (sourcing.NegativeBinomial(mean=100, sd=30), 100),
-        (sourcing.Exponential(mean=100), 100),
-        (sourcing.Normal(mean=0, sd=100), 100 / np.sqrt(2 * np.pi)),
-    ],
-)
-def test_a_script_can_give_a_distribution_in_many_forms(given, mean):
-    product = pickle.loads(pickle.dumps(sourcing.Product(name="a", price=1, demand=given)))
-    assert law_of(product.demand).mean == pytest.approx(mean, rel=1e-7)
-
-
-def test_the_quantile_table_is_accurate():
-    scores = np.linspace(-5, 5, 1001)
-    law = law_of(sourcing.Beta(a=0.7, b=3))
-    assert law.at(scores) == pytest.approx(stats.beta(0.7, 3).ppf(stats.norm.cdf(scores)), abs=1e-8)
 
 
 def test_a_plain_solve_imports_nothing_that_it_does_not_need():

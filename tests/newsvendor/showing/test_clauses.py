@@ -73,3 +73,40 @@ def test_unusable_models_are_refused():
         model.clause = pyo.Constraint(expr=clause(model.order["main"]))
         with pytest.raises(error):
             problem.solve_pyomo(model)
+
+
+@pytest.mark.parametrize("supplier", [{}, {"fixed_cost": 5}])
+def test_a_clause_can_bound_what_the_case_does_not(supplier):
+    problem = simple({"salvage": 12, "demand": [50, 90]}, {"yield_rate": 1} | supplier, backups=[])
+    model = problem.to_pyomo()
+    with pytest.raises(sourcing.UnboundedError, match="salvage"):
+        problem.solve_pyomo(model)
+    model.space = pyo.Constraint(expr=model.order["main"] <= 150)
+    assert problem.solve_pyomo(model).orders["main"] == pytest.approx(150)
+
+
+def test_a_clauses_payment_is_shown():
+    problem = simple({"demand": 20}, {"yield_rate": 1, "cost": 10}, backups=[])
+    model = problem.to_pyomo()
+    model.objective.expr += 2 * model.order["main"]
+    assert "earn 40 beyond that, which makes the objective 340" in " ".join(str(problem.solve_pyomo(model)).split())
+
+
+def test_a_model_reaches_the_tail_that_a_large_penalty_calls_for():
+    problem = simple({"shortage_penalty": 1e6})
+    result = problem.solve_pyomo(problem.to_pyomo(scenarios=1024))
+    assert result.check.passed
+    assert result.objective == pytest.approx(problem.solve(method="kkt").objective, rel=5e-3)
+
+
+def test_a_model_on_too_few_scenarios_fails_its_check():
+    result = (problem := simple()).solve_pyomo(problem.to_pyomo(scenarios=3))
+    assert not result.check.passed
+    assert "more `scenarios`" in result.warnings[-1]
+
+
+def test_a_model_meets_a_fill_rate_of_one_in_the_worst_season():
+    product = {"demand": {"dist": "uniform", "low": 0, "high": 200}, "min_fill_rate": 1}
+    problem = simple(product, {"yield_rate": {"dist": "uniform", "low": 0.5, "high": 1}})
+    result = problem.solve_pyomo(problem.to_pyomo(scenarios=256))
+    assert 0.5 * result.orders["main"] + result.reservations["backup"] == pytest.approx(200)

@@ -3,29 +3,69 @@
 from dataclasses import replace
 
 import pytest
+from scipy.optimize import brentq
 
 from sourcing.newsvendor.recourse import valuation
 from sourcing.newsvendor.solving import sample_average
 from tests.newsvendor.contracts import discrete, simple
 
 LISTED = {"products.a.demand": discrete([40, 90, 160]), "suppliers.main.yield_rate": discrete([0.5, 1])}
+LISTED |= {"backups.backup.max_reservation": 60}
+PENALTY = {"products.a.shortage_penalty": 1e6}
 GIVEN = {"decision": {"orders": {"main": 100}, "reservations": {"backup": 50}}}
 
 
+def one_percent_worse(problem, result):
+    """The factor on the order that loses 1% of the objective."""
+
+    def loss(factor):
+        plan = {"orders": {"main": factor * result.orders["main"]}, "reservations": result.reservations}
+        return 0.99 * result.objective - problem.replace(decision=plan).solve().objective
+
+    return brentq(loss, 0.3, 1, xtol=1e-3)
+
+
 @pytest.mark.parametrize(
-    ("changes", "method"), [({}, "kkt"), (LISTED, "enumeration"), ({"budget": 5000}, "simulation")]
+    ("changes", "method"), [({}, "kkt"), (PENALTY, "kkt"), (LISTED, "enumeration"), ({"budget": 5000}, "simulation")]
 )
-def test_a_worse_plan_fails(monkeypatch, changes, method):
-    problem, optimise = simple().replace(changes), sample_average.optimise
-    assert problem.solve().check.passed
+def test_a_plan_that_is_one_percent_worse_fails(monkeypatch, changes, method):
+    problem, optimise = simple(solve={"scenarios": 8192}).replace(changes), sample_average.optimise
+    result = problem.solve()
+    assert result.check.passed
+    factor = one_percent_worse(problem, result)
 
     def careless(*arguments, **keywords):
         found = optimise(*arguments, **keywords)
-        return replace(found, plan=replace(found.plan, orders=0.8 * found.plan.orders))
+        return replace(found, plan=replace(found.plan, orders=factor * found.plan.orders))
 
     monkeypatch.setattr(sample_average, "optimise", careless)
     check = problem.solve().check
     assert (check.method, check.passed) == (method, False)
+
+
+@pytest.mark.parametrize("changes", [{}, {"solve.method": "kkt"}, GIVEN, {"budget": 5000}, LISTED, LISTED | GIVEN])
+@pytest.mark.parametrize("figure", ["profit", "shortage", "cvar"])
+def test_a_figure_that_is_one_percent_off_fails(monkeypatch, changes, figure):
+    value = sample_average.SampleAverage.value
+
+    def careless(*arguments):
+        found = value(*arguments)
+        if figure == "cvar":
+            return replace(found, cvars=found.cvars + 0.01 * found.scale)
+        return replace(
+            found, samples=[replace(each, **{figure: 1.01 * getattr(each, figure)}) for each in found.samples]
+        )
+
+    monkeypatch.setattr(sample_average.SampleAverage, "value", careless)
+    result = simple().replace(changes).solve()
+    assert not result.check.passed
+    assert "the check failed" in result.warnings[-1]
+
+
+def test_a_figure_that_no_sample_pins_down_fails():
+    result = simple(**GIVEN).solve(check_tolerance=1e-9, time_limit=1)
+    assert not result.check.passed
+    assert "uncertain by" in result.warnings[-1]
 
 
 @pytest.mark.parametrize("changes", [{}, {"solve.method": "kkt"}, LISTED, LISTED | GIVEN])

@@ -1,0 +1,48 @@
+"""Searches that must end, and bounds that must cut off no plan."""
+
+import pytest
+
+import sourcing
+from tests.commands import ROOT
+from tests.newsvendor.contracts import discrete, simple
+
+
+def test_whole_units_with_a_linked_capacity_do_not_stall():
+    problem = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 2.77, "salvage": -0.099, "min_fill_rate": 0.6}],
+        suppliers=[{"name": "s0", "cost": 1.81, "disruption": 0.129}],
+        backups=[{"name": "b0", "reservation_cost": 0.588, "exercise_cost": 2.18}],
+        integer=True,
+        scenarios={"csv": str(ROOT / "tests/figures/integer_stall.csv")},
+    )
+    result = problem.solve()
+    assert (result.objective, result.warnings) == (pytest.approx(35475.81, abs=0.02), ())
+
+
+def test_a_reservation_before_demand_may_cover_peaks_that_never_coincide(tmp_path):
+    (tmp_path / "history.csv").write_text("demand.a,demand.b\n10,0\n0,10\n")
+    result = sourcing.Newsvendor(
+        products=[{"name": name, "price": 100} for name in "ab"],
+        backups=[{"name": "early", "reservation_cost": 1, "exercise_cost": 1, "exercise": "before_demand"}],
+        scenarios={"csv": str(tmp_path / "history.csv")},
+    ).solve()
+    assert (result.reservations["early"], result.objective) == pytest.approx((20, 960))
+
+
+@pytest.mark.parametrize("exercise", ["after_demand", "before_demand"])
+def test_a_fill_rate_of_one_covers_the_worst_season(exercise):
+    product = {"demand": {"dist": "beta", "a": 2, "b": 5, "high": 200}, "min_fill_rate": 1}
+    result = simple(product, {"yield_rate": {"dist": "uniform", "low": 0.5, "high": 1}}, {"exercise": exercise}).solve()
+    assert result.check.passed
+    assert 0.5 * result.orders["main"] + result.reservations["backup"] == pytest.approx(200, rel=1e-6)
+
+
+def test_a_fill_rate_of_one_fears_any_disruption():
+    suppliers = [{"name": name, "cost": 10, "disruption": 1e-6} for name in "xy"]
+    with pytest.raises(sourcing.InfeasibleError, match="worst season"):
+        simple({"demand": discrete([50, 90]), "min_fill_rate": 1}, suppliers=suppliers, backups=[]).solve()
+
+
+def test_a_target_out_of_reach_is_named_before_endless_salvage():
+    with pytest.raises(sourcing.InfeasibleError):
+        simple({"min_fill_rate": 0.9}, {"cost": 1, "disruption": 0.5}, backups=[]).solve()

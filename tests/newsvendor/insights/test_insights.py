@@ -1,0 +1,37 @@
+"""Insights where one figure of a case dwarfs another."""
+
+import pytest
+
+import sourcing
+from tests.newsvendor.contracts import discrete, simple
+
+
+def test_a_critical_cost_sees_a_narrow_first_step():
+    """The stock falls short by a hundred-thousandth, and only that much is worth buying."""
+    problem = simple({"demand": 100, "initial_stock": 99.999}, {"yield_rate": 1}, backups=[])
+    assert problem.solve().metrics["critical_cost_main"] == pytest.approx(40, rel=1e-6)
+
+
+def test_a_small_product_keeps_its_plan_beside_a_huge_one():
+    result = sourcing.Newsvendor(
+        products=[
+            {"name": "small", "price": 30, "shortage_penalty": 1e5, "demand": discrete([1.1, 1.7])},
+            {"name": "huge", "price": 20, "demand": 2e6},
+        ],
+        suppliers=[
+            {"name": "a", "product": "small", "cost": 10, "yield_rate": 0.7},
+            {"name": "b", "product": "huge", "cost": 4},
+        ],
+        backups=[{"name": "shared", "reservation_cost": 9, "exercise_cost": 12}],
+    ).solve()
+    assert result.orders["a"] == pytest.approx(1.7 / 0.7, rel=1e-7)
+    assert result.metrics["critical_reservation_cost_shared"] == pytest.approx(4, rel=1e-6)
+
+
+def test_perfect_information_is_not_drowned_by_a_loss_that_nothing_avoids():
+    problem = simple(
+        {"shortage_penalty": 1e6}, {"yield_rate": 1, "disruption": 0.1, "pay_for": "delivered"}, backups=[]
+    )
+    reliable = problem.replace({"suppliers.main.disruption": 0}).solve(method="kkt")
+    expected = 0.9 * reliable.metrics["value_of_perfect_information"]
+    assert problem.solve().metrics["value_of_perfect_information"] == pytest.approx(expected, rel=0.02)

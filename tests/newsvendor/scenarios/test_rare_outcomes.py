@@ -1,0 +1,85 @@
+"""Rare outcomes keep their weight: in a listing, in a proposal, and across the parts of a contract."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import sourcing
+from sourcing.laws.numerics import Finite
+from sourcing.newsvendor.recourse.profits import Profits, independent_sum
+from sourcing.newsvendor.scenarios.joint import joint_probabilities
+from tests.newsvendor.contracts import NORMAL, discrete, simple
+
+
+@pytest.mark.parametrize("correlation", [0.3, 0.9, 0.9999])
+def test_three_rare_disruptions_have_their_joint_probability(correlation):
+    """With equal correlations they are independent, given one common factor."""
+    limit, own = stats.norm.isf(1e-5), np.sqrt(1 - correlation)
+
+    def density(common):
+        return stats.norm.pdf(common) * stats.norm.sf((limit - np.sqrt(correlation) * common) / own) ** 3
+
+    expected = integrate.quad(density, 0, 10, points=[limit], epsabs=0, epsrel=1e-10, limit=200)[0]
+    joint = joint_probabilities([Finite([0, 1], [1 - 1e-5, 1e-5])] * 3, correlation + (1 - correlation) * np.eye(3))
+    assert (joint[1, 1, 1], joint[1].sum(), joint.sum()) == pytest.approx((expected, 1e-5, 1), rel=1e-7)
+
+
+def test_many_rare_disruptions_are_sampled_with_their_weight():
+    """Twenty suppliers send 10 each against a demand of 180, so three must fail before anything is short."""
+    suppliers = [{"name": f"s{index}", "cost": 1, "disruption": 1e-3} for index in range(20)]
+    decision = {"orders": {each["name"]: 10 for each in suppliers}}
+    result = simple({"demand": 180, "shortage_penalty": 1e8}, suppliers=suppliers, backups=[], decision=decision).solve(
+        check_tolerance=5e-3
+    )
+    down = stats.binom(20, 1e-3)
+    assert result.check.passed
+    assert result.metrics["stockout_probability"] == pytest.approx(down.sf(2), rel=0.01)
+    assert result.metrics["expected_shortage"] == pytest.approx(
+        down.expect(lambda k: 10 * np.maximum(k - 2, 0)), rel=0.01
+    )
+
+
+def test_cvar_far_in_the_tail_matches_its_closed_form():
+    risk, decision = {"cvar_level": 1 - 1e-6}, {"orders": {"main": 1}}
+    problem = simple({"price": 0, "shortage_penalty": 1, "salvage": 0}, {"cost": 0, "yield_rate": 1}, backups=[])
+    result = problem.replace(risk=risk, decision=decision).solve()
+    assert result.metrics["cvar"] == pytest.approx(-99 - 30 * stats.norm.pdf(stats.norm.isf(1e-6)) / 1e-6, rel=2e-3)
+
+
+def test_a_purchase_before_demand_is_valued_on_other_demands():
+    """On the draws that chose it, it would never be short, and would beat the true optimum."""
+    products = [{"name": name, "price": 25, "shortage_penalty": 1e4, "demand": NORMAL} for name in "ab"]
+    backup = {"name": "early", "reservation_cost": 0, "exercise_cost": 10, "exercise": "before_demand"}
+    both = sourcing.Newsvendor(products=products, backups=[backup], decision={"reservations": {"early": 1000}}).solve()
+    one = sourcing.Newsvendor(products=products[:1], suppliers=[{"name": "s", "cost": 10}]).solve(method="kkt")
+    assert both.check.passed
+    assert both.objective == pytest.approx(2 * one.objective, rel=3e-3)
+
+
+def test_a_purchase_before_demand_learns_from_another_products_supply(tmp_path):
+    (tmp_path / "history.csv").write_text("demand.a,disruption.mill\n10,0\n10,0\n50,1\n50,1\n")
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10}, {"name": "b", "price": 1, "demand": 0}],
+        suppliers=[{"name": "mill", "product": "b", "cost": 1}],
+        backups=[{"name": "early", "reservation_cost": 1, "exercise_cost": {"a": 4}, "exercise": "before_demand"}],
+        scenarios={"csv": str(tmp_path / "history.csv")},
+    ).solve()
+    assert result.objective == pytest.approx(30 * 6 - 50)
+
+
+def test_parts_listed_apart_give_the_joint_figures():
+    products = [{"name": name, "price": 25, "demand": discrete([10, 20, 40], [0.02, 0.68, 0.3])} for name in "abc"]
+    suppliers = [{"name": name, "product": name, "cost": 10, "disruption": 0.01} for name in "abc"]
+    apart = sourcing.Newsvendor(products=products, suppliers=suppliers)
+    together = apart.replace(risk={"cvar_weight": 1e-12}).solve()
+    assert (apart.solve().size["scenarios"], together.size["scenarios"]) == (6, 216)
+    for name in ("cvar", "stockout_probability"):
+        assert apart.solve().metrics[name] == pytest.approx(together.metrics[name], rel=1e-9)
+
+
+def test_a_long_sum_keeps_a_rare_disaster():
+    body = stats.norm.ppf((np.arange(5000) + 0.5) / 5000)
+    term = Profits(np.append(body, -1e7), np.append(np.full(5000, (1 - 1e-7) / 5000), 1e-7))
+    total = independent_sum([term] * 16)
+    expected = -4 * stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05 - 16 / 0.05
+    assert total.cvar(total.quantile(0.05), 0.05) == pytest.approx(expected, abs=0.02)
