@@ -8,6 +8,7 @@ import typer
 
 from sourcing.core.errors import InputError
 from sourcing.core.output import require_writable
+from sourcing.core.paths import split_setting
 
 CaseFile = Annotated[str, typer.Argument(metavar="CASE", help="A case file, in TOML or JSON.")]
 Settings = Annotated[
@@ -22,10 +23,9 @@ def changes_from(settings: list[str] | None, method: str | None = None) -> dict[
 
     changes = {}
     for setting in settings or []:
-        path, equals, value = setting.partition("=")
-        if not (equals and path.strip()):
+        if not (sides := split_setting(setting)):
             raise InputError(f"--set {setting}: write it as key.path=value.")
-        changes[path.strip()] = parse_value(value)
+        changes[sides[0]] = parse_value(sides[1])
     return changes | ({"solve.method": method} if method else {})
 
 

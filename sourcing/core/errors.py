@@ -49,8 +49,9 @@ class SolverError(SourcingError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else the choices."""
     names = list(known)
-    if nearest := get_close_matches(word.strip().lower(), names, n=1):
-        return f"did you mean `{nearest[0]}`?"
+    by_lower_case = {name.lower(): name for name in names}
+    if nearest := get_close_matches(word.strip().lower(), by_lower_case, n=1):
+        return f"did you mean `{by_lower_case[nearest[0]]}`?"
     if not names:
         return "remove it."
     listed = ", ".join(f"`{name}`" for name in names[:20])

@@ -18,6 +18,7 @@ from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, ErrorDetails
 
 from sourcing.core.errors import InputError, suggestion
+from sourcing.core.paths import joined
 
 # Far above any real figure, and low enough that a product of several cannot overflow.
 LARGEST_NUMBER = 1e30
@@ -118,15 +119,20 @@ def case_folder(info: ValidationInfo) -> Path:
     return (info.context or {}).get("folder") or Path()
 
 
-def _sentence(error: ValidationError, keys: object) -> str:
+def first_fault(error: ValidationError, keys: object) -> tuple[list[str], str]:
+    """The parts of the path to what is wrong among `keys`, and a sentence on it."""
     # A union reports once for each of its forms; the one that got furthest is the one that was meant.
     found = [(_key_path(details, keys), details) for details in error.errors()]
     first = found[0][0]
     related = [(path, details) for path, details in found if path[: len(first)] == first or not first]
     path, details = max(related, key=lambda item: (len(item[0]), not _is_wrong_form(item[1])))
     complaint = _complaint(details).rstrip(".")
-    end = "" if complaint.endswith("?") else "."
-    return f"`{'.'.join(path)}`: {complaint}{end}" if path else f"{complaint}{end}"
+    return path, complaint if complaint.endswith("?") else f"{complaint}."
+
+
+def _sentence(error: ValidationError, keys: object) -> str:
+    path, complaint = first_fault(error, keys)
+    return f"`{joined(*path)}`: {complaint}" if path else complaint
 
 
 def _is_wrong_form(details: ErrorDetails) -> bool:

@@ -1,62 +1,62 @@
-"""Dotted paths into nested keys, such as `suppliers.main.cost` or `demand_rate.0`."""
+"""Dotted paths into nested keys, such as `suppliers.main.cost`, `suppliers."AB.12".cost` or `demand_rate.0`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import json
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sourcing.core.errors import InputError, suggestion
-from sourcing.core.keys import Keys
+_QUOTED = r"""(?:"(?:[^"\\]|\\.)*+"|'[^']*+')"""
+# A quotation mark counts only if it encloses the whole part, so `12" pizza` and `'t Hoekje` are read as they stand.
+_PART = re.compile(rf"\s*{_QUOTED}\s*(?=\.|\Z)|[^.]*")
+_PART_OF_SETTING = rf"(?>\s*{_QUOTED}\s*(?=[.=])|[^.=]*)"
+_SETTING = re.compile(rf"({_PART_OF_SETTING}(?:\.{_PART_OF_SETTING})*+)=(.*)", re.DOTALL)
+_NEEDS_QUOTES = re.compile(r"""[."=]|\A(?:'|\s|\Z)|\s\Z""")
 
 
-def override(keys: Mapping[str, Any], changes: Mapping[str, object]) -> Mapping[str, Any]:
-    """A copy of `keys` with each path set. A list item is addressed by position or by its `name`.
+def joined(*parts: object) -> str:
+    """The path with these parts, each quoted only if it must be.
 
-    Only the tables along a path are opened, so data that was read from a file is not read again.
+    >>> print(joined("suppliers", "TEC Group", "cost", "AB.12"))
+    suppliers.TEC Group.cost."AB.12"
     """
-    for path, value in changes.items():
-        keys = _set(keys, path.split("."), value, path)
-    return keys
+    texts = map(str, parts)
+    return ".".join(json.dumps(text, ensure_ascii=False) if _NEEDS_QUOTES.search(text) else text for text in texts)
 
 
-def flatten(tree: object, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Every leaf of nested tables and lists, with its path."""
+def split(path: str) -> list[str]:
+    """The parts of a path, without their quotes."""
+    parts, start = [], 0
+    while start <= len(path) and (found := _PART.match(path, start)):
+        parts.append(unquoted(found[0]))
+        start = found.end() + 1
+    return parts
+
+
+def split_setting(setting: str) -> tuple[str, str] | None:
+    """The two sides of `path=value`, or None if it is not of that form. A quoted part may hold a `=`."""
+    found = _SETTING.fullmatch(setting)
+    return (found[1].strip(), found[2].strip()) if found and found[1].strip() else None
+
+
+def unquoted(part: str) -> str:
+    """What a TOML string stands for. Any other text only loses its outer spaces."""
+    part = part.strip()
+    try:
+        return tomllib.loads(f"part = {part}")["part"] if re.fullmatch(_QUOTED, part) else part
+    except tomllib.TOMLDecodeError:
+        return part[1:-1]  # A backslash that escapes nothing is meant as it stands.
+
+
+def leaves(tree: object, *above: str) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every leaf of nested tables and lists, with the parts of its path."""
     if isinstance(tree, Mapping | list | tuple):
         for key, branch in tree.items() if isinstance(tree, Mapping) else enumerate(tree):
-            yield from flatten(branch, f"{prefix}.{key}" if prefix else str(key))
+            yield from leaves(branch, *above, str(key))
     else:
-        yield prefix, tree
+        yield above, tree
 
 
-def opened(table: Keys) -> dict[str, Any]:
-    """A table's given keys, with those that tell its kind, which a script leaves to the class."""
-    kind = {key: getattr(table, key) for key in ("model", "dist", "name") if key in type(table).model_fields}
-    return kind | table.given_keys()
-
-
-def _set(node: object, parts: list[str], value: object, path: str) -> Any:
-    if not parts:
-        return value
-    key, *rest = parts
-    if isinstance(node, list | tuple):
-        position = _position(node, key, path)
-        return [*node[:position], _set(node[position], rest, value, path), *node[position + 1 :]]
-    if isinstance(node, Keys):
-        node = opened(node)
-    elif node is None:
-        node = {}
-    elif not isinstance(node, Mapping):
-        parent = path.removesuffix("." + ".".join(parts))
-        raise InputError(f"`{path}`: `{parent}` is a single value with no `{key}` inside; set it as a whole.")
-    return {**node, key: _set(node.get(key), rest, value, path)}
-
-
-def _position(items: Sequence[object], key: str, path: str) -> int:
-    names = [item.get("name") if isinstance(item, Mapping) else getattr(item, "name", None) for item in items]
-    if names.count(key) > 1:
-        raise InputError(f"`{path}`: several items are named `{key}`; address one by its position.")
-    if key in names:
-        return names.index(key)
-    positions = [str(position) for position in range(len(items))]
-    if key in positions:
-        return int(key)
-    known = [name for name in names if isinstance(name, str)] + positions
-    raise InputError(f"`{path}`: the list has no item `{key}`; {suggestion(key, known)}")
+def flatten(tree: object) -> Iterator[tuple[str, Any]]:
+    """The same, with each path as text."""
+    return ((joined(*parts), leaf) for parts, leaf in leaves(tree))

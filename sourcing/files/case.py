@@ -9,7 +9,8 @@ from typing import Any
 
 from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError
-from sourcing.core.paths import flatten, override
+from sourcing.core.overrides import override
+from sourcing.core.paths import leaves
 from sourcing.files.syntax import parse_keys, require_shallow
 from sourcing.frame.case import with_file_warnings
 from sourcing.frame.problem import Problem
@@ -65,7 +66,7 @@ def read_case(path: Path) -> CaseFile:
     except InputError as error:
         raise InputError(" ".join([str(error), *_encoding_warnings(decoded.guess, [decoded.text])])) from None
     # Comments are never shown, so their letters do not matter.
-    texts = (part for pair in flatten(keys) for part in pair if isinstance(part, str))
+    texts = (text for parts, leaf in leaves(keys) for text in (*parts, leaf) if isinstance(text, str))
     return CaseFile(keys, path.absolute().parent, _encoding_warnings(decoded.guess, texts))
 
 

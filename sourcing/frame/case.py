@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, PrivateAttr, field_validator
 
 from sourcing.core.keys import Count, Keys, Positive, PositiveCount
-from sourcing.core.paths import override
+from sourcing.core.overrides import override
 from sourcing.frame.readings import readings
 
 FORMAT = 1

@@ -6,7 +6,8 @@ from numbers import Real
 from pathlib import PurePath
 
 from sourcing.core.keys import Keys
-from sourcing.core.paths import opened
+from sourcing.core.overrides import opened
+from sourcing.core.paths import joined
 from sourcing.present.document import Table
 
 # The table is a record for a reader, and a case may hold a million figures.
@@ -29,7 +30,7 @@ def _rows(value: object, path: str) -> Iterator[tuple[str, str]]:
         value = dict(enumerate(value))
     if isinstance(value, Mapping):
         for key, branch in value.items():
-            yield from _rows(branch, f"{path}.{key}" if path else str(key))
+            yield from _rows(branch, f"{path}.{joined(key)}" if path else joined(key))
     elif value is not None:
         yield path, _shown(value)
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from sourcing.core.keys import Keys
 from sourcing.core.output import as_spreadsheet_text
-from sourcing.core.paths import flatten, opened
+from sourcing.core.overrides import opened
+from sourcing.core.paths import flatten
 from sourcing.present.document import Cell
 
 ID = "sweep_id"

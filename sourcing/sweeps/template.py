@@ -10,7 +10,7 @@ from typing import Any
 from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.keys import Keys
-from sourcing.core.paths import opened, override
+from sourcing.core.overrides import opened, override
 from sourcing.files.case import CaseFile, read_case
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result

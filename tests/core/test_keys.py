@@ -4,7 +4,8 @@ import pytest
 
 from sourcing import InputError
 from sourcing.core.keys import one_each
-from sourcing.core.paths import flatten, override
+from sourcing.core.overrides import override
+from sourcing.core.paths import flatten
 from tests.toy import Toy
 
 

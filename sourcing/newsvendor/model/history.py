@@ -7,7 +7,8 @@ from pydantic import field_validator
 
 from sourcing.core.arrays import Flags, Floats
 from sourcing.core.errors import InputError, suggestion
-from sourcing.core.paths import flatten
+from sourcing.core.names import qualified
+from sourcing.core.paths import leaves
 from sourcing.laws.distributions import require_unit_sum
 from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
@@ -27,7 +28,7 @@ class History(TableSource):
     @classmethod
     def _with_dotted_names(cls, columns: object) -> object:
         # TOML reads an unquoted `demand.steak` as a table within a table.
-        return dict(flatten(columns)) if isinstance(columns, Mapping) else columns
+        return {".".join(parts): leaf for parts, leaf in leaves(columns)} if isinstance(columns, Mapping) else columns
 
     def _needed_columns(self) -> Sequence[str]:
         return tuple((self.columns or {}).values())
@@ -54,23 +55,25 @@ class History(TableSource):
                 self._refuse_rows(headers[key], (column != 0) & (column != 1), "0 or 1")
         weights = values.pop(PROBABILITY, None)
         if not values:
-            raise InputError(f"{self.csv} has no column of demand or supply; add one such as `{known[0]}`.")
+            raise InputError(f"{self.table.file} has no column of demand or supply; add one such as `{known[0]}`.")
         if weights is None:
             return values, np.full(len(self.table), 1 / len(self.table))
         self._refuse_rows(headers[PROBABILITY], weights < 0, "0 or more")
-        require_unit_sum(f"{self.csv}: column `{headers[PROBABILITY]}`", weights)
+        require_unit_sum(f"{self.table.file}: column `{headers[PROBABILITY]}`", weights)
         return {key: column[weights > 0] for key, column in values.items()}, weights[weights > 0] / weights.sum()
 
     def _headers(self, known: list[str]) -> dict[str, str]:
         by_folded = {folded(key): key for key in known}
         headers = {}
         for name, header in self._written(self.table):
-            key = name if name in known else by_folded.get(folded(name))
+            key = qualified(name) if qualified(name) in known else by_folded.get(folded(qualified(name)))
             if key is None:
                 hint = "" if self.columns else " To use your own headers and ignore the rest, add `columns`."
-                raise InputError(f"{self.csv}: `{name}` names nothing in the case; {suggestion(name, known)}{hint}")
+                raise InputError(
+                    f"{self.table.file}: `{name}` names nothing in the case; {suggestion(name, known)}{hint}"
+                )
             if key in headers:
-                raise InputError(f"{self.csv} has two columns for `{key}`; remove one.")
+                raise InputError(f"{self.table.file} has two columns for `{key}`; remove one.")
             headers[key] = header
         return headers
 

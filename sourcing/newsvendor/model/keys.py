@@ -1,38 +1,26 @@
 """The tables of a contract's case."""
 
-import re
-from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, Share
+from sourcing.core.names import as_name, keyed_by_name, qualified
 from sourcing.frame.case import SolveOptions
 from sourcing.laws.distributions import Random
 
 MOST_SCENARIOS = 2**24
 
-
-def _plain_name(name: str) -> str:
-    if not re.fullmatch(r"[\w-]{1,100}", name):
-        raise InputError(f"must be 1 to 100 letters, digits, `_` or `-`, not {name[:40]!r}.")
-    return name
-
-
-def _plain_dict(table: object) -> object:
-    return dict(table) if isinstance(table, Mapping) else table
-
-
-Name = Annotated[str, AfterValidator(_plain_name)]
-ByName = Annotated[dict[str, NonNegative], BeforeValidator(_plain_dict)]
+Name = Annotated[str, BeforeValidator(as_name)]
+ByName = Annotated[dict[str, NonNegative], BeforeValidator(keyed_by_name)]
 
 
 class Product(Keys):
     """Something to sell in the season."""
 
     name: Name
-    """Letters, digits, `_` and `-`."""
+    """Any text of up to 100 characters."""
     demand: Random | None = None
     """X. Required, unless `[scenarios]` has a column for it."""
     price: NonNegative
@@ -61,8 +49,8 @@ class Supplier(Keys):
     """A source that is ordered from in advance, and may deliver something else than the order."""
 
     name: Name
-    """Letters, digits, `_` and `-`."""
-    product: str | None = None
+    """Any text of up to 100 characters."""
+    product: Name | None = None
     """The product that it supplies. May be left out if there is only one."""
     cost: NonNegative
     """c: the price of a unit."""
@@ -92,7 +80,7 @@ class Backup(Keys):
     """A reliable source, where capacity is reserved in advance and bought later as needed."""
 
     name: Name
-    """Letters, digits, `_` and `-`."""
+    """Any text of up to 100 characters."""
     reservation_cost: NonNegative
     """c_r: paid on each unit reserved."""
     exercise_cost: NonNegative | Annotated[ByName, Field(min_length=1)]
@@ -115,7 +103,7 @@ class Risk(Keys):
 class Correlation(Keys):
     """A link between two random quantities, through a Gaussian copula."""
 
-    between: Annotated[tuple[str, ...], Field(min_length=2, max_length=2)]
+    between: Annotated[tuple[Annotated[str, AfterValidator(qualified)], ...], Field(min_length=2, max_length=2)]
     """Two of `demand.<product>`, `yield_rate.<supplier>`, `capacity.<supplier>`, `disruption.<supplier>`."""
     value: Annotated[Number, Field(ge=-1, le=1)]
     """The correlation of their normal scores. A high score of a disruption means that it happens."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
+from sourcing.core.paths import joined
 from sourcing.laws.distributions import Distribution
 from sourcing.newsvendor.model.history import History
 from sourcing.newsvendor.model.keys import Correlation, Product, Supplier
@@ -67,7 +68,7 @@ def random_quantities(products: Sequence[Product], suppliers: Sequence[Supplier]
 
 def key_path(key: str) -> str:
     kind, _, name = key.partition(".")
-    return f"{'products' if kind == 'demand' else 'suppliers'}.{name}.{kind}"
+    return joined("products" if kind == "demand" else "suppliers", name, kind)
 
 
 def _is_random(key: str, table: Product | Supplier) -> bool:
