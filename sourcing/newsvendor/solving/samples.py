@@ -131,7 +131,8 @@ class Samples:
 
     def larger_sizes(self, size: Size, scenarios: int) -> Iterator[Size]:
         """Each four times the last, from a size whose fresh samples had so many `scenarios` in all."""
-        cells = scenarios / FRESH_SAMPLES * len(self.contract.products) * (16 if self.contract.searches else 1)
+        cells = scenarios / FRESH_SAMPLES * max(len(self.contract.products), self.sampler.width / 4)
+        cells *= 16 if self.contract.searches else 1
         while (cells := 4 * cells) <= _MOST_GROWN_CELLS and not out_of_time():
             if (size := size.times(4)).count * self.sampler.width > MOST_CELLS // 4:
                 return
