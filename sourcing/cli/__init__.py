@@ -10,7 +10,7 @@ from sourcing.cli.export import export
 from sourcing.cli.schema import schema
 from sourcing.cli.solve import solve
 from sourcing.cli.sweep import sweep
-from sourcing.cli.terminal import reserve_standard_output
+from sourcing.cli.terminal import prompt_exit, reserve_standard_output
 from sourcing.core.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -38,4 +38,5 @@ def _root(
 
 def main() -> None:
     reserve_standard_output()
-    app(prog_name="sourcing")
+    with prompt_exit():
+        app(prog_name="sourcing")

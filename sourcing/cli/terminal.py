@@ -16,6 +16,7 @@ import typer
 
 from sourcing.core.clock import watching
 from sourcing.core.errors import SolverError, SourcingError
+from sourcing.core.interrupts import unfinished
 from sourcing.present.document import printable
 from sourcing.present.spelling import encoding_of, spelt_out
 
@@ -30,6 +31,19 @@ def reserve_standard_output() -> None:
     sys.stdout = _duplicate(sys.stdout)
     _discard(1)
     atexit.register(_flush_quietly, sys.stdout)
+
+
+@contextmanager
+def prompt_exit() -> Iterator[None]:
+    """Python would wait, as it exits, for the last step of a solve that was given up."""
+    try:
+        yield
+    except SystemExit as leaving:
+        if unfinished() and isinstance(leaving.code, int):
+            _flush_quietly(sys.stdout)
+            _flush_quietly(sys.stderr)
+            os._exit(leaving.code)
+        raise
 
 
 def complain(message: str) -> None:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from sourcing.core.clock import out_of_time, overtime
-from sourcing.core.errors import InputError, UnstableError
+from sourcing.core.errors import InputError, TimeLimitError, UnstableError
 from sourcing.frame.case import SolveOptions
 from sourcing.frame.metrics import Insights
 from sourcing.mdp.answer import (
@@ -89,7 +89,7 @@ def trial_cost(system: System) -> float:
     """The cost of one candidate in a search; infinite if it is unstable, too large or cut short."""
     try:
         solution = _grow(system, system.case.options.tolerance / 100, confirm=False).solution
-    except (TooLargeError, UnstableError):
+    except (TooLargeError, UnstableError, TimeLimitError):
         return math.inf
     return solution.cost if solution.converged else math.inf
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from sourcing.core.arrays import Floats
+from sourcing.core.clock import end_if_withdrawn
 from sourcing.core.errors import SolverError
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving import kernels
@@ -54,6 +55,7 @@ class StoppedChain:
         solution = first if first is not None and self._iterative else np.zeros(len(self._diagonal))
         last = np.inf
         for done in range(passes):
+            end_if_withdrawn()
             residual = residual_of(solution)
             size = np.abs(residual).sum()
             if size <= _EXACT * (self._diagonal @ np.abs(solution)) or (done > 2 and size > last / 2):
@@ -115,5 +117,13 @@ class _Iterative:
         # From a sparse first residual BiCGSTAB breaks down at once, so begin one sweep on.
         with np.errstate(all="ignore"):
             first = sweeps @ (right_side / size)
-            solution, _ = bicgstab(matrix, right_side / size, first, rtol=_REDUCTION, maxiter=_ITERATIONS, M=sweeps)
+            solution, _ = bicgstab(
+                matrix,
+                right_side / size,
+                first,
+                rtol=_REDUCTION,
+                maxiter=_ITERATIONS,
+                M=sweeps,
+                callback=lambda _: end_if_withdrawn(),
+            )
         return size * (solution if np.isfinite(solution).all() else first)

@@ -1,14 +1,16 @@
 """The four methods, on one finite process."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sourcing.core.arrays import Flags
 from sourcing.core.clock import out_of_time, progress
-from sourcing.core.errors import InfeasibleError, SolverError, UnboundedError
+from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
+from sourcing.core.interrupts import interruptibly
 from sourcing.mdp.process import Limit, Process
 from sourcing.mdp.solving.certificate import PROMISED
 from sourcing.mdp.solving.chain import WarmStart
@@ -22,6 +24,8 @@ from sourcing.mdp.solving.value_iteration import value_iteration
 
 CONFIRMED_STATES = 12_000
 """Past this, HiGHS takes longer to confirm a basis than policy iteration takes to find it."""
+_QUICK_STATES, _QUICK_MOVES = 120_000, 10_000_000
+"""Below both, a factorisation or a run of sweeps takes under a second, and is not worth a thread's cost in memory."""
 
 
 class NoEndError(InfeasibleError):
@@ -35,6 +39,12 @@ def optimise(
 
     A search, or a range that is still growing, has no need to `refine` each answer on its way.
     """
+    return _within_reach(process, partial(_optimise, process, limits, tolerance, warm, refine))
+
+
+def _optimise(
+    process: Process, limits: Sequence[Limit], tolerance: float, warm: WarmStart | None, refine: bool
+) -> Solution:
     lost = None
     if process.criterion == "total":
         process, lost = _with_finite_totals(process, bool(limits), tolerance)
@@ -49,11 +59,26 @@ def finish(solution: Solution, method: str, tolerance: float) -> Solution:
     """Have HiGHS confirm the optimum (`lp`), or solve its process again from cold by the method named."""
     if not solution.converged and out_of_time():
         return solution
-    if method == "value_iteration":
-        return replace(value_iteration(solution.process, tolerance), no_total=solution.no_total)
-    if method == "highs":
-        return _from_cold(solution, tolerance)
+    if method in ("value_iteration", "highs"):
+        try:
+            again = _from_cold if method == "highs" else _by_value_iteration
+            return _within_reach(solution.process, partial(again, solution, tolerance))
+        except TimeLimitError:
+            return replace(solution, converged=False)
     return replace(solution, evidence=_confirmation(solution)) if method == "lp" else solution
+
+
+def _within_reach(process: Process, method: Callable[[], Solution]) -> Solution:
+    """Keep a large solve within reach of Ctrl-C and the clock.
+
+    The whole method changes thread, and not each step, as SuperLU leaks factors that another thread frees.
+    """
+    is_quick = process.states < _QUICK_STATES and process.rates.nnz < _QUICK_MOVES
+    return method() if is_quick else interruptibly(method)
+
+
+def _by_value_iteration(known: Solution, tolerance: float) -> Solution:
+    return replace(value_iteration(known.process, tolerance), no_total=known.no_total)
 
 
 def _confirmation(solution: Solution) -> dict[str, str | float]:

@@ -14,7 +14,7 @@ from itertools import pairwise
 import numpy as np
 
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InfeasibleError, UnboundedError, UnstableError
+from sourcing.core.errors import InfeasibleError, TimeLimitError, UnboundedError, UnstableError
 from sourcing.mdp.building.region import MAX_STATES, Grid, Region
 from sourcing.mdp.process import SHED, Limit, Process
 from sourcing.mdp.solving.constrained import SteepLimitsError, UnmetLimitsError, require_feasible, unmet_message
@@ -97,7 +97,7 @@ class Truncation:
                 continue
             try:
                 far = optimise(process, (), self.tolerance, carried(solved, grid), refine=True)
-            except UnboundedError:
+            except (UnboundedError, TimeLimitError):
                 return region
             if out_of_time() or abs(far.cost - priced_cost) > 10 * self._allowed * solution.scale:
                 return region
@@ -105,7 +105,12 @@ class Truncation:
 
     def _settle(self, region: Region, last: Solved | None) -> Solved:
         while True:
-            grid, solution, feasible = self._solve_on(region, last)
+            try:
+                grid, solution, feasible = self._solve_on(region, last)
+            except TimeLimitError:
+                if last is None or self.limits:  # The last range may not have met them.
+                    raise
+                return _cut_short(last)
             solved, ends = Solved(solution, grid.state, grid), _open_ends(grid, solution)
             if not solution.converged:
                 return _cut_short(last) if last and out_of_time() else solved
