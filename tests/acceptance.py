@@ -31,6 +31,6 @@ def assert_agrees(entry):
             slack = {"abs": wanted.get("abs", 0), "rel": wanted.get("rel", 0)}
             assert found[path] == pytest.approx(wanted["value"], **slack), path
         elif isinstance(wanted["value"], list):
-            assert dict(flatten(wanted["value"], path)).items() <= found.items(), path
+            assert all(found[f"{path}.{key}"] == value for key, value in flatten(wanted["value"])), path
         else:
             assert found[path] == wanted["value"], path

@@ -29,7 +29,7 @@ REFUSED = [
     ({"products.a.demand": {"dist": "scipy.gamma"}}, "`a` is required"),
     ({"products.a.demand": {"dist": "scipy.gamma", "a": -1}}, "outside the range"),
     ({"products.a.salvage": 41}, "scrapping would beat selling"),
-    ({"products.a.name": "a b"}, "letters, digits"),
+    ({"products.a.name": "a\tb"}, "control character"),
     ({"suppliers.main.disruption": 10}, "disruption"),
     ({"suppliers.main.product": "b"}, "no product `b`"),
     ({"suppliers.main.min_order": 5, "suppliers.main.max_order": 4}, "above `max_order`"),
