@@ -9,7 +9,9 @@ from sourcing.files.examples import example_index, example_text
 from sourcing.present.document import Document, Table
 
 
-def examples(name: Annotated[str | None, typer.Argument(help="The example to print.")] = None) -> None:
+def examples(
+    name: Annotated[str | None, typer.Argument(help="The case, or a case's data file, to print.")] = None,
+) -> None:
     """List the shipped cases, or print one."""
     with errors_as_sentences():
         if name is None:

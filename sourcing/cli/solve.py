@@ -31,22 +31,28 @@ def solve(
     policy_csv: Annotated[
         str | None, typer.Option(metavar="FILE", help="MDPs: write the policy, one row a state.")
     ] = None,
+    plan_csv: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Contracts: write what to order and reserve.")
+    ] = None,
     plot: Annotated[str | None, typer.Option(metavar="FILE", help="Draw the answer, as .png, .svg or .pdf.")] = None,
     report: Annotated[str | None, typer.Option(metavar="FILE.html", help="Write a self-contained page.")] = None,
 ) -> None:
     """Solve cases and check the answers."""
     with errors_as_sentences():
         changes = changes_from(settings, method) | ({"solve.simulate": True} if simulate else {})
-        writers = _writers(cases, policy_csv, plot, report)
+        writers = _writers(cases, policy_csv, plan_csv, plot, report)
         exit_codes = [_solve_one(case, changes, as_json, writers) for case in cases]
     raise typer.Exit(max(exit_codes))
 
 
-def _writers(cases: list[str], policy_csv: str | None, plot: str | None, report: str | None) -> list[Writer]:
+def _writers(
+    cases: list[str], policy_csv: str | None, plan_csv: str | None, plot: str | None, report: str | None
+) -> list[Writer]:
     """What to do with the result, once it is certain that every file can be written."""
     writers: dict[Path, Writer] = {}
     for path, suffixes, method in (
         (policy_csv, (), "write_policy"),
+        (plan_csv, (), "write_plan"),
         (plot, PICTURE_SUFFIXES, "plot"),
         (report, REPORT_SUFFIXES, "report"),
     ):

@@ -8,6 +8,7 @@ from sourcing.cli.options import CaseFile, Method, Settings, changes_from
 from sourcing.cli.terminal import complain, errors_as_sentences
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.output import PICTURE_SUFFIXES, require_writable
+from sourcing.core.paths import split_setting
 
 if TYPE_CHECKING:
     from sourcing.sweeps.grid import Grid
@@ -72,9 +73,9 @@ def sweep(
 def _varied(options: list[str]) -> dict[str, str]:
     varied: dict[str, str] = {}
     for option in options:
-        path, equals, values = (part.strip() for part in option.partition("="))
-        if not (path and equals):
+        if not (sides := split_setting(option)):
             raise InputError(f"--vary {option}: write it as key.path=1,2,3 or key.path=first:last:step.")
+        path, values = sides
         if path in varied:
             raise InputError(f"--vary {path} is given twice; list all its values in one.")
         varied[path] = values

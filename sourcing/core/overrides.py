@@ -9,6 +9,10 @@ from sourcing.core.names import normalised
 from sourcing.core.paths import joined, split
 
 
+class PathError(InputError):
+    """The path leads nowhere, whatever the value."""
+
+
 def override(keys: Mapping[str, Any], changes: Mapping[str, object]) -> Mapping[str, Any]:
     """A copy of `keys` with each path set. A list item is addressed by position or by its `name`.
 
@@ -35,14 +39,14 @@ def position_of(items: Sequence[object], key: str, path: str) -> int:
     """The item that one part of a path means. A name wins over a position."""
     names, key = item_names(items), normalised(key)
     if names.count(key) > 1:
-        raise InputError(f"`{path}`: several items are named `{key}`; address one by its position.")
+        raise PathError(f"`{path}`: several items are named `{key}`; address one by its position.")
     if key in names:
         return names.index(key)
     positions = [str(position) for position in range(len(items))]
     if key in positions:
         return int(key)
     known = [joined(name) for name in names if name] + positions
-    raise InputError(f"`{path}`: the list has no item `{key}`; {suggestion(key, known)}")
+    raise PathError(f"`{path}`: the list has no item `{key}`; {suggestion(key, known)}")
 
 
 def _set(node: object, parts: list[str], value: object, path: str) -> Any:
@@ -58,7 +62,7 @@ def _set(node: object, parts: list[str], value: object, path: str) -> Any:
         node = {}
     elif not isinstance(node, Mapping):
         parent = joined(*split(path)[: -len(parts)])
-        raise InputError(f"`{path}`: `{parent}` is a single value with no `{key}` inside; set it as a whole.")
+        raise PathError(f"`{path}`: `{parent}` is a single value with no `{key}` inside; set it as a whole.")
     if key not in node:
         key = next((written for written in node if normalised(written) == normalised(key)), key)
     return {**node, key: _set(node.get(key), rest, value, path)}

@@ -9,12 +9,12 @@ from typing import Any
 
 from sourcing.catalog import model_name, problem_class
 from sourcing.core.errors import InputError
-from sourcing.core.overrides import override
 from sourcing.core.paths import leaves
-from sourcing.files.syntax import parse_keys, require_shallow
+from sourcing.core.syntax import parse_keys, require_shallow
 from sourcing.frame.case import with_file_warnings
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
+from sourcing.tables.lists import with_changes
 from sourcing.tables.text import decode, doubt_about, read_bytes
 
 MAX_MEGABYTES = 64
@@ -30,14 +30,17 @@ class CaseFile:
     folder: Path | None = None
     warnings: Sequence[str] = ()
 
+    def model(self, changes: Mapping[str, Any] | None = None) -> str:
+        return model_name({**self.keys, **(changes or {})}.get("model"))
+
     def problem(self, changes: Mapping[str, Any] | None = None) -> Problem[Result]:
         try:
-            keys = override(self.keys, changes or {})
-            name = model_name(keys.get("model"))
+            name = self.model(changes)
+            keys = with_changes(problem_class(name), self.keys, changes or {}, self.folder)
             problem = problem_class(name).from_keys({**keys, "model": name}, self.folder)
         except InputError as error:
             # A garbled name matches no column and no file, and that alone would not tell why.
-            raise InputError(" ".join([str(error), *self.warnings])) from None
+            raise type(error)(" ".join([str(error), *self.warnings])) from None
         return with_file_warnings(problem, self.warnings)
 
 

@@ -1,5 +1,6 @@
 """What every model's case holds: validated keys, and nothing that solves them."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
@@ -7,8 +8,9 @@ from typing import Annotated, Any, Self, TypeVar
 from pydantic import Field, PrivateAttr, field_validator
 
 from sourcing.core.keys import Count, Keys, Positive, PositiveCount
-from sourcing.core.overrides import override
 from sourcing.frame.readings import readings
+from sourcing.tables.lists import with_changes
+from sourcing.tables.source import data_path
 
 FORMAT = 1
 """The version of the case, result and sweep formats."""
@@ -44,7 +46,7 @@ class Case(Keys):
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> Self:
         """A copy with keys changed: `replace({"suppliers.main.cost": 11})` or `replace(budget=900)`."""
-        changed = override(self.given_keys(), {**(changes or {}), **keys})
+        changed = with_changes(type(self), self.given_keys(), {**(changes or {}), **keys}, self._folder)
         return with_file_warnings(self.from_keys(changed, self._folder), self._warnings)
 
     @classmethod
@@ -65,7 +67,7 @@ class Case(Keys):
 CaseType = TypeVar("CaseType", bound=Case)
 
 
-# These two are no methods, since every method of a case is public.
+# These are no methods, since every method of a case is public.
 def with_file_warnings(case: CaseType, warnings: Sequence[str]) -> CaseType:
     """A case that was just built, with any doubt about the text of its own file."""
     case._warnings = tuple(warnings)  # noqa: SLF001
@@ -76,3 +78,10 @@ def file_warnings(case: Case) -> tuple[str, ...]:
     """Any doubt about how the case file or its tables were read."""
     about_tables = (warning for reading in readings(case).values() for warning in reading.warnings)
     return tuple(dict.fromkeys([*case._warnings, *about_tables]))  # noqa: SLF001
+
+
+def has_read(case: Case, path: str | Path) -> bool:
+    """Whether this is one of the case's own data files."""
+    folder = case._folder or Path()  # noqa: SLF001
+    files = (data_path(folder, reading.file) for reading in readings(case).values())
+    return os.path.realpath(path) in map(os.path.realpath, files)

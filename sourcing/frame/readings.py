@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, get_args, get_origin
 
 from sourcing.core.keys import Keys
+from sourcing.core.paths import joined
 from sourcing.tables.reading import Reading
+from sourcing.tables.rows import Rows
 from sourcing.tables.source import TableSource
 
 
@@ -18,9 +20,11 @@ def _found(value: object, path: str) -> Iterator[tuple[str, Reading]]:
         if value.table.reading:
             yield path, value.table.reading
         return
+    if isinstance(value, Rows):
+        yield path, value.origin.reading
     for key, branch in _branches(value).items():
         if isinstance(branch, Keys | dict | list | tuple):
-            yield from _found(branch, f"{path}.{key}" if path else key)
+            yield from _found(branch, f"{path}.{joined(key)}" if path else key)
 
 
 def _branches(value: object) -> Mapping[str, object]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from sourcing.core.errors import InputError, SolverError, SourcingError
 from sourcing.core.output import as_spreadsheet_text, replacing
-from sourcing.frame.case import FORMAT, Case, file_warnings
+from sourcing.frame.case import FORMAT, Case, file_warnings, has_read
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Metrics
 from sourcing.frame.readings import readings
@@ -115,11 +115,13 @@ class Result(ABC):
 
     def write_policy(self, path: str | Path) -> None:
         """Write a CSV file with one row for each state."""
-        header, rows = self._policy_rows()
-        with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(_csv_cell, header))
-            writer.writerows(map(_csv_cell, row) for row in rows)
+        self._write_csv(path, *self._policy_rows())
+
+    def write_plan(self, path: str | Path) -> None:
+        """Write a contract's `plan` as a CSV file, with one row for each order and reservation."""
+        if not (plan := self._decision_keys().get("plan")):
+            raise InputError("only a `newsvendor` result has a plan of orders; leave out `--plan-csv`.")
+        self._write_csv(path, list(plan[0]), (list(row.values()) for row in plan))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -150,6 +152,14 @@ class Result(ABC):
     def _policy_rows(self) -> tuple[Sequence[str], Iterable[Sequence[Cell]]]:
         """The header, and one row for each state."""
         raise InputError("this result has no policy over states; leave out `--policy-csv`.")
+
+    def _write_csv(self, path: str | Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+        if has_read(self.problem, path):
+            raise InputError(f"cannot write {path}: the case reads its data from it; name another file.")
+        with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(map(_csv_cell, header))
+            writer.writerows(map(_csv_cell, row) for row in rows)
 
     def _reading_sentences(self) -> list[str]:
         sentences = list(dict.fromkeys(reading.sentence() for reading in readings(self.problem).values()))

@@ -310,7 +310,7 @@ def _form(given: object) -> str:
         return type(given).__name__
     if isinstance(given, Real):
         return "Constant"
-    if not isinstance(given, Mapping) or not {"dist", "samples", "csv"} & set(given):
+    if not isinstance(given, Mapping) or not {"dist", "samples", "csv", "text"} & set(given):
         raise InputError(
             'must be a number, or a table such as { dist = "normal", mean = 100, sd = 30 }, '
             '{ samples = [80, 120] } or { csv = "sales.csv", column = "units" }.'

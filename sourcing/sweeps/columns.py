@@ -18,6 +18,8 @@ CLOSING = ("model", "sense", "method", "warnings", "message", ID)
 ALWAYS = (*LEADING, "check.passed", "warnings", "message", ID)
 
 _LONGEST_CELL = 32_000  # A spreadsheet holds no more.
+# The plan repeats the orders, and a list of limits would mean another thing in each row of its columns.
+_LEFT_OUT = ("format", "plan", "binding")
 _GROUPS = ("metrics", "check", "size", "read")
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?([eE][-+][0-9]+)?")
 # As we, a spreadsheet and pandas write them.
@@ -35,7 +37,7 @@ def label_cells(labels: Mapping[str, object]) -> dict[str, Cell]:
 
 def result_cells(record: Mapping[str, Any], labels: Collection[str]) -> dict[str, Cell]:
     """A result's leaves by path. One that a label already names goes under `result.`."""
-    kept = {**record, "format": None, "warnings": " ".join(record.get("warnings", ()))}
+    kept = {**record, **dict.fromkeys(_LEFT_OUT), "warnings": " ".join(record.get("warnings", ()))}
     leaves = ((_one_line(path), value) for path, value in flatten(kept) if value not in (None, ""))
     return {f"result.{path}" if path in labels else path: value for path, value in leaves}
 

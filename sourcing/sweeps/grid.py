@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from sourcing.core.errors import InputError
+from sourcing.core.paths import joined, split
 from sourcing.sweeps.cases import LabelledCase, require_within_limit
 from sourcing.sweeps.portfolio import Portfolio, read_portfolio
 from sourcing.sweeps.template import Template
@@ -23,7 +24,9 @@ class Grid:
         if not isinstance(vary, Mapping) or not all(isinstance(path, str) for path in vary):
             raise InputError('`vary` maps paths to values, as in {"suppliers.main.cost": [9, 10, 11]}.')
         self.template = template
-        self.axes = {path: values_of(path, values) for path, values in vary.items()}
+        self.axes = {joined(*split(path)): values_of(path, values) for path, values in vary.items()}
+        if len(self.axes) < len(vary):
+            raise InputError("one key is varied twice, with and without quotes; list all its values in one.")
         self.portfolio = Portfolio() if rows is None else read_portfolio(rows, template)
         self._points = math.prod(map(len, self.axes.values()))
         require_within_limit(self.portfolio.size * self._points)

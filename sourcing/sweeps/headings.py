@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
 from sourcing.core.keys import Keys
-from sourcing.tables.text import folded
+from sourcing.core.paths import joined, split
+from sourcing.tables.text import as_key, folded
 
 # `prise` is near `price`, and `store` is not near `stock`.
 _LEAST_LIKENESS = 0.8
@@ -21,9 +22,9 @@ def near_path(heading: str, paths: Sequence[str]) -> str | None:
     heading = re.sub(r"[(\[][^)\]]*[)\]]$", "", heading)  # A unit, as in `Price (EUR)`.
     given = _words(heading)
     for path in paths:
-        if _words(path.rpartition(".")[2]) <= given <= _words(path):
+        if _words(split(path)[-1]) <= given <= _words(path):
             return path
-    endings = {path.split(".", cut)[-1]: path for path in reversed(paths) for cut in range(path.count(".") + 1)}
+    endings = {joined(*split(path)[cut:]): path for path in reversed(paths) for cut in range(len(split(path)))}
     return endings.get(near_key(heading, list(endings)) or "")
 
 
@@ -32,15 +33,11 @@ def key_paths(table: object, prefix: str = "") -> Iterator[str]:
     if isinstance(table, list | tuple):
         for position, item in enumerate(table):
             if isinstance(item, Keys | Mapping):
-                yield from key_paths(item, f"{prefix}{_fields(item).get('name', position)}.")
+                yield from key_paths(item, f"{prefix}{joined(_fields(item).get('name', position))}.")
     else:
         for key, value in _fields(table).items():
-            yield prefix + key
-            yield from key_paths(value, f"{prefix}{key}.")
-
-
-def as_key(text: str) -> str:
-    return folded(text).replace(" ", "_")
+            yield prefix + joined(key)
+            yield from key_paths(value, f"{prefix}{joined(key)}.")
 
 
 def _fields(table: object) -> Mapping[str, object]:

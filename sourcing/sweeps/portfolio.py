@@ -76,7 +76,9 @@ def read_portfolio(rows: Any, template: Template) -> Portfolio:
     if isinstance(rows, Mapping):
         return _RowsSource.from_keys({**rows, "template": template}).portfolio()
     index = {}
-    if hasattr(rows, "to_dict"):
+    if hasattr(rows, "to_dicts"):
+        rows = rows.to_dicts()
+    elif hasattr(rows, "to_dict"):
         index, rows = _index_of(rows), rows.to_dict("records")
     records = list(islice(rows, MAX_CASES + 1)) if hasattr(rows, "__iter__") else []
     require_within_limit(len(records))

@@ -7,15 +7,17 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sourcing.catalog import model_name, problem_class
+from sourcing.catalog import problem_class
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.keys import Keys
-from sourcing.core.overrides import opened, override
+from sourcing.core.overrides import PathError, opened
+from sourcing.core.paths import joined, split
 from sourcing.files.case import CaseFile, read_case
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
-from sourcing.sweeps.headings import as_key, key_paths, near_key, near_path
-from sourcing.tables.text import folded
+from sourcing.sweeps.headings import key_paths, near_key, near_path
+from sourcing.tables.lists import with_changes, with_tables_read
+from sourcing.tables.text import as_key, folded
 
 # These hold names, so the store number 101 is text there.
 _NAMING_KEYS = ("name", "title", "column", "csv", "sheet")
@@ -30,8 +32,8 @@ class Template:
             kind = type(case)
         else:
             self._file = read_case(Path(case)) if isinstance(case, str | os.PathLike) else CaseFile(case)
-            self.base = keys = override(self._file.keys, changes or {})
-            kind = problem_class(model_name(keys.get("model")))
+            kind, folder = problem_class(self._file.model(changes)), self._file.folder
+            self.base = with_tables_read(kind, with_changes(kind, self._file.keys, changes or {}, folder), folder)
             if isinstance(problem := self.build({}), Problem):
                 self.base = problem
         fields = (field.alias or name for name, field in kind.model_fields.items())
@@ -51,7 +53,7 @@ class Template:
 
     def path_named(self, heading: str) -> str | None:
         """The path that a column's heading means, whatever its letter case, or None if it is no key."""
-        parts = [part.strip() for part in heading.split(".")]
+        parts = split(heading)
         if as_key(parts[0]) not in self._keys:
             if len(parts) > 1 and all(parts) and (near := near_key(parts[0], self._keys)):
                 raise InputError(f"column `{heading}`: unknown key `{parts[0]}`; did you mean `{near}`?")
@@ -63,7 +65,7 @@ class Template:
             if part not in branches and (alike or isinstance(node, Keys) or not position or parts[0] == "solve"):
                 parts[position] = alike[0] if alike else as_key(part)
             node = branches.get(parts[position])
-        return ".".join(parts)
+        return joined(*parts)
 
     def path_near(self, heading: str) -> str | None:
         """The path that a heading which is no key may have been meant for."""
@@ -73,21 +75,22 @@ class Template:
     def _inner_paths(self) -> list[str]:
         """A column such as `name` or `product` is far more often a label than a mistake."""
         paths = (path for path in key_paths(self.base) if "." in path)
-        return [path for path in paths if not names_something(path) and not path.endswith(".product")]
+        return [path for path in paths if not names_something(path)]
 
     def path_error(self, changes: Mapping[str, Any], path: str) -> InputError | None:
         """The error, if it is the path that is wrong, and not a value."""
-        try:
-            override(self.base.given_keys() if isinstance(self.base, Problem) else self.base, changes)
-        except InputError as error:
-            return error if f"`{path}`" in str(error) else None
         outcome = self.build(changes)
-        unknown = any(f"unknown key `{part}`" in str(outcome) for part in path.split("."))
-        return outcome if unknown and isinstance(outcome, InputError) else None
+        if isinstance(outcome, PathError):
+            return outcome if f"`{path}`" in str(outcome) else None
+        if isinstance(outcome, InputError) and any(f"unknown key `{part}`" in str(outcome) for part in split(path)):
+            return outcome
+        return None
 
 
 def names_something(path: str) -> bool:
-    return path.rpartition(".")[2] in _NAMING_KEYS
+    *above, key = split(path)
+    # Deeper down, `product` is a product's own name in a table of figures.
+    return key in _NAMING_KEYS or (key == "product" and above[:-1] == ["suppliers"])
 
 
 def _branches(node: Any) -> Mapping[str, Any]:

@@ -1,14 +1,15 @@
 """The keys that name a user's table and settle how to read it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, PositiveCount, case_folder
+from sourcing.core.paths import leaves
 from sourcing.tables.formats import Hints, read_grid
 from sourcing.tables.grid import MAX_MEGABYTES, HeaderSearch
 from sourcing.tables.records import Purpose, Rules, records
@@ -16,11 +17,24 @@ from sourcing.tables.table import Table
 from sourcing.tables.text import read_bytes
 
 
+def _by_dotted_key(columns: object) -> object:
+    # TOML reads an unquoted `demand.mean` as a table within a table.
+    if not isinstance(columns, Mapping):
+        return columns
+    return {".".join(parts): str(header) if type(header) is int else header for parts, header in leaves(columns)}
+
+
+Headers = Annotated[dict[str, str], BeforeValidator(_by_dotted_key)]
+"""The user's header for each key."""
+
+
 class TableSource(Keys):
     """A table in a CSV, Excel or Parquet file. It is read once, and its data stays with the problem."""
 
-    csv: Annotated[str, Field(min_length=1)]
+    csv: Annotated[str, Field(min_length=1)] | None = None
     """The file, relative to the case file: delimited text, which may be gzipped, `.xlsx`, `.xls` or Parquet."""
+    text: Annotated[str, Field(min_length=1)] | None = None
+    """The delimited text itself, in place of `csv`."""
     sheet: str | None = None
     """The workbook's sheet. Needed only if several could hold the table."""
     encoding: str | None = None
@@ -65,17 +79,27 @@ class TableSource(Keys):
     def _read(self, info: ValidationInfo) -> Self:
         # Pydantic calls this again whenever a finished source is put into another table of keys.
         if self._table is None:
-            try:
-                data = read_bytes(self._path(case_folder(info)), MAX_MEGABYTES)
-                search = HeaderSearch(self._needed_columns(), self.header_row)
-                grid = read_grid(data, search, Hints(self.sheet, self.encoding, self.separator))
-            except InputError as error:
-                raise InputError(f"{self.csv}: {error}") from None
-            table = Table(self.csv, grid, self.decimal, self.blanks == "zero")
+            table = self._whole_table(case_folder(info))
             self._table = records(table, self._purpose(table), Rules(self.hidden, self.totals, self.blanks == "skip"))
         return self
 
-    def _path(self, folder: Path) -> Path:
-        path = folder / os.path.expanduser(self.csv)  # noqa: PTH111 (Path.expanduser raises on "~$book.xlsx")
-        as_on_windows = folder / self.csv.replace("\\", "/")
-        return as_on_windows if not os.path.lexists(path) and os.path.lexists(as_on_windows) else path
+    def _whole_table(self, folder: Path) -> Table:
+        if (self.csv is None) == (self.text is None):
+            raise InputError("needs either `csv`, the name of a file, or `text`, the table itself; give one.")
+        name = self.csv or "the text"
+        try:
+            if self.text is None:
+                data, encoding = read_bytes(data_path(folder, name), MAX_MEGABYTES), self.encoding
+            else:
+                data, encoding = self.text.encode(), "utf-8"
+            search = HeaderSearch(self._needed_columns(), self.header_row)
+            grid = read_grid(data, search, Hints(self.sheet, encoding, self.separator))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        return Table(name, grid, self.decimal, self.blanks == "zero")
+
+
+def data_path(folder: Path, name: str) -> Path:
+    path = folder / os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises on "~$book.xlsx")
+    as_on_windows = folder / name.replace("\\", "/")
+    return as_on_windows if not os.path.lexists(path) and os.path.lexists(as_on_windows) else path

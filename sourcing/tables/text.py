@@ -114,6 +114,11 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).replace("\u200b", "").casefold().split())
 
 
+def as_key(text: str) -> str:
+    """The key that a heading such as `Min Order` spells."""
+    return folded(text).replace(" ", "_")
+
+
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators in UTF-16 have a zero in every other byte."""
     opening = data[:_OPENING_BYTES]

@@ -99,7 +99,7 @@ class ActionFile(TableSource):
 
     def _either(self, first: str, second: str) -> str:
         if self.table.has(first) == self.table.has(second):
-            raise InputError(f"{self.csv}: needs either a column `{first}` or a column `{second}`; keep one.")
+            raise InputError(f"{self.table.file}: needs either a column `{first}` or a column `{second}`; keep one.")
         return first if self.table.has(first) else second
 
     def _transitions(self, codes: Integers, weights: Floats, amounts: list[Floats]) -> tuple[Integers, Floats]:

@@ -12,6 +12,7 @@ from sourcing.frame.case import Case
 from sourcing.newsvendor.model.history import History
 from sourcing.newsvendor.model.keys import Backup, ContractOptions, Correlation, Decision, Product, Risk, Supplier
 from sourcing.newsvendor.model.quantities import correlation_matrix, history_columns, random_quantities
+from sourcing.tables.lists import OrTable, naming_rows
 
 MOST_PRODUCTS = 1000
 MOST_SUPPLIERS = 2000
@@ -26,11 +27,11 @@ class NewsvendorCase(Case):
 
     model: Literal["newsvendor"] = "newsvendor"
     """The model's name."""
-    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=MOST_PRODUCTS)]
+    products: Annotated[tuple[Product, ...], Field(min_length=1, max_length=MOST_PRODUCTS), OrTable()]
     """What is sold."""
-    suppliers: Annotated[tuple[Supplier, ...], Field(max_length=MOST_SUPPLIERS)] = ()
+    suppliers: Annotated[tuple[Supplier, ...], Field(max_length=MOST_SUPPLIERS), OrTable()] = ()
     """Who is ordered from. A case needs at least one supplier or backup."""
-    backups: Annotated[tuple[Backup, ...], Field(max_length=MOST_BACKUPS)] = ()
+    backups: Annotated[tuple[Backup, ...], Field(max_length=MOST_BACKUPS), OrTable()] = ()
     """Where capacity can be reserved."""
     integer: StrictBool = False
     """Whether orders and reservations are whole numbers. Deliveries and purchases need not be."""
@@ -48,6 +49,7 @@ class NewsvendorCase(Case):
     """How to solve. In Python it is read back as `problem.options`."""
 
     @model_validator(mode="after")
+    @naming_rows
     def _is_consistent(self) -> Self:
         if not self.suppliers and not self.backups:
             raise InputError("there is nothing to buy from; add `[[suppliers]]` or `[[backups]]`.")

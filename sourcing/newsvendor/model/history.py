@@ -1,17 +1,15 @@
 """A joint history of demand and supply: the `[scenarios]` table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from pydantic import field_validator
 
 from sourcing.core.arrays import Flags, Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.names import qualified
-from sourcing.core.paths import leaves
 from sourcing.laws.distributions import require_unit_sum
 from sourcing.tables.records import Purpose
-from sourcing.tables.source import TableSource
+from sourcing.tables.source import Headers, TableSource
 from sourcing.tables.table import Table
 from sourcing.tables.text import folded
 
@@ -21,14 +19,8 @@ PROBABILITY = "probability"
 class History(TableSource):
     """One scenario a row. Columns are named like `demand.<product>`; `probability` is optional."""
 
-    columns: dict[str, str] | None = None
+    columns: Headers | None = None
     """Your header for each name, as in `{ "demand.steak" = "Steak" }`. Others but `probability` are ignored."""
-
-    @field_validator("columns", mode="before")
-    @classmethod
-    def _with_dotted_names(cls, columns: object) -> object:
-        # TOML reads an unquoted `demand.steak` as a table within a table.
-        return {".".join(parts): leaf for parts, leaf in leaves(columns)} if isinstance(columns, Mapping) else columns
 
     def _needed_columns(self) -> Sequence[str]:
         return tuple((self.columns or {}).values())
