@@ -1,5 +1,6 @@
 """A contract's profit as a sympy expression in the case's own numbers, and its derivatives."""
 
+import json
 import math
 from dataclasses import dataclass
 from typing import SupportsFloat
@@ -45,7 +46,9 @@ def number(value: SupportsFloat) -> Expr:
 
 
 def symbol(letter: str, *names: str) -> Expr:
-    return sympy.Symbol(f"{letter}[{', '.join(names)}]" if names else letter, real=True)
+    # A comma within a name must not make two symbols one.
+    parts = (json.dumps(name, ensure_ascii=False) if {",", '"'} & set(name) else name for name in names)
+    return sympy.Symbol(f"{letter}[{', '.join(parts)}]" if names else letter, real=True)
 
 
 def derivative(expression: Expr, variable: Expr) -> Expr:
