@@ -46,6 +46,8 @@ class Grid:
     sheet: str | None = None
     guessed_encoding: str | None = None
     markup: Markup = field(default_factory=Markup)
+    spaced_names: tuple[str, ...] = ()
+    """The names with their inner spaces as they were written."""
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,9 @@ def collect(header: Row, body: Iterator[Row], first_row_number: int) -> Grid:
         numbers.append(start + np.array(kept, dtype=np.int32))
         start += len(batch)
         require_size(start, width)
-    names = tuple(" ".join(name.replace(CERTAIN_POINT, ".").split()) for name in header)
-    return Grid(names, tuple(map(Column.stacked, parts)), np.concatenate(numbers))
+    spaced = tuple(" ".join(name.replace(CERTAIN_POINT, ".").strip().splitlines()) for name in header)
+    names = tuple(" ".join(name.split()) for name in spaced)
+    return Grid(names, tuple(map(Column.stacked, parts)), np.concatenate(numbers), spaced_names=spaced)
 
 
 def require_size(rows: int, columns: int) -> None:

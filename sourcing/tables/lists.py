@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial, wraps
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, TypeVar, get_args
 
 from pydantic import GetCoreSchemaHandler, ValidationError, ValidationInfo, ValidatorFunctionWrapHandler, WrapValidator
@@ -138,6 +138,8 @@ def _with_row_key(table: object, path: str, value: object, read: Callable[[objec
 def _validated(
     row_class: type[Keys], value: object, handler: ValidatorFunctionWrapHandler, info: ValidationInfo
 ) -> object:
+    if isinstance(value, str | PurePath):
+        raise InputError('must be a list; to read it from a table, write { csv = "file" }.')
     if not _is_table(value):
         return handler(value)
     rows = _read(value, row_class, case_folder(info))

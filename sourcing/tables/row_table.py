@@ -15,6 +15,7 @@ from sourcing.core.paths import joined
 from sourcing.tables.cells import column_doubts, column_values
 from sourcing.tables.frames import Frame, read_frame
 from sourcing.tables.headers import Parts, RowKey, are_nested, row_key
+from sourcing.tables.labels import labelled_rows
 from sourcing.tables.records import Purpose, Rules, records
 from sourcing.tables.rows import Origin, Rows
 from sourcing.tables.source import Headers, TableSource
@@ -51,6 +52,7 @@ class RowTable(TableSource):
         assert table.reading
         doubts = [doubt for header, key in columns for doubt in column_doubts(table, header, key)]
         doubts += () if self.columns else _unheaded_columns(table)
+        doubts += () if self.totals == "keep" else _named_like_totals(table)
         reading = replace(table.reading, warnings=[*table.reading.warnings, *doubts])
         numbers, filled = table.grid.row_numbers.tolist(), list(map(tuple, given))
         origin = Origin(self.given_keys(), reading, table.place, numbers, headers, filled)
@@ -85,7 +87,8 @@ class RowTable(TableSource):
 
     def _columns(self, table: Table, row_class: type[Keys]) -> Columns:
         found: dict[Parts, tuple[str, RowKey]] = {}
-        for written, header in self.columns.items() if self.columns else zip(table.names, table.names, strict=True):
+        own = zip(filter(None, table.grid.spaced_names), table.names, strict=True)
+        for written, header in self.columns.items() if self.columns else own:
             try:
                 key = row_key(row_class, written)
             except InputError as error:
@@ -123,6 +126,15 @@ def _unheaded_columns(table: Table) -> Iterator[str]:
     for number, (header, column) in enumerate(zip(table.grid.names, table.grid.columns, strict=True), 1):
         if number > 1 and not header and any(column.cells()):
             yield f"{table.place}: column {number} has no header, and was not read. Head it with a key, or clear it."
+
+
+def _named_like_totals(table: Table) -> Iterator[str]:
+    """A supplier may be called Total, so a last row that is filled in like the others has been read."""
+    if reason := labelled_rows(table.grid, ())[0].get(len(table) - 1):
+        yield (
+            f"{table.where(len(table) - 1)} {reason}, but was read as data. "
+            'Delete it if it is a total, or add totals = "keep" if no row is.'
+        )
 
 
 def _item(row: Mapping[Parts, object], defaults: Mapping[Parts, object]) -> dict[str, object]:

@@ -100,10 +100,10 @@ class Quotes(Keys):
 
 
 def test_the_row_class_alone_says_what_a_header_means():
-    text = 'name;cost;cost.AB.12;cost."Cd";breaks.AB.12;share.Cd\na;;8;9;[[60, 7.5]];40%\nb;12;;;;\n'
+    text = 'name;cost;cost.AB.12;cost."C  d";breaks.AB.12;share.C  d\na;;8;9;[[60, 7.5]];40%\nb;12;;;;\n'
     quotes = Quotes(quotes={"text": text}).quotes
     assert quotes == (
-        Quote(name="a", cost={"AB.12": 8, "Cd": 9}, breaks={"AB.12": [[60, 7.5]]}, share={"Cd": 0.4}),
+        Quote(name="a", cost={"AB.12": 8, "C  d": 9}, breaks={"AB.12": [[60, 7.5]]}, share={"C  d": 0.4}),
         Quote(name="b", cost=12),
     )
     assert not quotes.origin.reading.warnings
@@ -153,6 +153,7 @@ REFUSED = [
     (table(columns={"price": "price"}), "row 2: `name`: is required; add it to `columns`"),
     (table(defaults={"prize": 3}), "in `defaults`: unknown key `prize`"),
     (table(blanks="skip"), "`blanks` does not apply"),
+    ("range.csv", 'write { csv = "file" }'),
     (table(csv="range.csv"), "either `csv`"),
     (table(RANGE + "Total,,,150,\n"), "row 4 is labelled `Total`"),
     (pd.json_normalize(WRITTEN).assign(price=[20, -1]), "the data frame, row 2, column `price`"),
@@ -179,6 +180,7 @@ def test_a_fault_between_tables_names_its_row_but_a_change_is_not_blamed_on_one(
         (RANGE.replace("30.5,,", "30.5,#N/A,"), "`#N/A` in column `salvage` was read as an empty cell"),
         (RANGE.replace("20,2,", "20,10%,"), "`10%` in column `salvage` was read in hundredths"),
         (RANGE.replace("salvage", ""), "column 3 has no header"),
+        (RANGE.replace(",,", ",1,") + "Total,50.5,3,150,30\n", "row 4 is labelled `Total`, but was read as data"),
     ],
 )
 def test_a_doubtful_cell_is_a_warning(text, warning):

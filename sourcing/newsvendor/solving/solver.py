@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InputError, UnboundedError
+from sourcing.core.paths import joined
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -127,7 +128,7 @@ def _require_in_proportion(contract: Contract) -> None:
     for name, rate in zip(contract.suppliers.names, contract.suppliers.mean_rate, strict=True):
         if 0 < rate < _LEAST_RATE:
             raise InputError(
-                f"`suppliers.{name}`: only {rate:.3g} of an order arrives; raise `yield_rate`, or make it 0."
+                f"`suppliers.{joined(name)}`: only {rate:.3g} of an order arrives; raise `yield_rate`, or make it 0."
             )
     if contract.integer and contract.unit_quantity.min() < _LEAST_WHOLE_DEMAND:
         raise InputError("`integer`: a product's whole demand is a tiny part of one unit; count in smaller units.")
