@@ -40,7 +40,8 @@ class Origin:
         """The row, and the columns that a complaint about one of its keys bears on."""
         related = [key for key in self.headers if are_nested(key, parts)]
         related = [key for key in related if key in self.filled[position]] or related
-        mentioned = [key for key in related if f"`{key[-1]}`" in complaint]
+        fault, _, _remedy = complaint.partition(";")
+        mentioned = [key for key in related if f"`{key[-1]}`" in fault]
         headers = [f"`{self.headers[key]}`" for key in mentioned or (related if parts else ())]
         columns = f", column{'s' * (len(headers) > 1)} {listed(headers)}" if headers else ""
         return f"{self.place}, row {self.row_numbers[position]}{columns}"
