@@ -38,10 +38,10 @@ class Instance:
     @classmethod
     def of(cls, problem: Newsvendor) -> "Instance":
         saa = SampleAverage.of(problem)
-        products, suppliers, sample = saa.contract.products, saa.contract.suppliers, saa.whole.scenarios
+        products, lines, sample = saa.contract.products, saa.contract.lines, saa.whole.scenarios
         (backup,) = problem.backups
-        feeds = 1.0 * (suppliers.product == np.arange(len(products))[:, None])
-        prices = (products.price, products.penalty, products.salvage, suppliers.cost)
+        feeds = 1.0 * (lines.product == np.arange(len(products))[:, None])
+        prices = (products.price, products.penalty, products.salvage, lines.cost)
         outcomes = (sample.rate, sample.demand[:, :, 0], sample.node_weights)
         return cls(*prices, feeds, backup.reservation_cost, backup.exercise_cost, *outcomes)
 
@@ -58,7 +58,7 @@ class Instance:
 
 def _model(data: Instance, scenarios: list[int], sign: int = 1) -> Any:
     """The program over some scenarios, with their probabilities scaled to sum to 1."""
-    products, suppliers = range(len(data.price)), range(len(data.cost))
+    products, lines = range(len(data.price)), range(len(data.cost))
     sellers = [np.flatnonzero(row).tolist() for row in data.feeds]
     rate, demand, chance = (
         data.rate.tolist(),
@@ -66,7 +66,7 @@ def _model(data: Instance, scenarios: list[int], sign: int = 1) -> Any:
         data.probability / data.probability[scenarios].sum(),
     )
     model = pyo.ConcreteModel()
-    model.order, model.reserve = pyo.Var(suppliers, bounds=(0, 1e4)), pyo.Var(bounds=(0, 1e4))
+    model.order, model.reserve = pyo.Var(lines, bounds=(0, 1e4)), pyo.Var(bounds=(0, 1e4))
     model.buy = pyo.Var(products, scenarios, within=pyo.NonNegativeReals)
     model.sold = pyo.Var(products, scenarios, bounds=lambda _, i, s: (0, demand[i][s]))
     model.stock = pyo.Constraint(

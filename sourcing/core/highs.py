@@ -54,6 +54,7 @@ class ArrayProgram:
     matrix: "sparray"
     row_lower: Floats
     row_upper: Floats
+    integer: Flags | None = None
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,13 @@ class ArraySolution:
 
 
 def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: Option) -> ArraySolution:
-    """Solve a linear program, from `basis` if one is given."""
+    """Solve a program, from `basis` if one is given."""
     highs, columns = _new_highs(options), len(program.cost)
-    _pass_program(highs, program, np.zeros(columns), np.full(columns, np.inf), np.zeros(columns, dtype=bool))
+    integer = np.zeros(columns, dtype=bool) if program.integer is None else program.integer
+    _pass_program(highs, program, np.zeros(columns), np.full(columns, np.inf), integer)
     if basis is not None:
         highs.setBasis(_highs_basis(basis, program))
-    status = _solve(highs, options, is_linear=True)
+    status = _solve(highs, options, is_linear=not integer.any())
     solution, info = highs.getSolution(), highs.getInfo()
     values, duals = np.array(solution.col_value), np.array(solution.row_dual)
     return ArraySolution(status, info.objective_function_value, values, duals, info.simplex_iteration_count)
@@ -126,12 +128,36 @@ class GrowingProgram:
     def remove_rows(self, rows: Integers) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
 
+    def change_coefficient(self, row: int, column: int, value: float) -> None:
+        self._highs.changeCoeff(row, column, value)
+
+    def solve_integer(
+        self, lower: Floats, upper: Floats, integer: Flags, size: float, **options: Option
+    ) -> ArraySolution:
+        """By HiGHS's branch and bound, and apart so that the basis is kept.
+
+        Its cuts drop coefficients under 1e-9, however large the column, so all else is magnified by the typical `size`
+        of the integers. `objective` is the bound on the optimum. There are no `values` if no solution was found.
+        """
+        matrix, limits, cost = self._arrays()
+        scales, highs = np.where(integer, 1, size), _new_highs(options)
+        rows = matrix @ sparse.diags_array(size / scales), np.full(len(limits), -np.inf), limits * size
+        _pass_program(highs, ArrayProgram(cost * size / scales, *rows), lower * scales, upper * scales, integer)
+        status, solution, info = _solve(highs, options, is_linear=False), highs.getSolution(), highs.getInfo()
+        values = np.array(solution.col_value) / scales if solution.value_valid else np.zeros(0)
+        return ArraySolution(status, -info.mip_dual_bound / size, values, np.zeros(0), info.mip_node_count)
+
+    def _arrays(self) -> tuple["sparray", Floats, Floats]:
+        program = self._highs.getLp()
+        stored, shape = program.a_matrix_, (program.num_row_, program.num_col_)
+        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        matrix = layout((stored.value_, stored.index_, stored.start_), shape=shape)
+        return matrix, np.array(program.row_upper_), np.array(program.col_cost_)
+
     def refined(self, solution: ArraySolution, lower: Floats, upper: Floats) -> ArraySolution:
         """The same optimum to rounding error: the program is solved again, magnified around this solution."""
-        program, centre = self._highs.getLp(), solution.values
-        stored, limits, rows = program.a_matrix_, np.array(program.row_upper_), np.arange(program.num_row_)
-        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
-        room = limits - layout((stored.value_, stored.index_, stored.start_), shape=(len(rows), len(centre))) @ centre
+        (matrix, limits, _), centre = self._arrays(), solution.values
+        rows, room = np.arange(len(limits)), limits - matrix @ centre
         self.change_limits(rows, room * self._MAGNIFIED)
         try:
             step = self.solve((lower - centre) * self._MAGNIFIED, (upper - centre) * self._MAGNIFIED)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.core.quiet import ignoring_warnings
 
@@ -29,6 +29,8 @@ EDGE = 7.0
 
 # Steps of 1/64 keep the spline within about 1e-9 of the quantiles.
 _SCORES = np.linspace(-EDGE, EDGE, 897)
+# A piece of the spline that is off by this much probability gives way to so many values, joined by straight lines.
+_ROUGH, _FINE_VALUES = 1e-6, 257
 
 
 class Finite:
@@ -81,8 +83,28 @@ class Continuous:
         self._cubics = CubicSpline(_SCORES, self._quantiles).c
         self.bottom, self.top = max(float(bottom), 0.0), max(float(top), 0.0)
         self.below_zero = 1 - float(self.survival(np.zeros(1))[0]) if bottom < 0 else 0.0
+        self._is_rough = self._rough_pieces()
+        ends = self._quantiles[:-1][self._is_rough], self._quantiles[1:][self._is_rough]
+        self.fine_values = np.unique(np.linspace(*ends, _FINE_VALUES))
+        """Close values wherever the spline cannot follow the law, as across a gap between two modes."""
+        self._fine_scores = np.maximum.accumulate(self.score(self.fine_values)) if self._is_rough.any() else np.zeros(0)
 
     def at(self, scores: Floats) -> Floats:
+        values, piece = self._on_spline(scores)
+        if len(self.fine_values):
+            rough = self._is_rough[piece]
+            values[rough] = np.interp(scores[rough], self._fine_scores, self.fine_values)
+        return np.clip(values, self.bottom, self.top)
+
+    def _rough_pieces(self) -> Flags:
+        from scipy.special import ndtr
+
+        middles = (_SCORES[:-1] + _SCORES[1:]) / 2
+        if hasattr(self._family, "pmf") or np.ptp(self._quantiles) < 1e-6 * abs(self._quantiles[0]):
+            return np.zeros(len(middles), dtype=bool)
+        return np.abs(self.survival(self._on_spline(middles)[0]) - ndtr(-middles)) > _ROUGH
+
+    def _on_spline(self, scores: Floats) -> tuple[Floats, Integers]:
         step = _SCORES[1] - _SCORES[0]
         offset = np.clip(scores, -EDGE, EDGE) + EDGE
         piece = np.minimum((offset / step).astype(np.intp), len(_SCORES) - 2)
@@ -91,7 +113,7 @@ class Continuous:
         for coefficients in self._cubics[1:]:
             values *= offset
             values += coefficients.take(piece)
-        return np.clip(values, self.bottom, self.top)
+        return values, piece
 
     def survival(self, levels: Floats) -> Floats:
         """P(X > level), from scipy itself."""
@@ -106,10 +128,14 @@ class Continuous:
 
     @cached_property
     def mean(self) -> float:
-        if self.below_zero > TAIL:
-            return self._partial_mean(float(self.score(np.zeros(1))[0]), EDGE) + self.mean_past_table
+        zero = float(self.score(np.zeros(1))[0]) if self.below_zero > TAIL else -EDGE
+        if zero > 0:
+            return self._partial_mean(zero, EDGE) + self.mean_past_table
         with quietly():
-            return float(self._family.mean(**self._parameters))
+            mean = float(self._family.mean(**self._parameters))
+        edges = np.linspace(-EDGE, zero, 57)
+        scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+        return mean - float((np.minimum(self._on_spline(scores)[0], 0) * weights).sum())
 
     def mean_above(self, score: float) -> float:
         """The mean of the tail beyond a score, including what lies past the table's end."""
@@ -127,7 +153,7 @@ class Continuous:
         exponent = math.log(outer / inner) / math.log(near / far) if inner > 0 else 0.0
         extrapolated = max(outer, 0) * far / max(1 - exponent, TAIL)
         # A tail this heavy is better read off the true mean, since the table's own error no longer matters.
-        if extrapolated > 1e-6 * (body := self._partial_mean(-EDGE, EDGE)) and self.below_zero <= TAIL:
+        if extrapolated > 1e-6 * (body := self._partial_mean(-EDGE, EDGE)) and self.below_zero < 0.5:
             return max(self.mean - body, 0)
         return float(extrapolated)
 
@@ -138,6 +164,21 @@ class Continuous:
 
 
 Law = Finite | Continuous
+
+
+def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
+    """The lowest value with this much probability at or below it."""
+    order = values.argsort()
+    return float(values[order[min(int(np.searchsorted(weights[order].cumsum(), share)), len(order) - 1)]])
+
+
+def mean_of_at_least(law: Law, floor: float) -> float:
+    """E[max(X, floor)], for a floor of zero or more."""
+    if isinstance(law, Finite):
+        return float(np.maximum(law.values, floor) @ law.probabilities)
+    edges = np.linspace(-EDGE, law.score(np.array([floor]))[0], 57)
+    scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+    return law.mean + float((np.maximum(floor - law.at(scores), 0) * weights).sum())
 
 
 def totals(groups: Integers, weights: Floats, count: int = 0) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any
 from sourcing.frame.result import Result
 from sourcing.newsvendor.insights.figures import metrics_of
 from sourcing.newsvendor.model.case import NewsvendorCase
+from sourcing.newsvendor.model.limits import NamedPlan, PlanRow
 from sourcing.newsvendor.showing.summary import headline
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Chart
@@ -15,22 +16,31 @@ from sourcing.present.document import Block, Table
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ContractResult(Result):
-    """`orders` and `reservations` name every supplier and every backup."""
+    """`orders` and `reservations` name every supplier and every backup.
+
+    `plan` has a row for each line and each backup, and `binding` the paths of the limits that it meets.
+    """
 
     problem: NewsvendorCase
-    orders: Mapping[str, float]
+    orders: Mapping[str, Any]
     reservations: Mapping[str, float]
+    plan: list[PlanRow]
+    binding: list[str]
     _solution: Solution
 
     def _headline(self) -> str:
         return headline(self._solution)
 
     def _decision_keys(self) -> dict[str, Any]:
-        return {"orders": self.orders, "reservations": self.reservations}
+        return {"orders": self.orders, "reservations": self.reservations, "plan": self.plan, "binding": self.binding}
 
     def _decision_blocks(self) -> list[Block]:
-        tables = {("supplier", "order"): self.orders, ("backup", "reservation"): self.reservations}
-        return [Table(header, list(rows.items())) for header, rows in tables.items() if rows]
+        return [
+            Table(
+                ("source", "product", "quantity"),
+                [(row["source"], row["product"], row["quantity"]) for row in self.plan],
+            )
+        ]
 
     def _summary_metrics(self) -> Mapping[str, float]:
         """A lone product's or backup's own figures would only repeat the totals."""
@@ -56,6 +66,8 @@ def result_of(case: NewsvendorCase, solution: Solution) -> ContractResult:
         method=case.options.method,
         orders=solution.orders,
         reservations=solution.reservations,
+        plan=NamedPlan(case, solution.orders, solution.reservations).rows(),
+        binding=list(solution.binding),
         metrics=metrics_of(case, solution),
         check=solution.check,
         size={"scenarios": solution.scenarios},

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import sourcing
 from sourcing.laws.distributions import law_of
@@ -44,3 +44,15 @@ def test_a_heavy_tail_keeps_its_mean(shape, score):
     law = law_of(sourcing.Product(name="a", price=1, demand=stats.pareto(shape)).demand)
     start = stats.pareto(shape).isf(stats.norm.sf(score))
     assert law.mean_above(score) == pytest.approx(start * shape / (shape - 1), rel=1e-4)
+
+
+@pytest.mark.parametrize("price", [12, 25])
+def test_a_gap_between_two_modes_keeps_its_place(price):
+    law = stats.rv_histogram(([53, 0, 47], [80, 120, 900, 1100]), density=False)
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": price, "demand": law}], suppliers=[{"name": "s", "cost": 10}]
+    ).solve()
+    order = law.ppf(1 - 10 / price)
+    sold = integrate.quad(law.sf, 0, order, points=[80, 120, 900])[0]
+    assert result.check.passed
+    assert result.objective == pytest.approx(price * sold - 10 * order, rel=1e-3)

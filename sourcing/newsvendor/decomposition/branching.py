@@ -1,88 +1,62 @@
-"""Splitting a box on what the master relaxes: switches, whole numbers and linked capacities."""
+"""Splitting a box on what no integer program can hold: in-stock targets, and capacities that are linked or forced."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from sourcing.core.arrays import Flags, Floats
 from sourcing.newsvendor.decomposition.capacity import Output
-from sourcing.newsvendor.model.contract import Contract
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.decomposition.master import MasterSolution
+from sourcing.newsvendor.model.ranges import Box, in_steps
+from sourcing.newsvendor.reductions.first_stage import FirstStage
+
+# A range of orders narrower than this share of a typical one is as good as a point.
+_NARROWEST = 1e-12
 
 
 class Branching:
-    def __init__(self, contract: Contract, outputs: Mapping[int, Output]) -> None:
-        self._contract = contract
-        self._linked = {source: output for source, output in outputs.items() if contract.suppliers.linked[source]}
-        padding = np.zeros(len(contract.backups))
-        self._fixed_cost = np.append(contract.suppliers.fixed_cost, padding)
-        self._least = np.append(contract.suppliers.min_order, padding)
-        if contract.integer:
-            self._least = np.ceil(self._least)
+    def __init__(self, stage: FirstStage, outputs: Mapping[int, Output], linked: Flags) -> None:
+        self._stage, self._outputs = stage, outputs
+        self._linked = [source for source in outputs if linked[source]]
 
-    def is_allowed(self, quantities: Floats) -> bool:
-        """Whether the contract permits this plan."""
-        contract, used = self._contract, quantities > 0
-        spent = contract.budget_use @ quantities + self._fixed_cost @ used
-        too_small = used & (quantities < self._least * (1 - 1e-14))
-        return not (too_small.any() or self._fractions(quantities).any() or spent > contract.budget * (1 + 1e-10))
-
-    def is_relaxed(self, box: Box, quantities: Floats) -> bool:
-        return bool(self._undecided(box, quantities).any() or self._fractions(quantities).any())
-
-    def split(self, box: Box, quantities: Floats, corrections: Floats) -> list[Box]:
+    def split(self, box: Box, trial: MasterSolution, corrections: Floats) -> list[Box]:
         """Boxes that cover the box's plans, the more promising first. `corrections` say how far cuts were raised."""
-        if (undecided := self._undecided(box, quantities)).any():
-            source = int((undecided * quantities).argmax())
-            return [box.narrowed(source, self._least[source], math.inf, on=True), box.narrowed(source, 0, 0)]
-        # A box across a knot has loose cuts, which no splitting of whole numbers would tighten.
-        for source in sorted(self._linked, key=lambda source: -corrections[source]):
-            if sides := self._split_at_a_knot(box, source, quantities[source]):
-                return sides
-        if (fractions := self._fractions(quantities)).any():
-            source = int(fractions.argmax())
-            below = math.floor(quantities[source])
-            halves = [box.narrowed(source, 0, below), box.narrowed(source, below + 1, math.inf)]
-            return halves if quantities[source] - below < 0.5 else halves[::-1]
+        for variable, below, above, value in self._candidates(box, trial, corrections):
+            halves = [box.narrowed(variable, 0, below), box.narrowed(variable, above, math.inf)]
+            halves = [self._stage.tightened(half) for half in (halves if value <= below else halves[::-1])]
+            return [half for half in halves if not half.is_empty]
         return []
 
-    def around(self, box: Box, quantities: Floats) -> Box:
-        """The part of the box that keeps this plan's integer choices, rounded, and so needs no splitting."""
-        used = quantities > self._least / 2
-        low = np.where(used, np.maximum(box.low, self._least), box.low)
-        high = np.where(used | (self._least + self._fixed_cost == 0), box.high, low)
-        if self._contract.integer:
-            low = high = np.clip(self._rounded(quantities), low, high)
-        near = Box(low, high, box.on | (used & (high > 0)))
-        for source, output in self._linked.items():
-            if not self._contract.integer and 0 < quantities[source] < output.knots[-1]:
-                step = output.step(quantities[source])
-                near = near.narrowed(source, output.knots[step], output.knots[step + 1])
-        return near
+    def _candidates(
+        self, box: Box, trial: MasterSolution, corrections: Floats
+    ) -> Iterator[tuple[int, float, float, float]]:
+        """A variable, where its lower half ends and its upper half starts, and its value."""
+        stage, values = self._stage, trial.point.values
+        for target in stage.missed_targets(values):
+            low, high = box.low[target.order], box.high[target.order]
+            if high - low > _NARROWEST * stage.units[target.order]:
+                yield self._at(target.order, (low + high) / 2, values)
+        for source, order in trial.unmade.items():
+            if (step := stage.steps[source]) and order > box.low[source]:
+                yield source, order - step, order, order
+            elif not stage.allows(values):
+                yield from self._at_a_knot(box, source, values)
+        for source in sorted(self._linked, key=lambda source: -corrections[source]):
+            # Once a line's tier is chosen, its capacity is no longer shared with the other tiers.
+            for gate in stage.gates:
+                if gate.source == source and box.low[gate.switch] < box.high[gate.switch]:
+                    yield gate.switch, 0, 1, values[gate.switch]
+            yield from self._at_a_knot(box, source, values)
 
-    def _rounded(self, quantities: Floats) -> Floats:
-        nearest = quantities.round()
-        if self._contract.has_targets and self.is_allowed(np.ceil(quantities)):
-            return np.ceil(quantities)
-        return nearest if math.isinf(self._contract.budget) or self.is_allowed(nearest) else np.floor(quantities)
+    def _at_a_knot(self, box: Box, source: int, values: Floats) -> Iterator[tuple[int, float, float, float]]:
+        knots = self._outputs[source].knots
+        if len(inside := knots[(knots > box.low[source]) & (knots < box.high[source])]):
+            quarter = len(inside) // 4
+            nearest = np.clip(np.abs(inside - values[source]).argmin(), quarter, len(inside) - 1 - quarter)
+            yield self._at(source, inside[nearest], values)
 
-    def _undecided(self, box: Box, quantities: Floats) -> Flags:
-        return ~box.on & (quantities > 0) & ((self._fixed_cost > 0) | (quantities < self._least * (1 - 1e-14)))
-
-    def _fractions(self, quantities: Floats) -> Floats:
-        return np.abs(quantities - quantities.round()) * self._contract.integer
-
-    def _split_at_a_knot(self, box: Box, source: int, order: float) -> list[Box]:
-        knots = self._linked[source].knots
-        inside = knots[(knots > box.low[source]) & (knots < box.high[source])]
-        if not len(inside):
-            return []
-        quarter = len(inside) // 4
-        knot = inside[np.clip(np.abs(inside - order).argmin(), quarter, len(inside) - 1 - quarter)]
-        below, above = (math.floor(knot), math.floor(knot) + 1) if self._contract.integer else (knot, knot)
-        halves = [
-            box.narrowed(source, 0, below),
-            box.narrowed(source, max(above, self._least[source]), math.inf),
-        ]
-        return halves if order < knot else halves[::-1]
+    def _at(self, variable: int, place: float, values: Floats) -> tuple[int, float, float, float]:
+        step = self._stage.steps[[variable]]
+        below = float(in_steps(np.array([place]), step, up=False)[0])
+        return variable, below, below + step[0], values[variable]

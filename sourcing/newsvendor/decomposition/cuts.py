@@ -37,6 +37,7 @@ class Subproblems:
 
     def __init__(self, contract: Contract, scenarios: Sequence[Scenarios]) -> None:
         self._contract, self._parts, self._steepest = contract, contract.parts(), 0.0
+        self._sources = len(contract.source_names)
         pairs = list(zip(self._parts, scenarios, strict=True))
         self._targets = [Targets(Recourse(contract.only(part), own)) for part, own in pairs]
         self._worst_cases = [
@@ -47,8 +48,8 @@ class Subproblems:
         self.outputs = {
             supplier: Output(capacity, own.node_weights)
             for part, own in pairs
-            for supplier, capacity in zip(part.suppliers.tolist(), own.capacity, strict=True)
-            if contract.suppliers.capacitated[supplier] and capacity.any()
+            for supplier, capacity in zip(part.lines.tolist(), own.capacity, strict=True)
+            if contract.lines.capacitated[supplier] and capacity.any()
         }
 
     def __len__(self) -> int:
@@ -65,8 +66,8 @@ class Subproblems:
 
     def evaluate(self, point: Point, slack: float, high: Floats) -> Evaluation:
         """An order at its bound `high` gets the slope on the side that lies within bounds."""
-        inside = np.where(point.quantities < high, point.quantities, np.nextafter(point.quantities, 0))
-        plan, value, cuts, lagrangians = self._contract.plan(point.quantities), 0.0, list[Cut](), []
+        inside = np.where(point.values < high, point.values, np.nextafter(point.values, 0))
+        plan, value, cuts, lagrangians = self._plan(point), 0.0, list[Cut](), []
         shortage, uncovered = np.zeros((2, len(self._contract.products)))
         for part, targets in zip(self._parts, self._targets, strict=True):
             mixture = targets.solve(plan.only(part), point.threshold, slack / len(self._parts))
@@ -81,18 +82,21 @@ class Subproblems:
             uncovered[part.products] = solution.shortage * recourse.scenarios.nodes
         return Evaluation(value, cuts, lagrangians, shortage, uncovered)
 
+    def _plan(self, point: Point) -> Plan:
+        return self._contract.plan(point.values[: self._sources])
+
     def _optimality_cut(self, index: int, point: Point, inside: Floats, mixture: Mixture, slack: float) -> Cut:
         part, recourse, solution = self._parts[index], self._targets[index].recourse, mixture.solution
         weights, values = recourse.scenarios.node_weights, recourse.order_values(solution)
-        slopes, errors = np.zeros(len(point.quantities)), {}
+        slopes, errors = np.zeros(self._sources), {}
         slopes[self._contract.sources(part)] = np.append(values @ weights, solution.reserve_value)
-        for position, supplier in enumerate(part.suppliers.tolist()):
+        for position, supplier in enumerate(part.lines.tolist()):
             if output := self.outputs.get(supplier):
                 slopes[supplier] = output.slope(inside[supplier], values[position])
-                if self._contract.suppliers.linked[supplier]:
-                    errors[supplier] = output.errors(point.quantities[supplier], values[position], slopes[supplier])
+                if self._contract.lines.linked[supplier]:
+                    errors[supplier] = output.errors(point.values[supplier], values[position], slopes[supplier])
                 elif not recourse.scenarios.exact and output.reach[output.step(inside[supplier])] < _THIN_TAIL:
-                    plan = self._contract.plan(point.quantities).only(part)
+                    plan = self._plan(point).only(part)
                     slopes[supplier] = _slope_without_capacity(recourse, position, plan, mixture, slack)
         threshold_slope = 1 - float((weights * solution.risk_weight).sum()) if self._contract.cvar_weight else 0.0
         return Cut(index, point, solution.bound, slopes, threshold_slope, errors)
@@ -102,8 +106,8 @@ class Subproblems:
     ) -> Cut:
         """Up to its least capacity a supplier's expected output is its order, and beyond that the slope is zero."""
         worst, price = recourse.scenarios, self._steepest * self._contract.unit_money * recourse.scenarios.nodes
-        has_room = inside[part.suppliers, None] < worst.capacity
-        slopes = np.zeros(len(point.quantities))
+        has_room = inside[part.lines, None] < worst.capacity
+        slopes = np.zeros(self._sources)
         orders = (recourse.order_values(solution) * has_room) @ worst.node_weights
         slopes[self._contract.sources(part)] = price * np.append(orders, solution.reserve_value)
         return Cut(index, point, price * solution.value, slopes, 0.0, {})
@@ -111,15 +115,20 @@ class Subproblems:
 
 def _counting_shortage(contract: Contract) -> Contract:
     """The contract in which all is free, and a typical quantity of shortage costs 1."""
-    nothing, backups = np.zeros(len(contract.products)), contract.backups
+    nothing, free = np.zeros(len(contract.products)), np.zeros(len(contract.lines))
+    products, backups = contract.without_targets().products, contract.backups
+    outlets = np.fromiter((each[:0] for each in products.outlets), dtype=np.object_)
+    serves = np.where(np.isfinite(backups.exercise_cost), 0, np.inf)
     return replace(
-        contract.without_targets(),
-        products=replace(
-            contract.without_targets().products, price=nothing, salvage=nothing, penalty=1 / contract.unit_quantity
-        ),
-        suppliers=replace(contract.suppliers, cost=np.zeros(len(contract.suppliers))),
+        contract,
+        products=replace(products, price=nothing, salvage=nothing, penalty=1 / contract.unit_quantity, outlets=outlets),
+        lines=replace(contract.lines, cost=free, paid_on_order=free == 0, buyback_share=free),
         backups=replace(
-            backups, exercise_cost=np.where(np.isfinite(backups.exercise_cost), 0, np.inf), early=backups.early & False
+            backups,
+            exercise_cost=serves,
+            early=backups.early & False,
+            min_take=0 * backups.min_take,
+            forfeit=0 * backups.forfeit,
         ),
         cvar_weight=0,
     )

@@ -1,11 +1,12 @@
-"""Solving the scenario program by decomposition: the L-shaped method, in a trust region, with branching.
+"""Solving the scenario program by decomposition: the L-shaped method, in a trust region.
 
-The master proposes a plan, the scenarios value it and return a tangent, and the two bounds close in.
+The master proposes a plan, the scenarios value it and return a tangent, and the two bounds close in. HiGHS's branch
+and bound chooses the integers on the tangents so far, and the rest is then solved for that choice.
 """
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -18,11 +19,11 @@ from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.cuts import Evaluation, Subproblems
 from sourcing.newsvendor.decomposition.master import Master, MasterSolution, Point
 from sourcing.newsvendor.decomposition.trust_region import TrustRegion
-from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.figures import LEAST_SCALE, SMALL_SHARE, gathered
-from sourcing.newsvendor.model.ranges import Box, limits_by_part, typical_quantities
+from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.figures import LEAST_SCALE, SMALL_SHARE
+from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.last_stage import Lagrangians
+from sourcing.newsvendor.reductions.first_stage import FirstStage
 
 # Fill-rate multipliers are capped at each of these in turn, in typical prices, until the targets are met.
 _MULTIPLIER_CAPS = (1e1, 1e3, 1e5, 1e7, 1e9)
@@ -30,7 +31,7 @@ _MULTIPLIER_CAPS = (1e1, 1e3, 1e5, 1e7, 1e9)
 _GAP_AFTER_SOLVES = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.inf))
 _MORE_IF_EXACT = 5
 # The trust region's first half-width in typical quantities: from a rough guess, and from an earlier plan.
-_COLD_RADIUS, _WARM_RADIUS = 0.1, 0.02
+COLD_RADIUS, WARM_RADIUS = 0.1, 0.02
 # Products within this factor of each other share one tolerance.
 _SIZES_ALIKE = 10
 # The least relative gap that the master can tell.
@@ -39,195 +40,188 @@ _PRECISION = 1e-13
 _WIDE_SPREAD = 100
 # A solve of the master takes about as long as this many scenario cells, times the root of its size.
 _CELLS_PER_SOLVE = 2e4
+# As a share of the money at stake: how closely the relaxation is solved that only gathers cuts for the integers.
+_ROUGH = 1e-3
+# A fill rate may be missed by this share of a typical quantity.
+_MISSED = 1e-9
+_REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
 @dataclass(frozen=True)
-class Optimum:
-    """The best plan on a set of scenarios. It earns `value` by `lagrangians`, and no plan passes `bound`.
+class Candidate:
+    """A plan that the first stage allows. Its `value` includes the contract's small charge for breaking ties."""
 
-    `marginal_values` are the slopes of that value in the quantities that the box holds fixed.
-    """
-
-    plan: Plan
-    lagrangians: Lagrangians
-    value: float
-    bound: float
-    shortage: Floats
-    effort: float
-    timed_out: bool
-    marginal_values: Floats
-
-
-def optimise(
-    contract: Contract,
-    scenarios: Sequence[Scenarios],
-    tolerance: float,
-    box: Box | None = None,
-    start: Plan | None = None,
-) -> Optimum:
-    """The best plan to a relative gap of `tolerance`, given the scenarios of each of the contract's parts.
-
-    Parts that share no budget are solved one by one.
-    """
-    box = box or Box.up_to(limits_by_part(contract, scenarios))
-    guess, radius = (start.quantities, _WARM_RADIUS) if start else (_first_guess(contract), _COLD_RADIUS)
-    coupled = math.isfinite(contract.budget)
-    quantities, shortage, lagrangians, found = np.zeros(len(guess)), np.zeros(len(contract.products)), [], []
-    for part, own in zip(
-        parts := contract.parts(coupled=coupled), [scenarios] if coupled else zip(scenarios), strict=True
-    ):
-        sources = contract.sources(part)
-        search = _Search(contract.only(part), own, tolerance, Box(box.low[sources], box.high[sources], box.on[sources]))
-        found.append(best := search.run(guess[sources], radius))
-        quantities[sources], shortage[part.products] = best.plan.quantities, best.shortage
-        lagrangians += [(part.containing(piece), lagrangian) for piece, lagrangian in best.lagrangians]
-    value, bound, effort = (sum(getattr(best, name) for best in found) for name in ("value", "bound", "effort"))
-    return Optimum(
-        contract.plan(quantities),
-        lagrangians,
-        value,
-        bound,
-        shortage,
-        effort,
-        any(best.timed_out for best in found),
-        gathered([contract.sources(part) for part in parts], [best.marginal_values for best in found]),
-    )
-
-
-def _first_guess(contract: Contract) -> Floats:
-    product = contract.suppliers.product
-    rivals = np.append(np.bincount(product)[product], np.full(len(contract.backups), 2 * len(contract.backups)))
-    return typical_quantities(contract) / rivals
-
-
-@dataclass(frozen=True)
-class _Candidate:
     point: Point
     evaluation: Evaluation
     value: float
 
 
-class _Search:
-    """Values here include the contract's small charge for breaking ties."""
+@dataclass(frozen=True)
+class Found:
+    """The best candidate, whose true value is `value`, while no plan passes `bound`.
 
-    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], tolerance: float, box: Box) -> None:
+    `marginal_values` are the slopes of that value in the quantities that are held fixed.
+    """
+
+    best: Candidate
+    value: float
+    bound: float
+    effort: float
+    timed_out: bool
+    marginal_values: Floats
+
+
+class LShaped:
+    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], stage: FirstStage, tolerance: float) -> None:
         # A small product's plan is to be as good, on its own scale, as a large one's.
         money = contract.unit_quantity * contract.unit_price
         self._tolerance = max(tolerance * min(money.min() / money.max() * _SIZES_ALIKE, 1), min(tolerance, _PRECISION))
-        self._contract, self._root = contract, box
+        self._contract, self._stage, self._sources = contract, stage, len(contract.source_names)
         spread = (money.max() + contract.products.penalty @ contract.products.mean_demand) / money.min()
         self._refines = self._tolerance <= _PRECISION and spread > _WIDE_SPREAD
         self._subproblems = Subproblems(contract, scenarios)
-        self._master = Master(contract, box, self._subproblems.outputs, len(self._subproblems))
-        self._branching = Branching(contract, self._subproblems.outputs)
-        self._best: _Candidate | None = None
-        self._corrections = np.zeros(len(box.low))
-        self._marginal_values = np.full(len(box.low), math.nan)
-        self._stopped = False
+        self._master = Master(contract, stage, self._subproblems.outputs, len(self._subproblems))
+        self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
+        self._best: Candidate | None = None
+        self._corrections, self._marginal_values = np.zeros(self._sources), np.full(self._sources, math.nan)
+        self._stopped, self._radius = False, COLD_RADIUS
         self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
+        self.candidates: list[Candidate] = []
 
-    def run(self, guess: Floats, radius: float) -> Optimum:
-        self._first_radius = radius
-        contract, start = self._contract, Point(np.clip(guess, self._root.low, self._root.high), 0.0)
+    def run(self, guess: Floats, radius: float, known: Iterable[Floats] = ()) -> Found:
+        """From a first guess at the variables. The `known` plans give first cuts, and perhaps a plan to beat."""
+        self._radius, contract, box = radius, self._contract, self._stage.box
+        if box.is_empty:
+            raise self._out_of_reach()
+        starts = [Point(np.clip(values, box.low, box.high), 0.0) for values in [*known, guess]]
         for cap in _MULTIPLIER_CAPS:
             self._subproblems.cap_multipliers(cap)
             self._best = None
             try:
-                bound = self._branch_and_bound(start)
+                bound = self._branch_and_bound(starts)
                 best = self._polished()
             except SolverError:
                 # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
                 if cap < _MULTIPLIER_CAPS[-1]:
                     raise
                 break
-            missed = np.maximum(best.evaluation.shortage - contract.products.allowance, best.evaluation.uncovered)
-            missed /= contract.unit_quantity
-            if missed.max() <= 1e-9 + self._tolerance / cap:
-                return self._optimum(best, bound)
+            if (missed := self._missed(best.evaluation)).max() <= _MISSED + self._tolerance / cap:
+                return self._found(best, bound)
             if self._stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
-            start = best.point
+            starts = [best.point]
         worst = int(missed.argmax())
         reached = 1 - best.evaluation.shortage[worst] / contract.products.mean_demand[worst]
         outcome = f"gives {reached:.6g}" if contract.products.allowance[worst] else "falls short in the worst season"
+        key = "min_in_stock_probability" if contract.products.stockout_allowance[worst] == 0 else "min_fill_rate"
         raise InfeasibleError(
-            f"no plan meets the `min_fill_rate` of product `{contract.products.names[worst]}`: the best "
-            f"{outcome}; lower it, add a reliable source, or loosen the limits and the `budget`."
+            f"no plan meets the `{key}` of product `{contract.products.names[worst]}`: the best {outcome}{_REMEDY}"
         )
 
-    def _optimum(self, best: _Candidate, bound: float) -> Optimum:
-        charge = self._contract.tie_break * best.point.quantities.sum()
-        effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(
-            len(self._corrections) + 1
-        )
-        tidy = np.clip([_tidied(each) for each in best.point.quantities], self._root.low, self._root.high)
-        plan, evaluation = self._contract.plan(tidy), best.evaluation
-        value, bound = float(best.value + charge), float(max(bound, best.value) + charge)
-        return Optimum(
-            plan,
-            evaluation.lagrangians,
-            value,
-            bound,
-            evaluation.shortage,
-            effort,
-            self._stopped,
-            self._marginal_values,
+    def _missed(self, evaluation: Evaluation) -> Floats:
+        contract = self._contract
+        return (
+            np.maximum(evaluation.shortage - contract.products.allowance, evaluation.uncovered) / contract.unit_quantity
         )
 
-    def _branch_and_bound(self, start: Point) -> float:
+    def _out_of_reach(self) -> InfeasibleError | SolverError:
+        products = self._contract.products
+        if names := [f"`{name}`" for name in products.names[np.isfinite(products.stockout_allowance)]]:
+            return InfeasibleError(
+                f"no plan meets the `min_in_stock_probability` of {' and '.join(names[:3])}{_REMEDY}"
+            )
+        return SolverError("the search found no plan within the limits; bring the case's figures closer together.")
+
+    def _found(self, best: Candidate, bound: float) -> Found:
+        shift = self._contract.tie_break * best.point.values[: self._sources].sum() - self._stage.constant
+        effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(self._sources + 1)
+        value, bound = float(best.value + shift), float(max(bound, best.value) + shift)
+        return Found(best, value, bound, effort, self._stopped, self._marginal_values)
+
+    def _branch_and_bound(self, starts: Sequence[Point]) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
-        self._master.enter(self._root)
-        self._evaluate(start, 1e-3 * self._master.money)
+        self._master.enter(self._stage.box)
+        for start in starts:
+            self._evaluate(start, _ROUGH * self._master.money)
         order, closed = count(), -math.inf
-        waiting = [(-math.inf, next(order), self._root, start)]
+        waiting = [(-math.inf, next(order), self._stage.box, starts[-1])]
         while waiting and not self._stopped:
             negated, _, box, point = heapq.heappop(waiting)
             bound = -negated
             while bound > self._cutoff and not self._stopped:
-                point, bound = self._relax(box, point, bound)
-                halves = self._branching.split(box, point.quantities, self._corrections) if bound > self._cutoff else []
-                if box is self._root and halves:
-                    self._relax(self._branching.around(box, point.quantities), point, bound)
-                if not (halves := [half for half in halves if (half.low <= half.high).all()]):
+                point, bound, trial = self._solve_box(box, point, bound)
+                halves = self._branching.split(box, trial, self._corrections) if trial and bound > self._cutoff else []
+                if not halves:
                     break
+                for target in self._stage.missed_targets(point.values)[:1]:
+                    # With the risky order held, the target's row is exact, and gives a plan to beat.
+                    order_held = box.narrowed(target.order, point.values[target.order], point.values[target.order])
+                    self._solve_box(self._stage.tightened(order_held), point, bound)
                 box = halves[0]
                 for other in halves[1:]:
                     heapq.heappush(waiting, (-bound, next(order), other, point))
             closed = max(closed, bound)
         return max([closed, *(-entry[0] for entry in waiting)])
 
-    def _relax(self, box: Box, start: Point, inherited: float) -> tuple[Point, float]:
-        """The best point of the box's relaxation and a bound on it, by the box-step method."""
+    def _solve_box(self, box: Box, start: Point, bound: float) -> tuple[Point, float, MasterSolution | None]:
+        """The best point in the box, a bound on the box, and the master's last solution in it."""
+        stage, master = self._stage, self._master
+        if box.is_empty:
+            return start, -math.inf, None
+        if not (stage.is_integer & (box.low < box.high)).any():
+            return self._relax(box, start, bound)
+        if box is stage.box and self._best is None:
+            start, bound, _ = self._relax(box, start, bound, rough=True)
+        tried: set[bytes] = set()
+        while bound > self._cutoff and not self._is_out_of_time():
+            master.enter(box)
+            gap = self._gap(self._best.value) / 2 if self._best else _ROUGH * master.money
+            if (trial := master.solve_integer(start.threshold, gap, self._cutoff)) is None:
+                return start, bound if self._is_out_of_time() else -math.inf, None
+            start, bound, choice = trial.point, min(bound, trial.bound), trial.point.values[stage.is_integer]
+            if bound <= self._cutoff or choice.tobytes() in tried:
+                return start, bound, trial
+            tried.add(choice.tobytes())
+            # A cut at this very point holds in the whole box, and says how far the box's own cuts are from exact.
+            self._evaluate(trial.point, _ROUGH * master.money * self._tolerance)
+            corrections = self._corrections
+            if not (chosen := stage.tightened(box.narrowed(stage.is_integer, choice, choice))).is_empty:
+                self._relax(chosen, start, bound)
+                master.keep_binding()
+            self._corrections = corrections
+            if corrections.sum() > bound - self._cutoff > 0 or (
+                stage.missed_targets(start.values) and bound > self._cutoff
+            ):
+                return start, bound, trial
+        return start, bound, None
+
+    def _relax(
+        self, box: Box, start: Point, inherited: float, *, rough: bool = False
+    ) -> tuple[Point, float, MasterSolution | None]:
+        """The best point of the box's linear relaxation, by the box-step method."""
         master = self._master
         master.enter(box)
-        centre = Point(np.clip(start.quantities, box.low, box.high), start.threshold)
-        value, radius, floor = -math.inf, TrustRegion(self._first_radius), 0.0
+        centre = Point(np.clip(start.values, box.low, box.high), start.threshold)
+        value, radius, floor = -math.inf, TrustRegion(self._radius), 0.0
         last, last_promised = None, math.inf
         while not self._is_out_of_time():
             trial = master.solve(centre, radius.size, refine=self._refines)
-            if trial is None or trial.bound <= max(value + max(self._enough(box, centre, value), floor), self._cutoff):
+            enough = 0 if math.isinf(value) else max(self._gap(value), floor, rough * _ROUGH * master.money)
+            if trial is None or trial.bound <= max(value + enough, self._cutoff):
                 if (trial is not None and not trial.confined) or not radius.widen():
-                    return centre, min(trial.bound, inherited) if trial else -math.inf
+                    return centre, min(trial.bound, inherited) if trial else -math.inf, trial
                 continue
             promised = trial.bound - value
             if last is not None and promised > last_promised / 2 and _repeats(last, trial, master):
                 floor = 2 * promised
                 continue
             last, last_promised = trial, promised
-            found = self._evaluate(trial.point, 0.1 * min(promised, 1e-3 * master.money)) - trial.outlay
+            found = self._evaluate(trial.point, 0.1 * min(promised, _ROUGH * master.money)) - trial.outlay
             floor = 2 * self._corrections.sum()
             radius.adapt((found - value) / promised if math.isfinite(value) else 0.1, confined=trial.confined)
             if found > value:
                 centre, value = trial.point, found
-        return centre, inherited
-
-    def _enough(self, box: Box, centre: Point, value: float) -> float:
-        """The gap at which to leave a box. One that must be split anyway needs only a rough bound."""
-        if math.isinf(value):
-            return 0
-        if self._branching.is_relaxed(box, centre.quantities):
-            return max(self._gap(value), min(0.25 * (value - self._cutoff), 1e-4 * self._master.money))
-        return self._gap(value)
+        return centre, inherited, None
 
     def _gap(self, value: float) -> float:
         settled = max(
@@ -235,7 +229,7 @@ class _Search:
         )
         # What the plan commits is a floor on the money that changes hands.
         money, best = self._contract.unit_money, self._best
-        committed = min(float(self._contract.budget_use @ best.point.quantities), money) if best else money
+        committed = min(float(self._contract.budget_use @ best.point.values[: self._sources]), money) if best else money
         scale = max(abs(value), SMALL_SHARE * committed, LEAST_SCALE * money)
         return max(max(self._tolerance, settled) * scale, min(self._tolerance, _PRECISION) * SMALL_SHARE * money)
 
@@ -245,40 +239,55 @@ class _Search:
 
     def _evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> float:
         """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
-        evaluation = self._subproblems.evaluate(point, max(slack, 1e-15 * self._master.money), self._master.box.high)
-        self._master.add(evaluation.cuts)
-        self._corrections = self._master.corrections([cut.errors for cut in evaluation.cuts]).sum(axis=0)
-        quantities = point.quantities
-        if (self._root.low == self._root.high).all() or self._branching.is_allowed(quantities):
-            outlay = (
-                self._contract.upfront_cost(self._contract.plan(quantities))
-                + self._contract.tie_break * quantities.sum()
-            )
-            if self._best is None or evaluation.value - outlay > self._best.value - leeway:
-                self._best = _Candidate(point, evaluation, evaluation.value - outlay)
+        master = self._master
+        evaluation = self._subproblems.evaluate(point, max(slack, 1e-15 * master.money), master.box.high)
+        master.add(evaluation.cuts)
+        self._corrections = master.corrections([cut.errors for cut in evaluation.cuts]).sum(axis=0)
+        if self._stage.allows(point.values):
+            candidate = Candidate(point, evaluation, evaluation.value - float(master.costs @ point.values))
+            if self._best is None or candidate.value > self._best.value - leeway:
+                self._best = candidate
+            if self._stage.is_integer.any() and self._missed(evaluation).max() <= _MISSED:
+                self.candidates.append(candidate)
         if self._best:
-            progress(f"{self._master.solves} plans tried, the best worth {self._best.value:.7g}")
+            progress(f"{master.solves} plans tried, the best worth {self._best.value:.7g}")
         return evaluation.value
 
-    def _polished(self) -> _Candidate:
+    def _polished(self) -> Candidate:
         """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""
+        stage = self._stage
         if self._best is None:
-            self._evaluate(Point(self._root.low, 0.0), 0)
+            self._evaluate(Point(stage.box.low, 0.0), 0)
         if (best := self._best) is None:
-            raise SolverError("the search found no plan within the limits; bring the case's figures closer together.")
-        self._master.enter(self._branching.around(self._root, best.point.quantities))
+            raise (
+                TimeLimitError("time ran out before any plan was found; raise `solve.time_limit`.")
+                if self._stopped
+                else self._out_of_reach()
+            )
+        self._master.enter(self._around(best.point.values))
         for _ in range(3):
             if self._stopped or (trial := self._master.solve(best.point, math.inf, refine=self._refines)) is None:
                 break
-            gap, self._marginal_values = self._gap(best.value), self._master.marginal_values(trial.point.quantities)
-            self._evaluate(
-                trial.point,
-                0.01 * gap,
-                leeway=max(0.1 * min(gap, 1e-7 * abs(best.value)), 1e-13 * self._master.money),
-            )
+            gap, self._marginal_values = self._gap(best.value), self._master.marginal_values(trial.point.values)
+            leeway = max(0.1 * min(gap, 1e-7 * abs(best.value)), _PRECISION * self._master.money)
+            self._evaluate(trial.point, 0.01 * gap, leeway=leeway)
             if self._best is not best:
                 break
         return self._best or best
+
+    def _around(self, values: Floats) -> Box:
+        """The part of the box that keeps this plan's integers, its risky orders and its capacities' steps."""
+        stage, held = self._stage, self._stage.is_integer.copy()
+        held[[target.order for target in stage.in_stock]] = True
+        box = stage.tightened(stage.box.narrowed(held, values[held], values[held]))
+        for source, output in self._subproblems.outputs.items():
+            if self._contract.lines.linked[source] and not held[source]:
+                knots, step = (
+                    np.append(output.knots, np.inf),
+                    np.searchsorted(output.knots, values[source], side="right"),
+                )
+                box = box.narrowed(source, knots[step - 1], knots[step])
+        return Box(np.minimum(box.low, box.high), box.high)
 
     def _is_out_of_time(self) -> bool:
         self._stopped = self._stopped or out_of_time()
@@ -287,12 +296,6 @@ class _Search:
 
 def _repeats(last: MasterSolution, trial: MasterSolution, master: Master) -> bool:
     """Whether the last cut changed nothing, which is where the solver's precision ends."""
-    moved = np.abs(trial.point.quantities - last.point.quantities) / master.units
+    moved = np.abs(trial.point.values - last.point.values) / master.units
     shifted = abs(trial.point.threshold - last.point.threshold) / master.money
     return max(moved.max(initial=0), shifted) < 1e-14 and last.bound - trial.bound < _PRECISION * master.money
-
-
-def _tidied(quantity: float) -> float:
-    """Shed the solver's rounding error, so that an order of 23 reads as 23. Any other digit may matter."""
-    short = float(f"{quantity:.10g}")
-    return short if abs(short - quantity) <= 1e-12 * quantity else quantity

@@ -1,27 +1,44 @@
 """The master program: the plan's own costs and limits, and tangents in place of the scenarios."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Floats, Integers
-from sourcing.core.highs import GrowingProgram
+from sourcing.core.arrays import Floats
+from sourcing.core.clock import out_of_time
+from sourcing.core.errors import SolverError
+from sourcing.core.highs import GrowingProgram, Options
 from sourcing.newsvendor.decomposition.capacity import Output
 from sourcing.newsvendor.model.contract import Contract
-from sourcing.newsvendor.model.ranges import Box, typical_quantities
+from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities
+from sourcing.newsvendor.reductions.first_stage import FirstStage
 
 # HiGHS's tolerances are absolute, so a large objective has more correct digits.
 _MONEY_IN_PROGRAM = 1e3
 # The threshold has no bounds of its own; this many times the contract's money keeps the first programs bounded.
 _WIDEST_THRESHOLD = 1e6
+# A quantity of more steps than this is solved as a fraction and rounded, as HiGHS cannot tell such numbers apart.
+_MOST_STEPS = 1e7
+# An integer solve counts as so many linear ones, and one more for so many of its nodes.
+_SOLVES_PER_INTEGER_SOLVE, _NODES_PER_SOLVE = 10, 2
+# The programs are small and many, so restarts and the heuristics that solve programs of their own do not pay.
+_INTEGER_OPTIONS: Options = {
+    "mip_rel_gap": 0.0,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
+}
+# Presolve, which takes cuts that are nearly parallel for parallel, and a further magnification: in the order tried.
+_INTEGER_SETTINGS = (("off", 1), ("on", 10), ("off", 100))
+_FEW_NODES = 200
 
 
 @dataclass(frozen=True)
 class Point:
-    """The sources' quantities, and the threshold η between bad outcomes and good."""
+    """The first stage's variables, which begin with the sources' quantities, and the risk threshold η."""
 
-    quantities: Floats
+    values: Floats
     threshold: float
 
 
@@ -29,13 +46,15 @@ class Point:
 class MasterSolution:
     """The master's best point. No point in its region beats `bound`; `outlay` is the up-front part of it.
 
-    It is `confined` if the trust region, and not just the box, holds it back.
+    It is `confined` if the trust region, and not just the box, holds it back. For the `unmade` sources it counted on
+    less output than their order makes, and so the point's order is lowered to match unless it must be whole.
     """
 
     point: Point
     bound: float
     outlay: float
     confined: bool
+    unmade: Mapping[int, float]
 
 
 @dataclass(frozen=True)
@@ -62,46 +81,64 @@ class _Row:
 
 
 class Master:
-    """Its columns are the sources, the threshold, expected outputs, switches and the parts' values."""
+    """Its columns are the first stage's variables, the threshold, the expected outputs and the parts' values.
 
-    def __init__(self, contract: Contract, box: Box, outputs: Mapping[int, Output], parts: int) -> None:
-        self._contract, self._outputs, self.box = contract, outputs, box
-        suppliers, typical = contract.suppliers, typical_quantities(contract)
-        least = np.maximum(box.low, np.append(suppliers.min_order, np.zeros(len(contract.backups))))
-        wide = np.where(contract.pays_as_salvage, box.high, np.minimum(np.maximum(typical, least), box.high))
-        self.units = np.where(wide > 0, wide, typical)
-        self.money = contract.unit_money * max(1, (self.units / typical).max(initial=0))
-        self._switched = np.flatnonzero(suppliers.switched & (box.high[: len(suppliers)] > 0))
-        sizes = [len(typical) + 1, len(outputs), len(self._switched), parts]
-        self._threshold, self._width = len(typical), sum(sizes)
-        blocks = np.split(np.arange(self._width), np.cumsum(sizes[:-1]))
-        self._output_columns, self._switches, self._values = blocks[1:]
-        self._capacitated = np.array(list(outputs), dtype=int)
-        self._movable = box.low < box.high
-        self._costs = self._priced(
-            np.append(suppliers.order_cost, contract.backups.reservation_cost) + contract.tie_break
+    A column counts in steps if it has them, and otherwise in typical quantities.
+    """
+
+    def __init__(self, contract: Contract, stage: FirstStage, outputs: Mapping[int, Output], parts: int) -> None:
+        self._contract, self._stage, self._outputs, self.box = contract, stage, outputs, stage.box
+        self._sources, self._threshold, self.units = len(contract.source_names), len(stage.cost), stage.units
+        self.money = contract.unit_money * max(
+            1, (self.units[: self._sources] / typical_quantities(contract)).max(initial=0)
         )
-        gain = -self._costs * (_MONEY_IN_PROGRAM / self.money)
-        gain[self._values] = 1
-        self._program = GrowingProgram(gain)
-        self._fixed_rows = self._add_fixed_rows()
+        self._integer = stage.is_integer & (self.units < _MOST_STEPS * stage.steps)
+        self._scales = np.where(self._integer, stage.steps, self.units)
+        self._width = self._threshold + 1 + len(outputs) + parts
+        self._output_columns = dict(zip(outputs, range(self._threshold + 1, self._width), strict=False))
+        self._values = np.arange(self._width - parts, self._width)
+        self._movable = (stage.box.low < stage.box.high)[: self._sources]
+        self.costs = (stage.cost + contract.tie_break * (np.arange(len(stage.cost)) < self._sources)) * (
+            stage.box.high > 0
+        )
+        gain = np.zeros(self._width)
+        gain[: self._threshold], gain[self._values] = -self.costs * self._scales * (_MONEY_IN_PROGRAM / self.money), 1
+        self._program, self._fixed_rows = GrowingProgram(gain), 0
+        self._add_rules()
+        self._add_outputs()
+        forced = {*stage.matrix.indices[stage.matrix.data < 0].tolist(), *np.flatnonzero(stage.steps).tolist()}
+        self._chords = {
+            source: self._add_row({column: -1}, 0)
+            for source, column in self._output_columns.items()
+            if source in forced
+        }
+        self._target_rows = [self._add_row({each.sure: -_MONEY_IN_PROGRAM}, 0) for each in stage.in_stock]
         self._rows: list[_Row] = []
-        self._last_binding: Integers = np.zeros(0, dtype=int)
+        self._last_binding = np.zeros(0)
         self._duals, self.solves = np.zeros(0), 0
 
     def enter(self, box: Box) -> None:
         """Work within this box from now on."""
         self.box = box
-        if self._rows and any(row.errors for row in self._rows):
+        if any(row.errors for row in self._rows):
             limits = np.array([row.limit for row in self._rows]) + self.corrections(
                 [row.errors for row in self._rows]
             ).sum(axis=1)
             scales = np.array([row.scale for row in self._rows])
             self._program.change_limits(self._fixed_rows + np.arange(len(limits)), limits * scales)
+        for source, row in self._chords.items():
+            low, high, output = box.low[source], box.high[source], self._outputs[source]
+            slope = (output.at(high) - output.at(low)) / (high - low) if high > low else 0
+            self._change_row(
+                row, source, slope / self.units[source], (slope * low - output.at(low)) / self.units[source]
+            )
+        for target, row in zip(self._stage.in_stock, self._target_rows, strict=True):
+            slope, least = np.array(target.row(box.low[target.order], box.high[target.order])) * _MONEY_IN_PROGRAM
+            self._change_row(row, target.order, -slope / self.units[target.sure], -least / self.units[target.sure])
 
     def corrections(self, errors: Sequence[Mapping[int, Floats]]) -> Floats:
         """How far each cut must be raised, on account of each source, to hold throughout the box."""
-        raised = np.zeros((len(errors), len(self.units)))
+        raised = np.zeros((len(errors), self._sources))
         for source in {source for of_cut in errors for source in of_cut}:
             cuts = [index for index, of_cut in enumerate(errors) if source in of_cut]
             table = np.array([errors[index][source] for index in cuts])
@@ -112,16 +149,20 @@ class Master:
 
     def add(self, cuts: Sequence[Cut]) -> None:
         self._drop_idle_rows()
-        matrix, rows = np.zeros((len(cuts), self._width)), []
+        matrix, rows, sources = np.zeros((len(cuts), self._width)), [], slice(self._sources)
+        columns = self._columns(cuts[0].point.values, cuts[0].point.threshold)
         for row, cut in zip(matrix, cuts, strict=True):
-            row[: self._threshold], row[self._threshold] = (
-                -cut.slopes * self.units * self._movable,
+            typical = -cut.slopes * self.units[sources] * self._movable
+            row[sources], row[self._threshold] = (
+                typical * (self._scales / self.units)[sources],
                 -cut.threshold_slope * self.money,
             )
-            row[self._output_columns], row[self._capacitated] = row[self._capacitated], 0
-            limit = cut.value + float(row @ self._columns(cut.point.quantities, cut.point.threshold))
-            row[cut.part + self._values[0]] = self.money / _MONEY_IN_PROGRAM
-            rows.append(_Row(limit, _MONEY_IN_PROGRAM / max(self.money, np.abs(row).max()), cut.errors, cut.slopes))
+            for source, column in self._output_columns.items():
+                row[column], row[source] = typical[source], 0
+            limit = cut.value + float(row @ columns)
+            row[self._values[cut.part]] = self.money / _MONEY_IN_PROGRAM
+            largest = max(self.money, np.abs(typical).max(initial=abs(row[self._threshold])))
+            rows.append(_Row(limit, _MONEY_IN_PROGRAM / largest, cut.errors, cut.slopes))
         limits = np.array([row.limit for row in rows]) + self.corrections([cut.errors for cut in cuts]).sum(axis=1)
         scales = np.array([row.scale for row in rows])
         self._program.add_rows(matrix * scales[:, None], limits * scales)
@@ -129,17 +170,10 @@ class Master:
         self._last_binding = np.append(self._last_binding, np.full(len(rows), self.solves))
 
     def solve(self, centre: Point, radius: float, *, refine: bool = False) -> MasterSolution | None:
-        """The best point within `radius` typical quantities of the centre; None if there is none."""
-        box = self.box
-        low = np.clip(centre.quantities - radius * self.units, box.low, box.high)
-        high = np.clip(centre.quantities + radius * self.units, box.low, box.high)
-        reach = min(radius, _WIDEST_THRESHOLD) * self.money * (self._contract.cvar_weight > 0)
-        lower, upper = (
-            self._columns(low, centre.threshold - reach),
-            self._columns(high, centre.threshold + reach),
-        )
-        lower[self._switches], upper[self._switches] = box.on[self._switched], box.high[self._switched] > 0
-        lower[self._values], upper[self._values] = -np.inf, np.inf
+        """The best point with each source within `radius` typical quantities of the centre; None if there is none."""
+        box, reach = self.box, np.where(np.arange(self._threshold) < self._sources, radius * self.units, np.inf)
+        low, high = np.clip(centre.values - reach, box.low, box.high), np.clip(centre.values + reach, box.low, box.high)
+        lower, upper = self._bounds(Box(low, high), centre.threshold, radius)
         solution = self._program.solve(lower, upper)
         self.solves += 1
         if solution.status != "optimal":
@@ -147,87 +181,148 @@ class Master:
         if refine:
             solution = self._program.refined(solution, lower, upper)
         self._duals = solution.duals[self._fixed_rows :]
-        self._last_binding[self._duals != 0] = self.solves
-        point = self._point(solution.values, low, high)
-        quantities, margin = point.quantities, 1e-9 * self.units
-        confined = ((quantities <= low + margin) & (low > box.low)) | (
-            (quantities >= high - margin) & (high < box.high)
+        self._last_binding[self._duals != 0] = np.maximum(self._last_binding[self._duals != 0], self.solves)
+        found = self._solution(solution.values, solution.objective, Box(low, high), whole=False)
+        values, margin = solution.values[: self._threshold] * self._scales, 1e-9 * self.units
+        confined = ((values <= low + margin) & (low > box.low)) | ((values >= high - margin) & (high < box.high))
+        moved = abs(found.point.threshold - centre.threshold)
+        held = (
+            radius < _WIDEST_THRESHOLD
+            and 0 < radius * self.money * (self._contract.cvar_weight > 0) * (1 - 1e-9) <= moved
         )
-        held = 0 < reach * (1 - 1e-9) <= abs(point.threshold - centre.threshold) and radius < _WIDEST_THRESHOLD
-        bound = solution.objective * self.money / _MONEY_IN_PROGRAM
-        return MasterSolution(point, bound, float(self._costs @ solution.values), bool(confined.any() or held))
+        return replace(found, confined=bool(confined.any() or held))
 
-    def marginal_values(self, quantities: Floats) -> Floats:
+    def solve_integer(self, threshold: float, gap: float, cutoff: float) -> MasterSolution | None:
+        """The best point in the box that keeps to the steps, to within `gap`; None if there is none.
+
+        Nearly parallel cuts can make HiGHS miss a solution. So where it quickly finds none above the `cutoff`, it is
+        asked again in another way.
+        """
+        lower, upper = self._bounds(self.box, threshold, np.inf)
+        integer = np.append(self._integer, np.zeros(self._width - self._threshold, dtype=bool))
+        lower[integer], upper[integer] = lower[integer].round(), upper[integer].round()
+        size, found = (self.units / self._scales).max(initial=1), list[MasterSolution | None]()
+        for presolve, factor in _INTEGER_SETTINGS:
+            options: dict[str, str | float] = {
+                "presolve": presolve,
+                "mip_feasibility_tolerance": min(1e-9 * size * factor, 1e-7),
+            }
+            options |= {"mip_abs_gap": gap * size * factor * _MONEY_IN_PROGRAM / self.money}
+            try:
+                solution = self._program.solve_integer(
+                    lower, upper, integer, size * factor, **_INTEGER_OPTIONS, **options
+                )
+            except SolverError:
+                continue
+            self.solves += _SOLVES_PER_INTEGER_SOLVE + solution.pivots // _NODES_PER_SOLVE
+            found.append(
+                self._solution(solution.values, solution.objective, self.box, whole=True)
+                if len(solution.values)
+                else None
+            )
+            if (
+                (found[-1] and found[-1].bound > cutoff)
+                or len(found) > 1
+                or solution.pivots > _FEW_NODES
+                or out_of_time()
+            ):
+                break
+        if not found:
+            raise SolverError(
+                "HiGHS could not solve the plan's integer program; bring the case's figures closer together."
+            )
+        return max(filter(None, found), key=lambda each: each.bound, default=None)
+
+    def keep_binding(self) -> None:
+        """The cuts that bound the last solve are never dropped, so that its box is not proposed again."""
+        self._last_binding[: len(self._duals)][self._duals != 0] = np.inf
+
+    def marginal_values(self, values: Floats) -> Floats:
         """Right after a solve: what one more unit of each source would gain, once the others have adjusted.
 
         The cuts' duals give this far more exactly than a difference of two objectives would.
         """
         rows = [(self._rows[index], self._duals[index]) for index in np.flatnonzero(self._duals).tolist()]
-        slopes = sum((dual * row.scale * row.slopes for row, dual in rows), np.zeros(len(quantities)))
+        slopes = sum((dual * row.scale * row.slopes for row, dual in rows), np.zeros(self._sources))
         for source, output in self._outputs.items():
-            slopes[source] *= output.reach[output.step(quantities[source])]
-        contract = self._contract
-        return slopes * self.money / _MONEY_IN_PROGRAM - np.append(
-            contract.suppliers.order_cost, contract.backups.reservation_cost
-        )
+            slopes[source] *= output.reach[output.step(values[source])]
+        return slopes * self.money / _MONEY_IN_PROGRAM - self._stage.cost[: self._sources]
 
-    def _columns(self, quantities: Floats, threshold: float) -> Floats:
+    def _bounds(self, box: Box, threshold: float, radius: float) -> tuple[Floats, Floats]:
+        reach = min(radius, _WIDEST_THRESHOLD) * self.money * (self._contract.cvar_weight > 0)
+        lower, upper = self._columns(box.low, threshold - reach), self._columns(box.high, threshold + reach)
+        lower[self._values], upper[self._values] = -np.inf, np.inf
+        return lower, upper
+
+    def _columns(self, values: Floats, threshold: float) -> Floats:
         columns = np.zeros(self._width)
-        columns[: self._threshold], columns[self._threshold] = quantities / self.units, threshold / self.money
-        for column, (source, output) in zip(self._output_columns, self._outputs.items(), strict=True):
-            columns[column] = output.at(quantities[source]) / self.units[source]
+        columns[: self._threshold], columns[self._threshold] = values / self._scales, threshold / self.money
+        for source, column in self._output_columns.items():
+            columns[column] = self._outputs[source].at(values[source]) / self.units[source]
         return columns
 
-    def _point(self, columns: Floats, low: Floats, high: Floats) -> Point:
-        quantities = columns[: self._threshold] * self.units
-        for column, (source, output) in zip(self._output_columns, self._outputs.items(), strict=True):
-            quantities[source] = min(quantities[source], output.order_for(columns[column] * self.units[source]))
-        quantities[quantities < 1e-12 * np.minimum(self.units, 100 * self._contract.unit_quantity.min())] = 0
-        if self._contract.integer:
-            whole = quantities.round()
-            quantities = np.where(np.abs(quantities - whole) < 1e-10 * np.maximum(self.units, 100), whole, quantities)
-        return Point(np.clip(quantities, low, high), float(columns[self._threshold] * self.money))
-
-    def _priced(self, unit_costs: Floats) -> Floats:
-        """A row of costs for the sources that can be used, and their fixed costs."""
-        row = np.zeros(self._width)
-        row[: self._threshold] = unit_costs * self.units * (self.box.high > 0)
-        row[self._switches] = self._contract.suppliers.fixed_cost[self._switched]
-        return row
-
-    def _add_fixed_rows(self) -> int:
-        """The budget, the switches, and the concave curve of each expected output."""
-        contract, blocks = self._contract, []
-        if np.isfinite(contract.budget):
-            row = self._priced(contract.budget_use)
-            scale = _MONEY_IN_PROGRAM / (row.max() or 1)
-            blocks.append((row[None] * scale, np.array([min(contract.budget * scale, 1e14)])))
-        for source, switch in zip(self._switched, self._switches, strict=True):
-            matrix = np.zeros((2, self._width))
-            matrix[:, source] = 1, -1
-            matrix[:, switch] = (
-                np.array([-self.box.high[source], contract.suppliers.min_order[source]]) / self.units[source]
+    def _solution(self, columns: Floats, objective: float, box: Box, *, whole: bool) -> MasterSolution:
+        values, steps = columns[: self._threshold] * self._scales, self._stage.steps
+        outlay, unmade = float(self.costs @ values), {}
+        if whole:
+            values = np.where(
+                self._integer, columns[: self._threshold].round() * steps, in_steps(values, steps, up=self._rounds_up)
             )
-            blocks.append((matrix, np.zeros(2)))
-        for column, (supplier, output) in zip(self._output_columns, self._outputs.items(), strict=True):
-            steps = np.flatnonzero((output.knots[:-1] <= self.box.high[supplier]) & (output.reach > 1e-11))
+        for source, column in self._output_columns.items():
+            output, made = self._outputs[source], columns[column] * self.units[source]
+            if made < output.at(values[source]) - 1e-9 * self.units[source]:
+                unmade[source] = values[source]
+                values[source] = values[source] if whole and steps[source] else output.order_for(made)
+        values[values < 1e-12 * np.minimum(self.units, 100 * self._contract.unit_quantity.min())] = 0
+        point = Point(np.clip(values, box.low, box.high), float(columns[self._threshold] * self.money))
+        return MasterSolution(point, objective * self.money / _MONEY_IN_PROGRAM, outlay, False, unmade)
+
+    @property
+    def _rounds_up(self) -> bool:
+        return not self._contract.is_coupled
+
+    def _add_rules(self) -> None:
+        """Each row is scaled by its largest term among the quantities, since a switch's may be far larger."""
+        stage = self._stage
+        if len(stage.limits):
+            matrix = stage.matrix.toarray() * (stage.box.high > 0)
+            typical = np.abs(matrix) * self.units
+            largest = typical.max(axis=1, initial=0, where=~stage.is_switch)
+            scales = _MONEY_IN_PROGRAM / np.where(largest > 0, largest, np.maximum(typical.max(axis=1), 1))
+            padded = np.pad(matrix * self._scales * scales[:, None], ((0, 0), (0, self._width - self._threshold)))
+            self._program.add_rows(padded, np.clip(stage.limits * scales, -1e14, 1e14))
+            self._fixed_rows += len(padded)
+
+    def _add_outputs(self) -> None:
+        """The concave curve of each expected output, and the least output while a minimum order holds."""
+        for source, column in self._output_columns.items():
+            output, unit = self._outputs[source], self.units[source]
+            steps = np.flatnonzero((output.knots[:-1] <= self.box.high[source]) & (output.reach > 1e-11))
             matrix = np.zeros((len(steps), self._width))
-            matrix[:, column], matrix[:, supplier] = 1, -output.reach[steps]
-            blocks.append(
-                (
-                    matrix,
-                    (output.means[steps] - output.reach[steps] * output.knots[steps]) / self.units[supplier],
-                )
-            )
-        for matrix, limits in blocks:
-            self._program.add_rows(matrix, limits)
-        return sum(len(limits) for _, limits in blocks)
+            matrix[:, column], matrix[:, source] = 1, -output.reach[steps] * self._scales[source] / unit
+            self._program.add_rows(matrix, (output.means[steps] - output.reach[steps] * output.knots[steps]) / unit)
+            self._fixed_rows += len(steps)
+        for gate in self._stage.gates:
+            if gate.least and gate.source in self._outputs:
+                least = self._outputs[gate.source].at(gate.least) / self.units[gate.source]
+                self._add_row({self._output_columns[gate.source]: -1, gate.switch: least}, 0)
+
+    def _add_row(self, terms: Mapping[int, float], limit: float) -> int:
+        row = np.zeros((1, self._width))
+        row[0, list(terms)] = list(terms.values())
+        self._program.add_rows(row, np.array([limit], dtype=float))
+        self._fixed_rows += 1
+        return self._fixed_rows - 1
+
+    def _change_row(self, row: int, variable: int, per_unit: float, limit: float) -> None:
+        self._program.change_coefficient(row, variable, per_unit * self._scales[variable])
+        self._program.change_limits(np.array([row]), np.array([limit]))
 
     def _drop_idle_rows(self) -> None:
-        most = 200 + 12 * self._width
-        if len(self._rows) > most:
-            idle = np.sort(np.argsort(self._last_binding, kind="stable")[: most // 4])
+        most = 200 + 12 * (self._sources + len(self._values))
+        if (count := int(np.isfinite(self._last_binding).sum())) > most:
+            idle = np.sort(np.argsort(self._last_binding, kind="stable")[: count // 4])
             self._program.remove_rows(self._fixed_rows + idle)
             dropped = set(idle.tolist())
             self._rows = [row for index, row in enumerate(self._rows) if index not in dropped]
-            self._last_binding = np.delete(self._last_binding, idle)
+            self._last_binding, self._duals = np.delete(self._last_binding, idle), np.zeros(0)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import Box, limits_by_part, typical_quantities
+from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 
 # The first quantity forced, as a share of a typical one, and the factor by which it then shrinks.
@@ -21,10 +21,10 @@ _LOOSEST, _ROUNDING = 1e-8, 1e-14
 
 def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan, source: int) -> float:
     """NaN for a source that could deliver nothing at any cost."""
-    contract, suppliers = saa.contract, saa.contract.suppliers
-    is_supplier = source < len(suppliers)
+    contract, lines = saa.contract, saa.contract.lines
+    is_supplier = source < len(lines)
     if contract.stated_limits[source] == 0 or (
-        is_supplier and suppliers.mean_rate[source] * min(suppliers.top[source], 1) == 0
+        is_supplier and lines.mean_rate[source] * min(lines.top[source], 1) == 0
     ):
         return math.nan
     if first_order is None:
@@ -32,21 +32,21 @@ def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan
         own = SampleAverage.of_contract(contract.only(part), saa.uncertainty.only(part.products), saa.options)
         return _from_scenarios(own, plan.only(part), contract.sources(part).tolist().index(source))
     gain = first_order.first_unit(source, plan)
-    paid_on_delivery = is_supplier and not suppliers.paid_on_order[source]
-    return float(contract.budget_use[source] + gain / (suppliers.mean_rate[source] if paid_on_delivery else 1))
+    paid_on_delivery = is_supplier and not lines.paid_on_order[source]
+    return float(contract.quoted_costs[source] + gain / (lines.mean_rate[source] if paid_on_delivery else 1))
 
 
 def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:
     """Force a little onto the source, and let the rest adjust. Less is forced until no kink lies on the way."""
     saa, without = _without(saa, plan, source)
     contract, tolerance = saa.contract, min(saa.tolerance, _LOOSEST)
-    limits, only = limits_by_part(contract, saa.scenarios), np.arange(len(plan.quantities)) == source
+    limits, only = useful_limits(contract, saa.scenarios), np.arange(len(plan.quantities)) == source
     quantity = min(_FIRST_STEP * _smallest_use(contract, source), contract.stated_limits[source])
     for _ in range(_MOST_STEPS):
         step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
-        forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits), only), start)
+        forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits)), start)
         gain, units = forced.marginal_values[source] * quantity, _units_paid(saa, forced.plan, source)
-        cost = float(contract.budget_use[source] + gain / units)
+        cost = float(contract.quoted_costs[source] + gain / units)
         moved = (forced.plan.quantities - start.quantities).sum()
         noise = sum(
             each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
@@ -57,14 +57,14 @@ def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:
         ):
             break
         quantity /= _SHRINK
-    return _past_any_jump(saa, source, max(cost, 0), without.value) if contract.suppliers.linked.any() else cost
+    return _past_any_jump(saa, source, max(cost, 0), without.value) if contract.lines.linked.any() else cost
 
 
 def _without(saa: SampleAverage, plan: Plan, source: int) -> tuple[SampleAverage, Optimum]:
     """The best plan that does not use the source, on samples that reach the outcomes which then matter."""
 
     def solved(start: Plan) -> Optimum:
-        box = Box.up_to(limits_by_part(saa.contract, saa.scenarios)).narrowed(source, 0, 0)
+        box = Box.up_to(useful_limits(saa.contract, saa.scenarios)).narrowed(source, 0, 0)
         return optimise(saa.contract, saa.scenarios, min(saa.tolerance, _LOOSEST), box, start)
 
     optimum = solved(plan)
@@ -79,7 +79,7 @@ def _without(saa: SampleAverage, plan: Plan, source: int) -> tuple[SampleAverage
 
 def _smallest_use(contract: Contract, source: int) -> float:
     """A backup's first unit may go to the smallest product that it serves."""
-    if (backup := source - len(contract.suppliers)) < 0:
+    if (backup := source - len(contract.lines)) < 0:
         return float(typical_quantities(contract)[source])
     return float(
         contract.unit_quantity.min(
@@ -103,17 +103,18 @@ def _past_any_jump(saa: SampleAverage, source: int, cost: float, value_without: 
 
 
 def with_cost(contract: Contract, source: int, cost: float) -> Contract:
-    """The contract with one supplier's cost, or one backup's reservation cost, changed."""
-    costs = contract.plan(np.where(np.arange(len(contract.budget_use)) == source, cost, contract.budget_use))
-    suppliers, backups = (
-        replace(contract.suppliers, cost=costs.orders),
-        replace(contract.backups, reservation_cost=costs.reservations),
+    """The contract with one supplier's cost, or one backup's reservation cost, changed. Price breaks move along."""
+    costs = contract.plan(np.where(np.arange(len(contract.quoted_costs)) == source, cost, contract.quoted_costs))
+    moves = zip(contract.lines.prices, costs.orders - contract.lines.cost, strict=True)
+    prices = np.fromiter(
+        (replace(each, prices=np.maximum(each.prices + move, 0)) for each, move in moves), dtype=np.object_
     )
-    return replace(contract, suppliers=suppliers, backups=backups)
+    lines, backups = replace(contract.lines, cost=costs.orders, prices=prices), contract.backups
+    return replace(contract, lines=lines, backups=replace(backups, reservation_cost=costs.reservations))
 
 
 def _units_paid(saa: SampleAverage, plan: Plan, source: int) -> float:
-    suppliers, scenarios = saa.contract.suppliers, saa.scenarios[0]
-    if source >= len(suppliers) or suppliers.paid_on_order[source]:
+    lines, scenarios = saa.contract.lines, saa.scenarios[0]
+    if source >= len(lines) or lines.paid_on_order[source]:
         return float(plan.quantities[source])
     return float(scenarios.deliveries(plan.orders)[source] @ scenarios.node_weights) or math.nan

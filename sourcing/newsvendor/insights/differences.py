@@ -49,7 +49,7 @@ def mean_difference(
 
     def losses(scenarios: Scenarios) -> list[Loss]:
         values = difference(scenarios)
-        return [Loss(np.abs(values), allowed(float(np.vdot(values, scenarios.weights))))]
+        return [Loss(np.abs(values), allowed(float(np.vdot(values, scenarios.weights))) / 2)]
 
     def estimate(size: Size) -> Estimate:
         means = np.array([np.vdot(difference(each), each.weights) for each in samples.fresh(size, VALUING)])

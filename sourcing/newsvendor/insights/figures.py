@@ -1,6 +1,5 @@
 """Which insights a contract has, each worked out on its own."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,14 +10,15 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, TimeLimitError
 from sourcing.frame.metrics import Insights, Metrics
-from sourcing.laws.numerics import EDGE
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.laws.numerics import EDGE, mean_of_at_least
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.insights.critical import critical_cost
 from sourcing.newsvendor.insights.differences import Estimate, mean_difference, profits_of
 from sourcing.newsvendor.insights.wait_and_see import value_of_information
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.ranges import in_steps
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.valuation import margin_of_error
 from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
@@ -72,11 +72,11 @@ class _Insights:
     def wanted(self) -> dict[str, Callable[[], Estimate]]:
         saa, contract, solution = self._saa, self._saa.contract, self._solution
         wanted: dict[str, Callable[[], Estimate]] = {"value_of_backup": self._value_of_backup}
-        if contract.cvar_weight or contract.has_targets:
+        if contract.cvar_weight or contract.has_targets or contract.has_in_stock_targets:
             return wanted
         wanted["value_of_stochastic_solution"] = lambda: self._gain_over(self._mean_value_plan())
         wanted["value_of_perfect_information"] = partial(value_of_information, saa, solution.plan, solution.scale)
-        if contract.has_integers or math.isfinite(contract.budget):
+        if contract.has_plan_terms:
             return wanted
         sources = len(contract.source_names)
         effort = ((solution.effort or 0) / len(saa.parts) + _OVERHEAD) * sources
@@ -85,7 +85,7 @@ class _Insights:
                 f"the critical costs are left out, as they take {sources} more solves; sweep a cost instead."
             )
             return wanted
-        names = [f"critical_cost_{name}" for name in contract.suppliers.names]
+        names = [f"critical_cost_{name}" for name in contract.lines.names]
         names += [f"critical_reservation_cost_{name}" for name in contract.backups.names]
         return wanted | {name: partial(self._critical_cost, source) for source, name in enumerate(names)}
 
@@ -106,7 +106,7 @@ class _Insights:
         if not solution.plan.reservations.any():
             return Estimate(0)
         if self._first_order:
-            backups = range(len(contract.suppliers), len(contract.source_names))
+            backups = range(len(contract.lines), len(contract.source_names))
             return self._gain_over(self._first_order.optimum(without=backups).plan)
         found = best_plan(self._saa.with_contract(replace(contract, backups=contract.backups[:0])))
         if contract.cvar_weight or contract.has_targets:
@@ -120,21 +120,26 @@ class _Insights:
         contract, uncertainty, backups = self._saa.contract, self._saa.uncertainty, self._saa.contract.backups
         rate = (1 - uncertainty.means("disruption")) * uncertainty.means("yield_rate")
         tables = rate[:, None], uncertainty.means("capacity")[:, None], uncertainty.means("demand")[:, None, None]
-        average = Scenarios(*tables, np.ones(1), np.ones((1, 1)), exact=True)
+        spot = np.array(list(map(mean_of_at_least, uncertainty.each("spot_price"), contract.products.spot_floor)))
+        average = Scenarios(*tables, np.ones(1), np.ones((1, 1)), exact=True, spot=spot[:, None, None])
         plan = optimise(contract, average.by_part(contract), 1e-13).plan
-        ample = np.isfinite(contract.usable_cost) @ [law.at(np.array([EDGE]))[0] for law in uncertainty.each("demand")]
-        free = np.maximum(plan.reservations, np.minimum(backups.max_reservation, ample + contract.integer))
-        return Plan(
-            plan.orders,
-            np.where(backups.reservation_cost == 0, np.floor(free) if contract.integer else free, plan.reservations),
+        wanted = [
+            law.at(np.array([EDGE]))[0] + each[:, 0].sum()
+            for law, each in zip(uncertainty.each("demand"), contract.products.outlets, strict=True)
+        ]
+        ample = in_steps(np.isfinite(contract.usable_cost) @ wanted, backups.step, up=True)
+        in_full = np.maximum(
+            plan.reservations, np.minimum(in_steps(backups.max_reservation, backups.step, up=False), ample)
         )
+        return Plan(plan.orders, np.where(backups.commitment == 0, in_full, plan.reservations))
 
     def _gain_over(self, other: Plan) -> Estimate:
         """What our plan earns beyond another, with both valued alike so that their errors cancel."""
-        plan, total = self._solution.plan, Estimate(0)
+        plan, contract = self._solution.plan, self._saa.contract
+        total = Estimate(contract.cost_across_parts(other) - contract.cost_across_parts(plan))
         if first_order := self._first_order:
             return Estimate(first_order.optimum(plan).objective - first_order.assess(other).figures.profit)
-        for part, samples in zip(self._saa.contract.parts(), self._saa.parts, strict=True):
+        for part, samples in zip(contract.parts(), self._saa.parts, strict=True):
             if (plan.only(part).quantities != other.only(part).quantities).any():
                 gain = partial(_profit_beyond, samples.contract, plan.only(part), other.only(part))
                 total += mean_difference(samples, gain, self._solution.scale, samples.fresh_size)

@@ -8,7 +8,7 @@ import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import SolverError
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.insights.differences import Estimate, mean_difference, profits_of
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -31,7 +31,7 @@ _SAMPLE_SIZES, _MOST_LISTED = (128, 4096), 2**17
 def value_of_information(saa: SampleAverage, plan: Plan, scale: float) -> Estimate:
     """The mean of what foresight would add to the plan's profit. Infinite if some scenario has no best plan."""
     total, contract = Estimate(0), saa.contract
-    for part in contract.parts(coupled=math.isfinite(contract.budget)):
+    for part in contract.parts(coupled=contract.is_coupled):
         own, uncertainty = contract.only(part), saa.uncertainty.only(part.products)
         total += _of_part(SampleAverage.of_contract(own, uncertainty, saa.options), plan.only(part), scale)
     return total
@@ -39,20 +39,20 @@ def value_of_information(saa: SampleAverage, plan: Plan, scale: float) -> Estima
 
 def _of_part(saa: SampleAverage, plan: Plan, scale: float) -> Estimate:
     """A purchase before demand needs a tree, which foresight does not. There the plan's value is a constant."""
-    contract, suppliers = saa.contract, saa.contract.suppliers
+    contract, lines = saa.contract, saa.contract.lines
     flat = replace(contract, backups=replace(contract.backups, early=contract.backups.early & False))
     samples = Samples.of(flat, saa.uncertainty, saa.options)
-    switches = np.bincount(suppliers.product, suppliers.switched).max(initial=0)
-    width = len(contract.products) * (1 + len(contract.backups)) + len(suppliers)
+    switches = np.bincount(lines.product, lines.switched).max(initial=0)
+    width = len(contract.products) * (1 + len(contract.backups)) + len(lines)
     most = _MOST_WORK / (width * 2 ** min(int(switches), 30) * (1 + 16 * len(shared := _shared_limits(contract))))
     count = 2 ** int(math.log2(np.clip(most / 32, *_SAMPLE_SIZES)))
     size = Size(count, max(count, int(min(_MOST_LISTED, most))) if samples.sampler.uncertainty.is_listable else count)
-    is_closed_form = not (contract.integer or (switches and shared)) and FRESH_SAMPLES * count <= 2 * most
+    is_closed_form = not (_has_terms(contract) or (switches and shared)) and FRESH_SAMPLES * count <= 2 * most
     first = samples.draw(size, VALUING)
     if _has_endless_gain(contract, saa.uncertainty):
         return Estimate(math.inf)
     if not is_closed_form and (not first.exact or first.count > _MOST_SEPARATE_SOLVES):
-        raise SolverError("it would take an integer program for each of many scenarios.")
+        raise SolverError("it would take a program of its own for each of many scenarios.")
     ours = Estimate(0)
     if contract.buys_early:
         lagrangians = plain_lagrangians(contract)
@@ -72,16 +72,29 @@ def _of_part(saa: SampleAverage, plan: Plan, scale: float) -> Estimate:
     return mean_difference(samples, gain, scale, size, most) + Estimate(0, ours.margin)
 
 
+def _has_terms(contract: Contract) -> bool:
+    """Whether a known season takes more than buying from the cheapest source first."""
+    lines = contract.lines
+    on_lines = (
+        lines.tiered
+        | (lines.max_share < 1)
+        | (lines.shared_fixed_cost + lines.min_total > 0)
+        | np.isfinite(lines.max_total)
+    )
+    return bool(on_lines.any() or contract.steps.any() or contract.has_markets or math.isfinite(contract.max_suppliers))
+
+
 def _has_endless_gain(contract: Contract, uncertainty: Uncertainty) -> bool:
     """A lucky yield can make salvage worth more than an order that is paid for in advance."""
-    suppliers = contract.suppliers
-    open_ended = suppliers.paid_on_order & ~suppliers.capacitated & np.isinf(contract.stated_limits[: len(suppliers)])
+    lines = contract.lines
+    open_ended = lines.paid_on_order & ~lines.capacitated & np.isinf(contract.stated_limits[: len(lines)])
     luckiest = [
         law.top if down.bottom == 0 else 0
         for law, down in zip(*map(uncertainty.each, ("yield_rate", "disruption")), strict=True)
     ]
-    salvage = contract.products.salvage[suppliers.product]
-    return bool((open_ended & (salvage > 0) & (np.where(salvage > 0, luckiest, 0) * salvage > suppliers.cost)).any())
+    salvage = contract.products.salvage[lines.product]
+    salvage += lines.buyback_share * np.maximum(lines.buyback_price - salvage, 0)
+    return bool((open_ended & (salvage > 0) & (np.where(salvage > 0, luckiest, 0) * salvage > lines.last_price)).any())
 
 
 def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
@@ -92,14 +105,15 @@ def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
         np.ones(1),
         np.ones((1, 1)),
         exact=True,
+        spot=None if scenarios.spot is None else scenarios.spot[:, [node if scenarios.spot.shape[1] > 1 else 0]],
     )
-    suppliers = replace(contract.suppliers, mean_rate=known.rate[:, 0] * (1 - 1e-9))
-    return optimise(replace(contract, suppliers=suppliers), known.by_part(contract), 1e-13).value
+    lines = replace(contract.lines, mean_rate=known.rate[:, 0] * (1 - 1e-9))
+    return optimise(replace(contract, lines=lines), known.by_part(contract), 1e-13).value
 
 
 def _shared_limits(contract: Contract) -> list[tuple[Floats, float]]:
     """The limits that tie products together: what a unit of each source takes from each, and its size."""
-    sources, first = len(contract.source_names), len(contract.suppliers)
+    sources, first = len(contract.source_names), len(contract.lines)
     capped = np.isfinite(contract.backups.max_reservation) & (np.isfinite(contract.usable_cost).sum(axis=1) > 1)
     limits = [
         (1.0 * (np.arange(sources) == first + b), contract.backups.max_reservation[b]) for b in np.flatnonzero(capped)
@@ -147,9 +161,7 @@ class _WaitAndSee:
         charge = (prices @ self._use).T * contract.unit_money
         profit, used = prices.sum(axis=1) * contract.unit_money, np.zeros(prices.shape)
         for product, offers in enumerate(self._offers):
-            switched = np.append(contract.suppliers.switched, np.zeros(len(contract.backups), dtype=bool))[
-                offers.sources
-            ]
+            switched = np.append(contract.lines.switched, np.zeros(len(contract.backups), dtype=bool))[offers.sources]
             cost = offers.cost[:, rows] + charge[offers.sources] * offers.planned[:, rows]
             best = np.full(len(rows), -np.inf)
             for on in cartesian(*([True, False] if choice else [True] for choice in switched)):
@@ -187,9 +199,9 @@ class _WaitAndSee:
 
     def _offers_for(self, product: int) -> _Offers:
         contract, scenarios = self._contract, self._scenarios
-        own = np.flatnonzero(contract.suppliers.product == product)
+        own = np.flatnonzero(contract.lines.product == product)
         serving = np.flatnonzero(np.isfinite(contract.usable_cost[:, product]))
-        sources, suppliers = np.append(own, len(contract.suppliers) + serving), contract.suppliers[own]
+        sources, lines = np.append(own, len(contract.lines) + serving), contract.lines[own]
 
         def column(of_suppliers: Floats, of_backups: Floats | float) -> Floats:
             table = np.empty((len(sources), scenarios.nodes))
@@ -198,9 +210,9 @@ class _WaitAndSee:
 
         rate, capacity = column(scenarios.rate[own], 1), column(scenarios.capacity[own], np.inf)
         planned = np.divide(1, rate, out=np.zeros(rate.shape), where=rate > 0)
-        order_cost = column(suppliers.order_cost[:, None], contract.backups.reservation_cost[serving])
-        delivery_cost = column(suppliers.delivery_cost[:, None], contract.usable_cost[serving, product])
+        order_cost = column(lines.order_cost[:, None], contract.backups.reservation_cost[serving])
+        delivery_cost = column(lines.delivery_cost[:, None], contract.usable_cost[serving, product])
         most = rate * np.where(rate > 0, np.minimum(capacity, contract.stated_limits[sources, None]), 0)
-        least = rate * np.minimum(capacity, min_order := column(suppliers.min_order[:, None], 0))
-        entry_cost = column(suppliers.fixed_cost[:, None], 0) + order_cost * min_order + delivery_cost * least
+        least = rate * np.minimum(capacity, min_order := column(lines.min_order[:, None], 0))
+        entry_cost = column(lines.fixed_cost[:, None], 0) + order_cost * min_order + delivery_cost * least
         return _Offers(sources, planned, delivery_cost + order_cost * planned, most, least, entry_cost)

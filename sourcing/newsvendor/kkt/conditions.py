@@ -47,14 +47,14 @@ class Conditions(ABC):
 
     def assess(self, quantities: Floats) -> Assessment:
         contract, plan = self.contract, self.contract.plan(quantities)
-        products, suppliers = contract.products, contract.suppliers
+        products, lines = contract.products, contract.lines
         expectations = self.expectations(plan)
         pairs = list(zip(self.sources, plan.orders, strict=True))
         room = np.array([source.chance_of_room(order) for source, order in pairs])
-        delivered = suppliers.mean_rate * np.array([source.expected_output(order) for source, order in pairs])
+        delivered = lines.mean_rate * np.array([source.expected_output(order) for source, order in pairs])
         stock = (
             products.initial_stock
-            + np.bincount(suppliers.product, delivered, len(products))
+            + np.bincount(lines.product, delivered, len(products))
             + expectations.bought.sum(axis=0)
         )
         shortage, leftover = (
@@ -63,10 +63,10 @@ class Conditions(ABC):
         )
         earned = products.price @ expectations.sold + products.salvage @ leftover - products.penalty @ shortage
         exercised = (np.nan_to_num(contract.usable_cost, posinf=0) * expectations.bought).sum()
-        paid = suppliers.cost @ np.where(suppliers.paid_on_order, plan.orders, delivered)
-        profit = float(earned - exercised - paid - contract.backups.reservation_cost @ plan.reservations)
+        paid = lines.cost @ np.where(lines.paid_on_order, plan.orders, delivered)
+        spend = float(exercised + paid + contract.backups.reservation_cost @ plan.reservations)
         figures = Figures(
-            profit,
+            float(earned - spend),
             expectations.sold,
             shortage,
             leftover,
@@ -74,22 +74,22 @@ class Conditions(ABC):
             expectations.any_stockout,
             delivered,
             expectations.bought.sum(axis=1),
+            np.zeros(len(products)),
+            spend,
         )
-        given_room = expectations.unit_value - suppliers.delivery_cost * suppliers.mean_rate
+        given_room = expectations.unit_value - lines.delivery_cost * lines.mean_rate
         ordering, reserving = (
-            room * given_room - suppliers.order_cost,
+            room * given_room - lines.order_cost,
             expectations.reserve_value - contract.backups.reservation_cost,
         )
-        conditions = np.where(
-            suppliers.paid_on_order & ((suppliers.cost > 0) | (plan.orders == 0)), ordering, given_room
-        )
+        conditions = np.where(lines.paid_on_order & ((lines.cost > 0) | (plan.orders == 0)), ordering, given_room)
         return Assessment(figures, np.append(ordering, reserving), np.append(conditions, reserving))
 
     @abstractmethod
     def expectations(self, plan: Plan) -> Expectations: ...
 
     def supply(self, plan: Plan, product: int, shifts: Floats, kinks: Floats, more_laws: int = 0) -> Points:
-        own = np.flatnonzero(self.contract.suppliers.product == product)
+        own = np.flatnonzero(self.contract.lines.product == product)
         sources = [self.sources[supplier] for supplier in own.tolist()]
         fineness = Fineness.for_laws(more_laws + sum(source.continuous_laws for source in sources))
         return supply_points(

@@ -46,11 +46,21 @@ class FirstOrder:
     @cached_property
     def obstacle(self) -> str | None:
         """What keeps the method from applying, with the key at fault; None if it applies."""
-        contract, uncertainty, suppliers = self._contract, self._uncertainty, self._contract.suppliers
+        contract, uncertainty, lines = self._contract, self._uncertainty, self._contract.lines
         beyond = {
-            "`fixed_cost`": suppliers.fixed_cost.any(),
-            "`min_order`": suppliers.min_order.any(),
-            "`integer`": contract.integer,
+            "`fixed_cost`": lines.fixed_cost.any(),
+            "`min_order`": lines.min_order.any(),
+            "a `cost` table": lines.by_product.any(),
+            "`price_breaks`": lines.tiered.any(),
+            "`integer`, `order_multiple` or `reservation_multiple`": contract.steps.any(),
+            "`max_share`": (lines.max_share < 1).any(),
+            "`max_suppliers`": math.isfinite(contract.max_suppliers),
+            "`buyback_price`": lines.buyback_share.any(),
+            "`min_take`": contract.backups.min_take.any(),
+            "`spot_price`": contract.products.has_spot.any(),
+            "`salvage_breaks`": any(map(len, contract.products.outlets)),
+            "`min_in_stock_probability`": contract.has_in_stock_targets,
+            "`signal_correlation`": bool(set(uncertainty.signals) - set(uncertainty.columns)),
             "`budget`": math.isfinite(contract.budget),
             "`min_fill_rate`": contract.has_targets,
             "`risk.cvar_weight`": contract.cvar_weight > 0,
@@ -118,7 +128,7 @@ class FirstOrder:
             (OneProduct if len(part.products) == 1 else TwoProducts)(
                 self._contract.only(part),
                 [Curve(law) for product in part.products if isinstance(law := demand[product], Continuous)],
-                [self._sources[supplier] for supplier in part.suppliers],
+                [self._sources[supplier] for supplier in part.lines],
             )
             for part in self._parts
         ]
@@ -141,7 +151,7 @@ class FirstOrder:
         return total
 
     def _sources_by_product(self, part: Part) -> list[list[Source]]:
-        of = self._contract.suppliers.product
+        of = self._contract.lines.product
         return [[self._sources[supplier] for supplier in np.flatnonzero(of == product)] for product in part.products]
 
 

@@ -22,7 +22,7 @@ class Curve:
     """P(X > z) as parabolas between quantiles, and its integral E[min(X, z)]."""
 
     def __init__(self, law: Continuous) -> None:
-        knots = np.unique(np.append(law.at(np.linspace(-EDGE, EDGE, 1401)), [0, law.mean]))
+        knots = np.unique(np.append(law.at(np.linspace(-EDGE, EDGE, 1401)), [0, law.mean, *law.fine_values.clip(0)]))
         knots = knots[np.diff(knots, prepend=-np.inf) > 1e-14 * np.maximum(knots, law.mean)]
         width = np.diff(knots)
         ends, middle = law.survival(knots), law.survival(knots[:-1] + width / 2)

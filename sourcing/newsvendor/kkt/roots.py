@@ -38,7 +38,7 @@ class RootFinder:
         contract = conditions.contract
         self._conditions, self._typical, self._limits = conditions, typical, limits
         self._high = np.where(np.isfinite(limits), limits / typical, _WIDEST)
-        rates = np.append(contract.suppliers.mean_rate, np.ones(len(contract.backups)))
+        rates = np.append(contract.lines.mean_rate, np.ones(len(contract.backups)))
         self._price = contract.unit_price.max() * np.where(rates > 0, rates, 1)
         self._seen: dict[bytes, Assessment] = {}
 

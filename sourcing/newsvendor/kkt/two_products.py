@@ -62,9 +62,9 @@ class TwoProducts(Conditions):
 
         own = products.worth - margin - products.salvage
         marginal = own[first] * shared.needs + margin[first] * shared.exhausts + margin[second] * shared.crowds_out
-        unit_value = products.salvage[contract.suppliers.product] * contract.suppliers.mean_rate
-        unit_value[contract.suppliers.product == first] += points.unit @ (marginal * weights)
-        unit_value[contract.suppliers.product == second] += (own[second] * alone + margin[second] * shared.second)[
+        unit_value = products.salvage[contract.lines.product] * contract.lines.mean_rate
+        unit_value[contract.lines.product == first] += points.unit @ (marginal * weights)
+        unit_value[contract.lines.product == second] += (own[second] * alone + margin[second] * shared.second)[
             _SHORT_BY_SUPPLIER
         ]
         exhausted = shared.exhausts @ weights

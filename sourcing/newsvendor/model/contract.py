@@ -1,22 +1,20 @@
-"""A case's prices and limits as arrays: products i, suppliers j and backups b."""
+"""A contract as arrays, its parts, and what a plan costs under it."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import UnboundedError
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.model.keys import Backup, Decision, Product, Supplier
-from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
+from sourcing.newsvendor.model.keys import Decision
+from sourcing.newsvendor.model.limits import Orders
+from sourcing.newsvendor.model.tables import Backups, Lines, Products
 from sourcing.newsvendor.model.uncertainty import Uncertainty
-
-Names = NDArray[np.object_]
 
 # As a share of a price: well above the solver's tolerance, and well below any difference that matters.
 _TIE_BREAK = 1e-8
@@ -33,84 +31,7 @@ class Plan:
         return np.concatenate([self.orders, self.reservations])
 
     def only(self, part: "Part") -> "Plan":
-        return Plan(self.orders[part.suppliers], self.reservations[part.backups])
-
-
-@dataclass(frozen=True)
-class _Table:
-    """Arrays with one entry for each name."""
-
-    names: Names
-
-    def __len__(self) -> int:
-        return len(self.names)
-
-    def __getitem__(self, chosen: int | np.integer | slice | Integers) -> Self:
-        return replace(self, **{field.name: getattr(self, field.name)[chosen] for field in fields(self)})
-
-
-@dataclass(frozen=True)
-class Products(_Table):
-    """`allowance` is the expected shortage that `min_fill_rate` allows; infinite without one.
-
-    `group` labels the random quantities that demand depends on.
-    """
-
-    price: Floats
-    penalty: Floats
-    salvage: Floats
-    initial_stock: Floats
-    mean_demand: Floats
-    allowance: Floats
-    group: Integers
-
-    @property
-    def worth(self) -> Floats:
-        """v = r + p: what it is worth to meet a unit of demand."""
-        return self.price + self.penalty
-
-
-@dataclass(frozen=True)
-class Suppliers(_Table):
-    """`top` is the top of the capacity's range. A `linked` capacity depends on something else.
-
-    `groups[j]` labels its yield rate, capacity and disruption, as `Products.group` does demand.
-    """
-
-    product: Integers
-    cost: Floats
-    paid_on_order: Flags
-    fixed_cost: Floats
-    min_order: Floats
-    max_order: Floats
-    mean_rate: Floats
-    top: Floats
-    capacitated: Flags
-    linked: Flags
-    groups: Integers
-
-    @property
-    def delivery_cost(self) -> Floats:
-        return np.where(self.paid_on_order, 0, self.cost)
-
-    @property
-    def order_cost(self) -> Floats:
-        return np.where(self.paid_on_order, self.cost, 0)
-
-    @property
-    def switched(self) -> Flags:
-        """Whether to order at all is a choice of its own."""
-        return (self.fixed_cost > 0) | (self.min_order > 0)
-
-
-@dataclass(frozen=True)
-class Backups(_Table):
-    """`exercise_cost[b, i]` is infinite where b does not serve i."""
-
-    reservation_cost: Floats
-    exercise_cost: Floats
-    early: Flags
-    max_reservation: Floats
+        return Plan(self.orders[part.lines], self.reservations[part.backups])
 
 
 @dataclass(frozen=True)
@@ -118,52 +39,83 @@ class Part:
     """Products with their sources, whose purchases do not depend on the rest of the contract."""
 
     products: Integers
-    suppliers: Integers
+    lines: Integers
     backups: Integers
 
     def alone(self) -> "Part":
         """The same part, numbered as in a contract of its own."""
-        return Part(*(np.arange(len(members)) for members in (self.products, self.suppliers, self.backups)))
+        return Part(*(np.arange(len(members)) for members in (self.products, self.lines, self.backups)))
 
     def containing(self, inner: "Part") -> "Part":
         """A part of this part, numbered as in the whole contract."""
-        return Part(self.products[inner.products], self.suppliers[inner.suppliers], self.backups[inner.backups])
+        return Part(self.products[inner.products], self.lines[inner.lines], self.backups[inner.backups])
 
 
 @dataclass(frozen=True)
 class Contract:
     products: Products
-    suppliers: Suppliers
+    lines: Lines
     backups: Backups
-    integer: bool
     budget: float
+    max_suppliers: float
     cvar_level: float
     cvar_weight: float
 
     @classmethod
     def of(cls, case: NewsvendorCase, uncertainty: Uncertainty) -> Self:
         return cls(
-            _products(case, uncertainty),
-            _suppliers(case, uncertainty),
-            _backups(case),
-            case.integer,
-            _limit(case.budget),
+            Products.of(case, uncertainty),
+            Lines.of(case, uncertainty),
+            Backups.of(case),
+            math.inf if case.budget is None else case.budget,
+            math.inf if case.max_suppliers is None else case.max_suppliers,
             case.risk.cvar_level,
             case.risk.cvar_weight if case.risk.cvar_level > 0 else 0,
         )
 
     @property
     def source_names(self) -> list[str]:
-        return [*self.suppliers.names, *self.backups.names]
+        return [*self.lines.names, *self.backups.names]
 
     @property
     def has_targets(self) -> bool:
+        """Whether a fill rate is to be met."""
         return bool(np.isfinite(self.products.allowance).any())
+
+    @property
+    def has_in_stock_targets(self) -> bool:
+        return bool(np.isfinite(self.products.stockout_allowance).any())
+
+    @property
+    def steps(self) -> Floats:
+        """Each source's quantity is a whole number of its step, unless that is 0."""
+        return np.concatenate([self.lines.step, self.backups.step])
 
     @property
     def has_integers(self) -> bool:
         """Whether the plan has choices of yes or no, or of whole numbers."""
-        return self.integer or bool(self.suppliers.switched.any())
+        lines = self.lines
+        switched = lines.switched | lines.tiered | (lines.shared_fixed_cost + lines.min_total > 0)
+        return bool(switched.any() or self.steps.any() or math.isfinite(self.max_suppliers))
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether a limit or a cost of the plan spans products, whatever backups they share."""
+        lines = self.lines
+        has_totals = (lines.shared_fixed_cost + lines.min_total > 0) | np.isfinite(lines.max_total)
+        return bool(math.isfinite(min(self.budget, self.max_suppliers)) or has_totals.any())
+
+    @cached_property
+    def returnable(self) -> Integers:
+        """The lines whose buy-back beats the last salvage value."""
+        lines = self.lines
+        return np.flatnonzero((lines.buyback_share > 0) & (lines.buyback_price > self.products.salvage[lines.product]))
+
+    @cached_property
+    def has_markets(self) -> bool:
+        """Whether there is a spot market, a salvage tier or a buy-back to choose from once demand is known."""
+        products = self.products
+        return bool(products.spot_limit.any() or len(self.returnable) or any(map(len, products.outlets)))
 
     @property
     def buys_early(self) -> bool:
@@ -173,31 +125,60 @@ class Contract:
     @property
     def searches(self) -> bool:
         """Whether purchases before demand have no closed form, which makes every valuation slow."""
-        return self.buys_early and bool(self.cvar_weight or np.isfinite(self.usable_cost[~self.backups.early]).any())
+        return self.buys_early and bool(
+            self.cvar_weight or self.has_markets or np.isfinite(self.usable_cost[~self.backups.early]).any()
+        )
 
     def plan(self, quantities: Floats) -> Plan:
-        return Plan(quantities[: len(self.suppliers)], quantities[len(self.suppliers) :])
+        return Plan(quantities[: len(self.lines)], quantities[len(self.lines) :])
 
-    def named_plan(self, orders: Mapping[str, float], reservations: Mapping[str, float]) -> Plan:
+    def named_plan(self, orders: Orders, reservations: Mapping[str, float]) -> Plan:
         """A source that is left out gets 0."""
+        given = zip(
+            (orders.get(name, 0) for name in self.lines.names), self.products.names[self.lines.product], strict=True
+        )
         return Plan(
-            np.array([orders.get(name, 0) for name in self.suppliers.names], dtype=float),
+            np.array(
+                [each.get(product, 0) if isinstance(each, Mapping) else each for each, product in given], dtype=float
+            ),
             np.array([reservations.get(name, 0) for name in self.backups.names], dtype=float),
         )
 
     def given_plan(self, decision: Decision | None) -> Plan | None:
         return self.named_plan(decision.orders, decision.reservations) if decision else None
 
-    def by_name(self, plan: Plan) -> dict[str, dict[str, float]]:
-        return {
-            "orders": dict(zip(self.suppliers.names, (plan.orders + 0.0).tolist(), strict=True)),
-            "reservations": dict(zip(self.backups.names, (plan.reservations + 0.0).tolist(), strict=True)),
-        }
+    def named_orders(self, plan: Plan) -> Orders:
+        lines, orders, tables = self.lines, dict[str, float | Mapping[str, float]](), dict[str, dict[str, float]]()
+        for line, (name, order) in enumerate(zip(lines.names, (plan.orders + 0.0).tolist(), strict=True)):
+            tables.setdefault(name, {})[self.products.names[lines.product[line]]] = order
+            orders[name] = tables[name] if lines.by_product[line] else order
+        return orders
+
+    def named_reservations(self, plan: Plan) -> dict[str, float]:
+        return dict(zip(self.backups.names, (plan.reservations + 0.0).tolist(), strict=True))
 
     def upfront_cost(self, plan: Plan) -> float:
-        """What is paid whatever happens."""
-        ordered = self.suppliers.order_cost @ plan.orders + self.suppliers.fixed_cost @ (plan.orders > 0)
-        return float(ordered + self.backups.reservation_cost @ plan.reservations)
+        """What is paid whatever happens, leaving aside a take-or-pay."""
+        lines, costs = self.lines, self.lines.order_cost * plan.orders
+        for line in np.flatnonzero(self.tiered & lines.paid_on_order):
+            costs[line] = lines.prices[line].of_order(plan.orders[line])
+        fixed = lines.fixed_cost @ (plan.orders > 0) + self._shared_fixed_cost(plan.orders)
+        return float(costs.sum() + fixed + self.backups.reservation_cost @ plan.reservations)
+
+    def cost_across_parts(self, plan: Plan) -> float:
+        """The fixed costs of suppliers whose lines lie in several parts, and so belong to none."""
+        if not self.lines.shared_fixed_cost.any():
+            return 0
+        return self.upfront_cost(plan) - sum(self.only(part).upfront_cost(plan.only(part)) for part in self.parts())
+
+    @cached_property
+    def tiered(self) -> Flags:
+        return self.lines.tiered
+
+    def _shared_fixed_cost(self, orders: Floats) -> float:
+        return sum(
+            dict(zip(self.lines.supplier[orders > 0], self.lines.shared_fixed_cost[orders > 0], strict=True)).values()
+        )
 
     @cached_property
     def unit_quantity(self) -> Floats:
@@ -215,9 +196,7 @@ class Contract:
         products = self.products
         exercised = self.backups.exercise_cost + self.backups.reservation_cost[:, None]
         cheapest = np.where(exercised > 0, exercised, math.inf).min(axis=0, initial=math.inf)
-        np.minimum.at(
-            cheapest, self.suppliers.product, np.where(self.suppliers.cost > 0, self.suppliers.cost, math.inf)
-        )
+        np.minimum.at(cheapest, self.lines.product, np.where(self.lines.cost > 0, self.lines.cost, math.inf))
         paid = np.where(np.isfinite(products.allowance), cheapest, np.minimum(cheapest, products.worth))
         typical = np.max([products.price, np.abs(products.salvage), np.where(np.isfinite(cheapest), paid, 0)], axis=0)
         typical = np.where(typical > 0, typical, products.worth)
@@ -230,7 +209,7 @@ class Contract:
     @cached_property
     def tie_break(self) -> float:
         """A charge on every unit of the plan, just enough to make the smallest of equal plans win."""
-        rates = self.suppliers.mean_rate
+        rates = self.lines.mean_rate
         price = min(self.unit_price.min(), 100 * self.budget_use.min(initial=math.inf, where=self.budget_use > 0))
         return float(_TIE_BREAK * price * rates.min(initial=1, where=rates > 0))
 
@@ -238,136 +217,104 @@ class Contract:
     def usable_cost(self) -> Floats:
         """`exercise_cost`, but infinite where neither profit nor a fill rate could call for a purchase."""
         cost, products = self.backups.exercise_cost, self.products
-        return np.where((cost < products.worth) | np.isfinite(products.allowance), cost, math.inf)
+        return np.where(
+            (cost - self.backups.forfeit[:, None] < products.worth) | np.isfinite(products.allowance), cost, math.inf
+        )
 
     def parts(self, *, coupled: bool = False) -> list[Part]:
         """The groups that share no backup; a single one if `coupled`, or under a risk weight.
 
-        A purchase before demand also joins the products whose deliveries tell it something about that demand.
+        A purchase before demand also joins the products whose deliveries or signals say something about that demand.
         """
         group = np.arange(len(self.products)) * (not coupled and self.cvar_weight == 0)
-        serves, suppliers = np.isfinite(self.usable_cost), self.suppliers
+        serves, lines = np.isfinite(self.usable_cost), self.lines
         joined = [np.flatnonzero(served) for served in serves[serves.sum(axis=1) > 1]]
-        for product in np.flatnonzero(serves[self.backups.early].any(axis=0) & (self.products.group < 0)):
-            joined.append(
-                np.append(suppliers.product[(suppliers.groups == self.products.group[product]).any(axis=1)], product)
-            )
+        group_of, signals = self.products.group, self.products.signal_group
+        for product in np.flatnonzero(serves[self.backups.early].any(axis=0) & (group_of < 0).any(axis=1)):
+            labels = group_of[product][group_of[product] < 0]
+            telling = lines.product[np.isin(lines.groups, labels).any(axis=1)], np.flatnonzero(np.isin(signals, labels))
+            joined.append(np.concatenate([*telling, [product]]))
         for products in joined:
             group[np.isin(group, group[products])] = group[products].min()
-        members = (group, group[self.suppliers.product], group[serves.argmax(axis=1)])
+        members = (group, group[self.lines.product], group[serves.argmax(axis=1)])
         return [Part(*(np.flatnonzero(of == label) for of in members)) for label in np.unique(group)]
 
     def sources(self, part: Part) -> Integers:
-        return np.concatenate([part.suppliers, len(self.suppliers) + part.backups])
+        return np.concatenate([part.lines, len(self.lines) + part.backups])
 
     def only(self, part: Part) -> Self:
-        suppliers, backups = self.suppliers[part.suppliers], self.backups[part.backups]
+        """A supplier that has lines elsewhere too leaves its fixed cost and least total behind."""
+        lines, backups = self.lines[part.lines], self.backups[part.backups]
+        if (lines.shared_fixed_cost + lines.min_total).any():
+            is_whole = ~np.isin(lines.supplier, np.delete(self.lines.supplier, part.lines))
+            lines = replace(
+                lines, shared_fixed_cost=lines.shared_fixed_cost * is_whole, min_total=lines.min_total * is_whole
+            )
         return replace(
             self,
             products=self.products[part.products],
-            suppliers=replace(suppliers, product=np.searchsorted(part.products, suppliers.product)),
+            lines=replace(lines, product=np.searchsorted(part.products, lines.product)),
             backups=replace(backups, exercise_cost=backups.exercise_cost[:, part.products]),
         )
 
-    def with_allowance(self, allowance: Floats) -> Self:
-        return replace(self, products=replace(self.products, allowance=allowance))
+    def with_allowances(self, shortage: Floats, stockout: Floats | None = None) -> Self:
+        stockout = self.products.stockout_allowance if stockout is None else stockout
+        return replace(self, products=replace(self.products, allowance=shortage, stockout_allowance=stockout))
 
     def without_targets(self) -> Self:
-        return self.with_allowance(np.full(len(self.products), math.inf))
+        return self.with_allowances(*np.full((2, len(self.products)), math.inf))
 
     @cached_property
     def budget_use(self) -> Floats:
-        """What a unit of each source takes from the budget."""
-        return np.concatenate([self.suppliers.cost, self.backups.reservation_cost])
+        """What a unit of each source takes from the budget, before any price break."""
+        return np.concatenate([self.lines.cost, self.backups.commitment])
+
+    @property
+    def quoted_costs(self) -> Floats:
+        """Each line's `cost`, and each backup's `reservation_cost`."""
+        return np.concatenate([self.lines.cost, self.backups.reservation_cost])
+
+    @property
+    def has_plan_terms(self) -> bool:
+        """Whether a source's first unit says little of its use: so under a budget, integers, shares or a cost table."""
+        return self.has_integers or self.is_coupled or bool((self.lines.by_product | (self.lines.max_share < 1)).any())
 
     @cached_property
     def stated_limits(self) -> Floats:
-        """The most of each source that its own limit and the budget allow."""
-        stated = np.concatenate([self.suppliers.max_order, self.backups.max_reservation])
+        """The most of each source that its own limits and the budget allow."""
+        lines = self.lines
+        stated = np.concatenate([np.minimum(lines.max_order, lines.max_total), self.backups.max_reservation])
         use = self.budget_use
-        return np.minimum(stated, np.divide(self.budget, use, out=np.full(len(use), math.inf), where=use > 0))
+        affordable = np.divide(self.budget, use, out=np.full(len(use), math.inf), where=use > 0)
+        if math.isfinite(self.budget):
+            for line in np.flatnonzero(self.tiered):
+                affordable[line] = lines.prices[line].most_for(self.budget)
+        return np.minimum(stated, affordable)
 
     @cached_property
     def pays_as_salvage(self) -> Flags:
-        """Whether more of a source never hurts, even if all of it is left over."""
-        suppliers, backups, salvage = self.suppliers, self.backups, self.products.salvage
-        returned = salvage[suppliers.product] * np.where(suppliers.paid_on_order, suppliers.mean_rate, 1)
-        ordering = (returned >= suppliers.cost * (1 - 1e-12)) & (suppliers.mean_rate > 0)
+        """Whether more of a source never hurts in the end, even if all of it is left over."""
+        lines, backups, salvage = self.lines, self.backups, self.products.salvage
+        returned = salvage[lines.product] + lines.buyback_share * np.maximum(
+            lines.buyback_price - salvage[lines.product], 0
+        )
+        returned *= np.where(lines.paid_on_order, lines.mean_rate, 1)
+        ordering = (returned >= lines.last_price * (1 - 1e-12)) & (lines.mean_rate > 0)
         outlay = backups.exercise_cost + backups.reservation_cost[:, None]
         return np.concatenate([ordering, (salvage >= outlay * (1 - 1e-12)).any(axis=1)])
 
     def require_bounded(self) -> None:
-        suppliers = self.suppliers
-        capped = np.isfinite(suppliers.top) | (suppliers.capacitated & (suppliers.order_cost > 0))
+        lines = self.lines
+        capped = np.isfinite(lines.top) | (lines.capacitated & lines.paid_on_order & (lines.last_price > 0))
         endless = self.pays_as_salvage & np.isinf(self.stated_limits)
-        for name in suppliers.names[endless[: len(suppliers)] & ~capped]:
+        for name in lines.names[endless[: len(lines)] & ~capped]:
             raise UnboundedError(
-                f"a unit from supplier `{name}` earns at least its `cost` as `salvage`, so a larger order "
-                "never hurts; lower `salvage`, or give it a `max_order`."
+                f"a unit from supplier `{name}` earns at least its last price as `salvage` or on its return, so "
+                "a larger order never hurts; lower `salvage`, or give it a `max_order`."
             )
-        for name in self.backups.names[endless[len(suppliers) :]]:
+        for name in self.backups.names[endless[len(lines) :]]:
             raise UnboundedError(
                 f"a unit from backup `{name}` earns at least its `reservation_cost` and `exercise_cost` as "
                 "`salvage`, so a larger reservation never hurts; lower `salvage`, or give it a "
                 "`max_reservation`."
             )
-
-
-def _limit(value: float | None) -> float:
-    return math.inf if value is None else value
-
-
-def _column(tables: Sequence[Product | Supplier | Backup], key: str) -> Floats:
-    return np.array([_limit(getattr(table, key)) for table in tables], dtype=float)
-
-
-def _names(tables: Sequence[Product | Supplier | Backup]) -> Names:
-    return np.array([table.name for table in tables], dtype=object)
-
-
-def _labels(uncertainty: Uncertainty, kinds: Sequence[str]) -> Integers:
-    labels = uncertainty.groups()
-    return np.array([[labels[key] for key in uncertainty.keys(kind)] for kind in kinds], dtype=int).T
-
-
-def _products(case: NewsvendorCase, uncertainty: Uncertainty) -> Products:
-    products, mean = case.products, uncertainty.means("demand")
-    target = np.array([product.min_fill_rate or 0 for product in products])
-    return Products(
-        _names(products),
-        penalty=_column(products, "shortage_penalty"),
-        **{key: _column(products, key) for key in ("price", "salvage", "initial_stock")},
-        mean_demand=mean,
-        allowance=np.where((target > 0) & (mean > 0), (1 - target) * mean, math.inf),
-        group=_labels(uncertainty, ["demand"])[:, 0],
-    )
-
-
-def _suppliers(case: NewsvendorCase, uncertainty: Uncertainty) -> Suppliers:
-    suppliers = case.suppliers
-    return Suppliers(
-        _names(suppliers),
-        product=uncertainty.supplied,
-        paid_on_order=np.array([supplier.pay_for == "ordered" for supplier in suppliers], dtype=bool),
-        **{key: _column(suppliers, key) for key in ("cost", "fixed_cost", "min_order", "max_order")},
-        mean_rate=uncertainty.mean_rate(),
-        top=np.array([law.top for law in uncertainty.each("capacity")]),
-        capacitated=np.isfinite(uncertainty.means("capacity")),
-        linked=np.array([not uncertainty.is_independent(key) for key in uncertainty.keys("capacity")], dtype=bool),
-        groups=_labels(uncertainty, SUPPLY_KINDS),
-    )
-
-
-def _backups(case: NewsvendorCase) -> Backups:
-    backups, names = case.backups, [product.name for product in case.products]
-    costs = [
-        [cost.get(name, math.inf) if isinstance(cost, dict) else cost for name in names]
-        for cost in (backup.exercise_cost for backup in backups)
-    ]
-    return Backups(
-        _names(backups),
-        reservation_cost=_column(backups, "reservation_cost"),
-        exercise_cost=np.array(costs, dtype=float).reshape(len(backups), len(names)),
-        early=np.array([backup.exercise == "before_demand" for backup in backups], dtype=bool),
-        max_reservation=_column(backups, "max_reservation"),
-    )

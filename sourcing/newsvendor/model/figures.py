@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.newsvendor.model.contract import Contract, Names, Part
+from sourcing.laws.numerics import totals
+from sourcing.newsvendor.model.contract import Contract, Part
+from sourcing.newsvendor.model.tables import Names
 
 SMALL_SHARE = 0.05
 """Gaps are relative to the objective, or to this share of the money that changes hands if that is larger."""
@@ -17,7 +19,10 @@ LEAST_SCALE = 1e-6
 
 @dataclass(frozen=True)
 class Figures:
-    """Expectations by product (`sold`, `shortage`, `leftover`, `stockout`), supplier and backup."""
+    """Expectations by product (`sold`, `shortage`, `leftover`, `stockout`, `spot`), line and backup.
+
+    `spend` is all that is paid to suppliers, backups and spot markets.
+    """
 
     profit: float
     sold: Floats
@@ -27,18 +32,21 @@ class Figures:
     any_stockout: float
     delivered: Floats
     bought: Floats
+    spot: Floats
+    spend: float
 
     @classmethod
-    def of_parts(cls, parts: Sequence[Part], figures: Sequence["Figures"]) -> "Figures":
-        """The whole contract's figures, where its parts are independent."""
+    def of_parts(cls, parts: Sequence[Part], figures: Sequence["Figures"], shared_cost: float = 0) -> "Figures":
+        """The whole contract's figures, where its parts are independent and `shared_cost` belongs to none."""
         products = [part.products for part in parts]
-        by_product = ("sold", "shortage", "leftover", "stockout")
+        by_product = ("sold", "shortage", "leftover", "stockout", "spot")
         with np.errstate(divide="ignore"):
             all_in_stock = np.log1p([-min(each.any_stockout, 1) for each in figures]).sum()
         return cls(
-            profit=sum(each.profit for each in figures),
+            profit=sum(each.profit for each in figures) - shared_cost,
+            spend=sum(each.spend for each in figures) + shared_cost,
             any_stockout=-math.expm1(all_in_stock),
-            delivered=gathered([part.suppliers for part in parts], [each.delivered for each in figures]),
+            delivered=gathered([part.lines for part in parts], [each.delivered for each in figures]),
             bought=gathered([part.backups for part in parts], [each.bought for each in figures]),
             **{name: gathered(products, [getattr(each, name) for each in figures]) for name in by_product},
         )
@@ -46,13 +54,16 @@ class Figures:
     def gap_scale(self, contract: Contract, objective: float) -> float:
         """What a gap is divided by. A penalty counts only as far as the plan pays it."""
         products = contract.products
-        flows = products.price * self.sold, products.salvage * self.leftover, -products.penalty * self.shortage
-        turnover = float(np.abs(flows).sum() + abs(np.sum(flows) - self.profit))
+        sales, penalties = float(products.price @ self.sold), float(products.penalty @ self.shortage)
+        salvage = self.profit - sales + penalties + self.spend
+        turnover = sales + penalties + self.spend + abs(salvage)
         return max(abs(objective), SMALL_SHARE * turnover, LEAST_SCALE * contract.unit_money)
 
     def metrics(self, contract: Contract, cvar: float) -> dict[str, float]:
         products, demand = contract.products.names, self.sold + self.shortage
         fill_rates = np.divide(self.sold, demand, out=np.ones(len(demand)), where=demand > 0)
+        _, first, supplier = np.unique(contract.lines.supplier, return_index=True, return_inverse=True)
+        has_spot = contract.products.has_spot
         return {
             "expected_profit": self.profit,
             "cvar": min(cvar, self.profit),
@@ -64,7 +75,10 @@ class Figures:
             "expected_shortage": self.shortage.sum(),
             "expected_backup_purchase": self.bought.sum(),
             **_each("expected_backup_purchase", contract.backups.names, self.bought),
-            **_each("expected_delivery", contract.suppliers.names, self.delivered),
+            **_each("expected_delivery", contract.lines.names[first], totals(supplier, self.delivered)),
+            "expected_spend": self.spend,
+            **({"expected_spot_purchase": self.spot.sum()} if has_spot.any() else {}),
+            **_each("expected_spot_purchase", products[has_spot], self.spot[has_spot]),
         }
 
 

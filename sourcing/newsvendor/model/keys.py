@@ -1,6 +1,8 @@
 """The tables of a contract's case."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Annotated, Literal, Self, TypeVar, Union
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -8,12 +10,34 @@ from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, Share
 from sourcing.core.names import as_name, keyed_by_name, qualified
 from sourcing.frame.case import SolveOptions
-from sourcing.laws.distributions import Random
+from sourcing.laws.distributions import Distribution, Random
 
 MOST_SCENARIOS = 2**24
+MOST_BREAKS = 20
 
 Name = Annotated[str, BeforeValidator(as_name)]
 ByName = Annotated[dict[str, NonNegative], BeforeValidator(keyed_by_name)]
+
+Value = TypeVar("Value")
+ByProduct = Union[Value, Annotated[dict[str, Value], BeforeValidator(keyed_by_name)]]  # noqa: UP007 (for mypy)
+"""One value for all of a supplier's products, or a table in which a product left out gets the default."""
+
+
+def _rising(breaks: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if any(later <= earlier for (earlier, _), (later, _) in pairwise(breaks)):
+        raise InputError("the quantities must rise; put the pairs in order.")
+    return breaks
+
+
+PriceBreaks = Annotated[
+    tuple[tuple[Positive, NonNegative], ...], Field(max_length=MOST_BREAKS), AfterValidator(_rising)
+]
+SalvageBreaks = Annotated[tuple[tuple[Positive, Number], ...], Field(max_length=MOST_BREAKS), AfterValidator(_rising)]
+
+
+def _refuse_guesses(keys: object, guesses: Mapping[str, str]) -> None:
+    for guess in guesses.keys() & keys.keys() if isinstance(keys, Mapping) else ():
+        raise InputError(f"unknown key `{guess}`; {guesses[guess]}")
 
 
 class Product(Keys):
@@ -33,6 +57,23 @@ class Product(Keys):
     """Units on hand and already paid for."""
     min_fill_rate: Share | None = None
     """Expected sales must reach this share of expected demand."""
+    min_in_stock_probability: Share | None = None
+    """β: the chance that all of the season's demand is met must reach this."""
+    salvage_breaks: SalvageBreaks = ()
+    """Pairs of a quantity and a lower salvage value, which leftovers beyond that quantity earn."""
+    spot_price: Random | None = None
+    """The price at which more can be bought once demand is known, with no reservation."""
+    spot_limit: NonNegative | None = None
+    """The most that can be bought at that price."""
+    signal_correlation: Share | None = None
+    """ρ: how well early sales foretell demand, for a backup that is exercised before demand."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _points_to_the_key(cls, keys: object) -> object:
+        targets = "write `min_fill_rate` for a share of demand, or `min_in_stock_probability` for a share of seasons."
+        _refuse_guesses(keys, {"service_level": targets})
+        return keys
 
     @model_validator(mode="after")
     def _sells_before_scrapping(self) -> Self:
@@ -41,6 +82,10 @@ class Product(Keys):
             raise InputError(
                 f"`salvage` ({self.salvage:g}) is above `price` plus `shortage_penalty` ({worth:g}), "
                 "so scrapping would beat selling; lower it."
+            )
+        if any(later >= earlier for earlier, later in pairwise([self.salvage, *dict(self.salvage_breaks).values()])):
+            raise InputError(
+                "`salvage_breaks`: each value must be below the one before, and the first below `salvage`."
             )
         return self
 
@@ -52,8 +97,8 @@ class Supplier(Keys):
     """Any text of up to 100 characters."""
     product: Name | None = None
     """The product that it supplies. May be left out if there is only one."""
-    cost: NonNegative
-    """c: the price of a unit."""
+    cost: NonNegative | Annotated[ByName, Field(min_length=1)]
+    """c: the price of a unit. A table by product makes this a supplier of several, and takes the place of `product`."""
     yield_rate: Random = 1
     """U: units delivered for each unit made. It may exceed 1."""
     capacity: Random | None = None
@@ -64,16 +109,52 @@ class Supplier(Keys):
     """Whether `cost` is paid on what arrives, or on the whole order whatever happens."""
     fixed_cost: NonNegative = 0
     """Paid if anything is ordered."""
-    min_order: NonNegative = 0
-    """The smallest order other than none."""
-    max_order: NonNegative | None = None
-    """The largest order."""
+    min_order: ByProduct[NonNegative] = 0
+    """The smallest order other than none: a number for the total over its products, or a table for each."""
+    max_order: ByProduct[NonNegative] | None = None
+    """The largest order: a number for the total over its products, or a table for each."""
+    price_breaks: ByProduct[PriceBreaks] = ()
+    """Pairs of a quantity and the price that holds from there on, such as `[[1000, 23], [2000, 22.25]]`."""
+    discount: Literal["all_units", "incremental"] = "all_units"
+    """Whether every unit gets the price of the break that the order reaches, or each unit that of its own tier."""
+    order_multiple: ByProduct[Positive] | None = None
+    """The size of a pack. An order is a whole number of them."""
+    max_share: ByProduct[Share] = 1
+    """The largest share of all suppliers' orders of a product that may go to this one."""
+    buyback_price: ByProduct[NonNegative] | None = None
+    """Paid for each leftover unit that is returned. At most r + p."""
+    buyback_share: ByProduct[Share] = 1
+    """The share of what it delivered that may be returned."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _points_to_the_key(cls, keys: object) -> object:
+        _refuse_guesses(keys, dict.fromkeys(("case_pack", "pack_size"), "did you mean `order_multiple`?"))
+        if isinstance(keys, Mapping) and isinstance(keys.get("product"), list | tuple):
+            raise InputError("`product` takes one name; for several, give `cost` as a table such as { a = 8, b = 12 }.")
+        return keys
 
     @model_validator(mode="after")
-    def _has_room_to_order(self) -> Self:
-        if self.max_order is not None and self.min_order > self.max_order:
-            raise InputError(f"`min_order` ({self.min_order:g}) is above `max_order`; lower it.")
+    def _is_consistent(self) -> Self:
+        products = self.cost if isinstance(self.cost, dict) else {}
+        if products and self.product is not None:
+            raise InputError("`cost` is a table by product, so leave out `product`.")
+        if len(products) > 1 and self.capacity is not None:
+            raise InputError(
+                "`capacity` cannot be shared by several products; use `max_order`, or a supplier for each."
+            )
+        for key, table in vars(self).items():
+            for name in table if isinstance(table, dict) and key != "cost" else ():
+                if name not in products:
+                    raise InputError(f"`{key}` names `{name}`, which `cost` does not; price it in a `cost` table too.")
+        if self._has("discount") and not self.price_breaks:
+            raise InputError("`discount` says how `price_breaks` apply; add them, or remove it.")
+        if self._has("buyback_share") and self.buyback_price is None:
+            raise InputError("`buyback_share` needs a `buyback_price`; add one, or remove it.")
         return self
+
+    def _has(self, key: str) -> bool:
+        return key in self.model_fields_set
 
 
 class Backup(Keys):
@@ -89,6 +170,19 @@ class Backup(Keys):
     """When the purchase is decided. Either way the suppliers' deliveries are known by then."""
     max_reservation: NonNegative | None = None
     """The largest reservation."""
+    reservation_multiple: Positive | None = None
+    """A reservation is a whole number of these. Purchases need not be."""
+    min_take: Share = 0
+    """τ, take-or-pay: this share of the reservation is paid for, at the lowest `exercise_cost`, even if not taken."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _points_to_the_key(cls, keys: object) -> object:
+        _refuse_guesses(keys, dict.fromkeys(("case_pack", "order_multiple"), "did you mean `reservation_multiple`?"))
+        cost = keys.get("exercise_cost") if isinstance(keys, Mapping) else None
+        if isinstance(cost, Distribution) or (isinstance(cost, Mapping) and isinstance(cost.get("dist"), str)):
+            raise InputError("`exercise_cost` is a fixed price; for a random one, give the product a `spot_price`.")
+        return keys
 
 
 class Risk(Keys):
@@ -104,7 +198,8 @@ class Correlation(Keys):
     """A link between two random quantities, through a Gaussian copula."""
 
     between: Annotated[tuple[Annotated[str, AfterValidator(qualified)], ...], Field(min_length=2, max_length=2)]
-    """Two of `demand.<product>`, `yield_rate.<supplier>`, `capacity.<supplier>`, `disruption.<supplier>`."""
+    """Two of `demand.<product>`, `spot_price.<product>`, `yield_rate.<supplier>`,
+    `capacity.<supplier>`, `disruption.<supplier>`."""
     value: Annotated[Number, Field(ge=-1, le=1)]
     """The correlation of their normal scores. A high score of a disruption means that it happens."""
 
@@ -112,8 +207,8 @@ class Correlation(Keys):
 class Decision(Keys):
     """A plan to evaluate instead of finding the best. A source that is left out gets 0."""
 
-    orders: ByName = Field(default_factory=dict)
-    """Q, by supplier."""
+    orders: Annotated[dict[str, NonNegative | ByName], BeforeValidator(keyed_by_name)] = Field(default_factory=dict)
+    """Q, by supplier; and then by product, for a supplier whose `cost` is a table."""
     reservations: ByName = Field(default_factory=dict)
     """K, by backup."""
 

@@ -1,7 +1,8 @@
 """The scenario program in its extensive form: the model's definition, as a Pyomo model.
 
-The plan is `order[supplier]` and `reserve[backup]`. A node is one outcome of supply, and a scenario is a node
-with one outcome of demand. A purchase before demand belongs to the node, so it cannot see demand.
+The plan is `order_line[supplier, product]`, with its totals `order[supplier]`, and `reserve[backup]`. A node is one
+outcome of supply, and a scenario is a node with one outcome of demand. A purchase before demand belongs to the node,
+so it cannot see demand.
 """
 
 import math
@@ -14,11 +15,9 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import typical_quantities, useful_limits
+from sourcing.newsvendor.model.program_plan import PlanProgram, priced, up_to
 from sourcing.newsvendor.model.scenarios import Scenarios
-
-ENDLESS = 1e4
-"""An order of this many typical quantities stands for one without end, where a constraint needs a bound."""
+from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
 
 
 def build_program(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> pyo.ConcreteModel:
@@ -30,126 +29,28 @@ class _Builder:
     def __init__(self, contract: Contract, scenarios: Scenarios, fixed: Plan | None) -> None:
         self.contract, self.scenarios = contract, scenarios
         self.model = model = pyo.ConcreteModel(name="contract")
-        self.product, self.supplier, self.backup = (
-            {name: index for index, name in enumerate(table.names)}
-            for table in (contract.products, contract.suppliers, contract.backups)
+        self.product, self.backup = (
+            {name: k for k, name in enumerate(each.names)} for each in (contract.products, contract.backups)
         )
+        self.sellers = {
+            i: np.flatnonzero(contract.lines.product == index).tolist() for i, index in self.product.items()
+        }
         self.node, self.draw = (index.tolist() for index in np.nonzero(scenarios.weights))
-        model.products, model.suppliers = (
-            pyo.Set(initialize=list(self.product)),
-            pyo.Set(initialize=list(self.supplier)),
-        )
-        model.backups = pyo.Set(initialize=list(self.backup))
-        model.nodes, model.scenarios = (
-            pyo.RangeSet(0, scenarios.nodes - 1),
-            pyo.RangeSet(0, len(self.node) - 1),
-        )
+        model.products, model.backups = pyo.Set(initialize=list(self.product)), pyo.Set(initialize=list(self.backup))
+        model.suppliers = pyo.Set(initialize=list(dict.fromkeys(contract.lines.names)))
+        model.nodes, model.scenarios = pyo.RangeSet(0, scenarios.nodes - 1), pyo.RangeSet(0, len(self.node) - 1)
         model.probability = pyo.Param(
             model.scenarios, initialize=dict(enumerate(scenarios.weights[self.node, self.draw].tolist()))
         )
-        self.largest = self._largest_orders(fixed)
-        self._add_plan(fixed)
-        self._add_capacities()
+        self.plan = PlanProgram(model, contract, scenarios, fixed)
         self._add_purchases()
         self._add_sales()
+        self._add_outlets()
         self._add_objective()
+        if fixed is None:
+            self._add_in_stock_targets()
         if scenarios.worst_case and not scenarios.exact:
             self._add_worst_case(scenarios.worst_case)
-
-    def _largest_orders(self, fixed: Plan | None) -> Floats:
-        """Finite bounds for the constraints that need one, with room for clauses that ask for more."""
-        contract, count = self.contract, len(self.supplier)
-        if fixed is not None:
-            return fixed.orders
-        useful, typical = (
-            useful_limits(contract, self.scenarios)[:count],
-            typical_quantities(contract)[:count],
-        )
-        needed = np.where(
-            contract.pays_as_salvage[:count] & np.isfinite(useful), useful, np.minimum(useful, ENDLESS * typical)
-        )
-        roomy = np.maximum(np.maximum(needed, 10 * typical), contract.suppliers.min_order)
-        return np.minimum(np.ceil(roomy) if contract.integer else roomy, contract.suppliers.max_order)
-
-    def _add_plan(self, fixed: Plan | None) -> None:
-        model, suppliers, backups = self.model, self.contract.suppliers, self.contract.backups
-        amounts = pyo.NonNegativeIntegers if self.contract.integer else pyo.NonNegativeReals
-        model.order = pyo.Var(
-            model.suppliers, within=amounts, bounds=lambda _, j: _up_to(suppliers.max_order[self.supplier[j]])
-        )
-        model.reserve = pyo.Var(
-            model.backups, within=amounts, bounds=lambda _, b: _up_to(backups.max_reservation[self.backup[b]])
-        )
-        if fixed is not None:
-            for variable, quantity in zip(
-                [*model.order.values(), *model.reserve.values()], fixed.quantities.tolist(), strict=True
-            ):
-                variable.bounds = (quantity, quantity)
-        switched = list(suppliers.names[suppliers.switched])
-        model.uses = pyo.Var(switched, within=pyo.Binary)
-        model.only_if_used = pyo.Constraint(
-            switched,
-            rule=lambda _, j: model.order[j] <= float(self.largest[self.supplier[j]]) * model.uses[j],
-        )
-        model.min_order = pyo.Constraint(
-            list(suppliers.names[suppliers.min_order > 0]),
-            rule=lambda _, j: model.order[j] >= float(suppliers.min_order[self.supplier[j]]) * model.uses[j],
-        )
-        committed = _priced(suppliers.fixed_cost[suppliers.switched], model.uses) + _priced(
-            backups.reservation_cost, model.reserve
-        )
-        model.upfront_cost = pyo.Expression(expr=committed + _priced(suppliers.order_cost, model.order))
-        spent = committed + _priced(suppliers.cost, model.order)
-        if math.isfinite(self.contract.budget) and fixed is None and not pyo.is_constant(spent):
-            model.budget = pyo.Constraint(expr=spent <= self.contract.budget)
-
-    def _add_capacities(self) -> None:
-        """`made[j, k]` is min(order, the k-th value of capacity). A step fills only once the last is full."""
-        model, suppliers = self.model, self.contract.suppliers
-        self.levels = {
-            name: self._levels(index) for name, index in self.supplier.items() if suppliers.capacitated[index]
-        }
-        steps = [(j, k) for j, levels in self.levels.items() for k in range(1, len(levels))]
-        inner = [(j, k) for j, k in steps if k < len(self.levels[j]) - 1]
-        model.made, model.is_full = (
-            pyo.Var(steps, within=pyo.NonNegativeReals),
-            pyo.Var(inner, within=pyo.Binary),
-        )
-
-        def filled(j: str, k: int) -> NumericValue:
-            return self._made(j, k) - self._made(j, k - 1)
-
-        def width(j: str, k: int) -> float:
-            return float(self.levels[j][k] - self.levels[j][k - 1])
-
-        model.step_limit = pyo.Constraint(
-            steps,
-            rule=lambda _, j, k: filled(j, k) <= width(j, k) * (model.is_full[j, k - 1] if k > 1 else 1),
-        )
-        model.step_start = pyo.Constraint(
-            steps,
-            rule=lambda _, j, k: filled(j, k) >= (width(j, k) * model.is_full[j, k] if (j, k) in model.is_full else 0),
-        )
-        model.order_in_steps = pyo.Constraint(
-            list(self.levels), rule=lambda _, j: model.order[j] == self._made(j, len(self.levels[j]) - 1)
-        )
-
-    def _levels(self, supplier: int) -> Floats:
-        """Zero and the capacity's values, then whatever larger order the case may force."""
-        capacity, name = self.scenarios.capacity[supplier], self.contract.suppliers.names[supplier]
-        forced = max(capacity.max(), self.contract.suppliers.min_order[supplier], self.model.order[name].lb)
-        return np.unique([0, *capacity, math.ceil(forced) if self.contract.integer else forced])
-
-    def _made(self, supplier: str, step: int) -> NumericValue:
-        return self.model.made[supplier, step] if step else 0
-
-    def _delivered(self, _: object, supplier: str, node: int) -> NumericValue:
-        index, made = self.supplier[supplier], self.model.order[supplier]
-        if supplier in self.levels:
-            made = self._made(
-                supplier, int(np.searchsorted(self.levels[supplier], self.scenarios.capacity[index, node]))
-            )
-        return float(self.scenarios.rate[index, node]) * made
 
     def _add_purchases(self) -> None:
         model, backups = self.model, self.contract.backups
@@ -158,7 +59,11 @@ class _Builder:
             for b, index in self.backup.items()
         }
         early, late = list(backups.names[backups.early]), list(backups.names[~backups.early])
-        model.delivered = pyo.Expression(model.suppliers, model.nodes, rule=self._delivered)
+        model.delivered = pyo.Expression(
+            model.suppliers,
+            model.nodes,
+            rule=lambda _, j, n: sum(self.plan.delivered(line, n) for line in self.plan.lines_of[j]),
+        )
         model.buy_early = pyo.Var(
             [(b, i, n) for b in early for i in self.serves[b] for n in model.nodes],
             within=pyo.NonNegativeReals,
@@ -181,6 +86,22 @@ class _Builder:
             [(b, i, s) for b in self.backup for i in self.serves[b] for s in model.scenarios],
             rule=self._bought,
         )
+        committed = list(backups.names[backups.min_take > 0])
+        model.untaken = pyo.Var(committed, model.scenarios, within=pyo.NonNegativeReals)
+        model.min_take = pyo.Constraint(committed, model.scenarios, rule=self._min_take)
+        products = self.contract.products
+        model.buy_spot = pyo.Var(
+            list(products.names[products.has_spot]),
+            model.scenarios,
+            bounds=lambda _, i, s: up_to(products.spot_limit[self.product[i]]),
+        )
+
+    def _min_take(self, _: object, backup: str, s: int) -> NumericValue:
+        model, share = self.model, float(self.contract.backups.min_take[self.backup[backup]])
+        return (
+            model.untaken[backup, s] + sum(model.bought[backup, i, s] for i in self.serves[backup])
+            >= share * model.reserve[backup]
+        )
 
     def _bought(self, _: object, backup: str, product: str, scenario: int) -> NumericValue:
         if self.contract.backups.early[self.backup[backup]]:
@@ -188,19 +109,12 @@ class _Builder:
         return self.model.buy_late[backup, product, scenario]
 
     def _add_sales(self) -> None:
-        model, products, suppliers = self.model, self.contract.products, self.contract.suppliers
-        shape = (len(products), *self.scenarios.weights.shape)
-        demand = np.broadcast_to(self.scenarios.demand, shape)[:, self.node, self.draw].tolist()
-        sellers = {i: list(suppliers.names[suppliers.product == index]) for i, index in self.product.items()}
+        model, products, demand = self.model, self.contract.products, self._by_scenario(self.scenarios.demand)
         backups = {i: [b for b in self.backup if i in self.serves[b]] for i in self.product}
 
         def stock(_: object, i: str, s: int) -> NumericValue:
-            arrived = sum(model.delivered[j, self.node[s]] for j in sellers[i])
-            return (
-                float(products.initial_stock[self.product[i]])
-                + arrived
-                + sum(model.bought[b, i, s] for b in backups[i])
-            )
+            spot = model.buy_spot[i, s] if products.has_spot[self.product[i]] else 0
+            return self._arrived(i, s) + sum(model.bought[b, i, s] for b in backups[i]) + spot
 
         def fill_rate(_: object, i: str) -> NumericValue:
             needed = _expected(model, lambda s: model.demand[i, s]) - float(products.allowance[self.product[i]])
@@ -209,46 +123,111 @@ class _Builder:
         model.demand = pyo.Param(model.products, model.scenarios, initialize=lambda _, i, s: demand[self.product[i]][s])
         model.sold = pyo.Var(model.products, model.scenarios, bounds=lambda _, i, s: (0, model.demand[i, s]))
         model.stock = pyo.Expression(model.products, model.scenarios, rule=stock)
-        model.sell_from_stock = pyo.Constraint(
-            model.products, model.scenarios, rule=lambda _, i, s: model.sold[i, s] <= model.stock[i, s]
-        )
         model.fill_rate = pyo.Constraint(list(products.names[np.isfinite(products.allowance)]), rule=fill_rate)
+
+    def _add_outlets(self) -> None:
+        """Each place where leftovers earn more than the last salvage value has that value, a variable and its key."""
+        model, contract, lines = self.model, self.contract, self.contract.lines
+        tiers = {
+            (i, k): tier
+            for i, index in self.product.items()
+            for k, tier in enumerate(contract.products.outlets[index].tolist())
+        }
+        returns = {key: j for key, j in self.plan.line.items() if j in contract.returnable}
+        model.salvaged = pyo.Var(list(tiers), model.scenarios, bounds=lambda _, i, k, s: (0, tiers[i, k][0]))
+        model.returned = pyo.Var(list(returns), model.scenarios, within=pyo.NonNegativeReals)
+        model.buyback_share = pyo.Constraint(
+            list(returns),
+            model.scenarios,
+            rule=lambda _, j, i, s: (
+                model.returned[j, i, s]
+                <= float(lines.buyback_share[returns[j, i]]) * self.plan.delivered(returns[j, i], self.node[s])
+            ),
+        )
+        self.outlets: dict[str, list[tuple[float, pyo.Var, tuple[str, int | str]]]] = {i: [] for i in self.product}
+        for key, (_, value) in tiers.items():
+            self.outlets[key[0]].append((value, model.salvaged, key))
+        for pair, line in returns.items():
+            self.outlets[pair[1]].append((float(lines.buyback_price[line]), model.returned, pair))
+        model.sell_from_stock = pyo.Constraint(
+            model.products,
+            model.scenarios,
+            rule=lambda _, i, s: (
+                model.sold[i, s] + sum(units[key, s] for _, units, key in self.outlets[i]) <= model.stock[i, s]
+            ),
+        )
+
+    def _add_in_stock_targets(self) -> None:
+        """With a risky line, a binary lets each scenario off, up to the probability that the target allows."""
+        model, products, lines = self.model, self.contract.products, self.contract.lines
+        targeted = list(products.names[np.isfinite(products.stockout_allowance)])
+        risky = [i for i in targeted if lines.risky[self.sellers[i]].any()]
+        model.stocks_out, model.in_stock = pyo.Var(risky, model.scenarios, within=pyo.Binary), pyo.ConstraintList()
+        for i, index in ((i, self.product[i]) for i in targeted):
+            reserved = sum(model.reserve[b] for b in self.backup if i in self.serves[b])
+            if i not in risky:
+                _require(model.in_stock, self._arrived(i, 0) + reserved >= float(products.required_stock[index]))
+                continue
+            for s in model.scenarios:
+                _require(
+                    model.in_stock, self._arrived(i, s) + reserved >= model.demand[i, s] * (1 - model.stocks_out[i, s])
+                )
+            # Scaled, so that the solver's tolerance stays below the slack.
+            allowed = float(products.stockout_allowance[index]) + IN_STOCK_SLACK
+            model.in_stock.add(
+                1e3 * sum(model.probability[s] * model.stocks_out[i, s] for s in model.scenarios) <= 1e3 * allowed
+            )
 
     def _add_worst_case(self, worst: Scenarios) -> None:
         """A fill rate of 1 must hold where no sample reaches."""
-        model, products, suppliers = self.model, self.contract.products, self.contract.suppliers
+        model, products, lines = self.model, self.contract.products, self.contract.lines
         rows, pairs = range(worst.nodes), [(b, i) for b in self.backup for i in self.serves[b]]
-        model.made_at_worst = pyo.Var(model.suppliers, bounds=lambda _, j: _up_to(worst.capacity[self.supplier[j], 0]))
+        model.made_at_worst = pyo.Var(
+            list(self.plan.line), bounds=lambda _, j, i: up_to(worst.capacity[self.plan.line[j, i], 0])
+        )
         model.bought_at_worst = pyo.Var(pairs, rows, within=pyo.NonNegativeReals)
         model.worst_case = pyo.ConstraintList()
-        for j in self.supplier:
-            model.worst_case.add(model.made_at_worst[j] <= model.order[j])
+        for key in self.plan.line:
+            model.worst_case.add(model.made_at_worst[key] <= model.order_line[key])
         for row, b in cartesian(rows, self.backup):
             model.worst_case.add(sum(model.bought_at_worst[b, i, row] for i in self.serves[b]) <= model.reserve[b])
         for row, (i, index) in cartesian(rows, self.product.items()):
-            stock = _priced(worst.rate[:, row] * (suppliers.product == index), model.made_at_worst)
+            stock = priced(worst.rate[:, row] * (lines.product == index), model.made_at_worst)
             stock += sum(model.bought_at_worst[b, i, row] for b, served in pairs if served == i)
-            if not pyo.is_constant(stock):
-                model.worst_case.add(stock >= float(worst.demand[index, row, 0] - products.initial_stock[index]))
+            needed = float(worst.demand[index, row, 0] - products.initial_stock[index] - products.spot_limit[index])
+            _require(model.worst_case, stock >= max(needed, 0))
+
+    def _arrived(self, product: str, s: int) -> NumericValue:
+        initial = float(self.contract.products.initial_stock[self.product[product]])
+        return initial + sum(self.plan.delivered(line, self.node[s]) for line in self.sellers[product])
+
+    def _by_scenario(self, table: Floats) -> list[list[float]]:
+        return np.broadcast_to(table, (len(table), *self.scenarios.weights.shape))[:, self.node, self.draw].tolist()
 
     def _profit(self, _: object, s: int) -> NumericValue:
-        model, contract = self.model, self.contract
-        terms = [-model.upfront_cost]
+        model, products, backups = self.model, self.contract.products, self.contract.backups
+        terms = [-model.upfront_cost, *(-self.plan.payment(line, self.node[s]) for line in self.plan.line.values())]
         for i, index in self.product.items():
             price, salvage, penalty = (
-                float(column[index])
-                for column in (contract.products.price, contract.products.salvage, contract.products.penalty)
+                float(each[index]) for each in (products.price, products.salvage, products.penalty)
             )
             sold = model.sold[i, s]
             terms.append(price * sold + salvage * (model.stock[i, s] - sold) - penalty * (model.demand[i, s] - sold))
-        for j, cost in zip(self.supplier, contract.suppliers.delivery_cost.tolist(), strict=True):
-            terms.append(-cost * model.delivered[j, self.node[s]])
-        for b, costs in zip(self.backup, contract.backups.exercise_cost.tolist(), strict=True):
-            terms += [-costs[self.product[i]] * model.bought[b, i, s] for i in self.serves[b]]
+            terms += [(value - salvage) * units[key, s] for value, units, key in self.outlets[i]]
+            if products.has_spot[index]:
+                terms.append(-self.spot_price[index][s] * model.buy_spot[i, s])
+        for b, index in self.backup.items():
+            terms += [
+                -float(backups.exercise_cost[index, self.product[i]]) * model.bought[b, i, s] for i in self.serves[b]
+            ]
+            if backups.min_take[index]:
+                terms.append(-float(backups.forfeit[index]) * model.untaken[b, s])
         return sum(terms)
 
     def _add_objective(self) -> None:
         model, weight = self.model, self.contract.cvar_weight
+        if (spot := self.scenarios.spot) is not None:
+            self.spot_price = self._by_scenario(np.maximum(spot, self.contract.products.spot_floor[:, None, None]))
         model.profit = pyo.Expression(model.scenarios, rule=self._profit)
         model.expected_profit = pyo.Expression(expr=_expected(model, lambda s: model.profit[s]))
         goal = model.expected_profit
@@ -266,12 +245,10 @@ class _Builder:
         model.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
 
 
-def _up_to(limit: float) -> tuple[float, float | None]:
-    return 0, float(limit) if math.isfinite(limit) else None
-
-
-def _priced(prices: Floats, variables: pyo.Var) -> NumericValue:
-    return sum(price * variable for price, variable in zip(prices.tolist(), variables.values(), strict=True) if price)
+def _require(rows: pyo.ConstraintList, condition: NumericValue | bool) -> None:
+    """A condition with no variable in it is just true or false."""
+    if condition is not True:
+        rows.add(pyo.Constraint.Infeasible if condition is False else condition)
 
 
 def _expected(model: pyo.ConcreteModel, term: Callable[[int], NumericValue]) -> NumericValue:

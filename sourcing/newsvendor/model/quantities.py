@@ -12,6 +12,7 @@ from sourcing.newsvendor.model.history import History
 from sourcing.newsvendor.model.keys import Correlation, Product, Supplier
 
 SUPPLY_KINDS = ("yield_rate", "capacity", "disruption")
+PRODUCT_KINDS = ("demand", "spot_price", "signal")
 
 Owners = Mapping[str, Product | Supplier]
 """The table that holds each quantity, by names such as `demand.jacket`."""
@@ -40,6 +41,10 @@ def correlation_matrix(
     for position, link in enumerate(links):
         where, pair = f"`correlations.{position}.between`", frozenset(link.between)
         for key in link.between:
+            if key.startswith("signal."):
+                raise InputError(
+                    f"{where}: a signal is linked to its demand alone, by `signal_correlation`; remove it."
+                )
             if key not in owners:
                 raise InputError(f"{where}: `{key}` names nothing in the case; {suggestion(key, owners)}")
             if key in columns:
@@ -61,16 +66,26 @@ def correlation_matrix(
 
 
 def random_quantities(products: Sequence[Product], suppliers: Sequence[Supplier]) -> Owners:
-    demand = {f"demand.{product.name}": product for product in products}
+    demand = {f"{kind}.{product.name}": product for kind in PRODUCT_KINDS for product in products}
     supply = {f"{kind}.{supplier.name}": supplier for supplier in suppliers for kind in SUPPLY_KINDS}
     return {**demand, **supply}
 
 
 def key_path(key: str) -> str:
     kind, _, name = key.partition(".")
-    return joined("products" if kind == "demand" else "suppliers", name, kind)
+    return joined("products" if kind in PRODUCT_KINDS else "suppliers", name, kind)
+
+
+def is_late(key: str) -> bool:
+    """Whether it is revealed with demand, and not with supply."""
+    return key.startswith(("demand.", "spot_price."))
+
+
+def is_risky(supplier: Supplier, columns: Collection[str]) -> bool:
+    keys = [f"{kind}.{supplier.name}" for kind in SUPPLY_KINDS]
+    return any(key in columns or _is_random(key, supplier) for key in keys)
 
 
 def _is_random(key: str, table: Product | Supplier) -> bool:
-    given = getattr(table, kind := key.partition(".")[0])
+    given = getattr(table, kind := key.partition(".")[0], 0)
     return 0 < given < 1 if kind == "disruption" else isinstance(given, Distribution)

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sourcing.core.arrays import Flags, Floats
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -17,67 +17,117 @@ _WIDEST, _PROHIBITIVE = 1e7, 1e9
 
 @dataclass(frozen=True)
 class Box:
-    """Bounds on the sources' quantities. The suppliers that are `on` pay their fixed cost."""
+    """Bounds on some variables, which begin with the sources' quantities."""
 
     low: Floats
     high: Floats
-    on: Flags
 
     @classmethod
     def up_to(cls, high: Floats) -> Self:
-        return cls(np.zeros(len(high)), high, np.zeros(len(high), dtype=bool))
+        return cls(np.zeros(len(high)), high)
 
     @classmethod
     def at(cls, quantities: Floats) -> Self:
-        return cls(quantities, quantities, quantities > 0)
+        return cls(quantities, quantities)
 
-    def narrowed(self, source: int, low: float, high: float, *, on: bool = False) -> Self:
-        box = replace(self, low=self.low.copy(), high=self.high.copy(), on=self.on.copy())
-        box.low[source], box.high[source] = max(low, self.low[source]), min(high, self.high[source])
-        box.on[source] |= on or low > 0
+    def __getitem__(self, chosen: Integers) -> Self:
+        return replace(self, low=self.low[chosen], high=self.high[chosen])
+
+    @property
+    def is_empty(self) -> bool:
+        return bool((self.low > self.high).any())
+
+    def narrowed(self, variables: int | Integers | Flags, low: Floats | float, high: Floats | float) -> Self:
+        box = replace(self, low=self.low.copy(), high=self.high.copy())
+        box.low[variables], box.high[variables] = (
+            np.maximum(low, self.low[variables]),
+            np.minimum(high, self.high[variables]),
+        )
         return box
 
 
 def typical_quantities(contract: Contract) -> Floats:
-    suppliers, unit = contract.suppliers, contract.unit_quantity
-    orders = unit[suppliers.product] / np.where(suppliers.mean_rate > 0, suppliers.mean_rate, 1)
+    lines, unit = contract.lines, contract.unit_quantity
+    orders = unit[lines.product] / np.where(lines.mean_rate > 0, lines.mean_rate, 1)
     served = np.isfinite(contract.usable_cost) @ unit / np.sqrt(np.isfinite(contract.usable_cost).sum(axis=1).clip(1))
     return np.concatenate([orders, np.where(served > 0, served, unit.max())])
 
 
-def limits_by_part(contract: Contract, scenarios: Sequence[Scenarios]) -> Floats:
-    parts = contract.parts()
-    limits = [useful_limits(contract.only(part), own) for part, own in zip(parts, scenarios, strict=True)]
-    return gathered([contract.sources(part) for part in parts], limits)
+def useful_limits(contract: Contract, scenarios: Sequence[Scenarios]) -> Floats:
+    """Finite limits that cut off no better plan, given the scenarios of each of the contract's parts.
+
+    An order may have to pass what could be sold: to reach a break or a minimum, to fill a pack, or to make room
+    under another supplier's share.
+    """
+    parts, lines, typical = contract.parts(), contract.lines, typical_quantities(contract)
+    covering = [_covering(contract.only(part), own) for part, own in zip(parts, scenarios, strict=True)]
+    limits = gathered([contract.sources(part) for part in parts], covering)
+    allowed = in_steps(np.where(_prohibitive(contract, typical), 0, contract.stated_limits), contract.steps, up=False)
+    orders, last_break = limits[: len(lines)], np.array([each.starts[-1] for each in lines.prices])
+    orders[:] = np.minimum(
+        np.max([orders, last_break, lines.min_order, lines.min_total], axis=0), allowed[: len(lines)]
+    )
+    for product in np.unique(lines.product[lines.max_share < 1]):
+        own = np.flatnonzero((lines.product == product) & (lines.max_share > 0))
+        in_all = (in_steps(orders[own], lines.step[own], up=True) / lines.max_share[own]).max()
+        # With packs, only some totals can be split within the shares.
+        orders[own] = np.maximum(orders[own], lines.max_share[own] * in_all * (2 if lines.step[own].any() else 1))
+    limits = np.minimum(in_steps(limits, contract.steps, up=True), allowed)
+    limits[: len(lines)] *= (limits[: len(lines)] * (1 + 1e-14) >= lines.min_order) & (lines.max_share > 0)
+    return limits
 
 
-def useful_limits(contract: Contract, scenarios: Scenarios) -> Floats:
-    """Finite limits that cut off no better plan: beyond them every scenario's demand is already covered."""
-    suppliers, typical = contract.suppliers, typical_quantities(contract)
-    short = np.maximum(scenarios.demand - contract.products.initial_stock[:, None, None], 0)
-    peak = short.max(axis=2)[suppliers.product]
+def in_steps(quantities: Floats, steps: Floats, *, up: bool) -> Floats:
+    """Rounded to a whole number of each step that is not 0. A quantity that is all but whole stays where it is."""
+    counts = np.divide(quantities, steps, out=np.zeros(len(steps)), where=steps > 0)
+    whole = np.ceil(counts * (1 - 1e-13)) if up else np.floor(counts * (1 + 1e-13))
+    return np.where(steps > 0, whole * steps + 0.0, quantities)
+
+
+def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
+    """Beyond these, every scenario's demand is covered and every outlet is full."""
+    products, lines, typical = contract.products, contract.lines, typical_quantities(contract)
+    short = (
+        np.maximum(scenarios.demand - products.initial_stock[:, None, None], 0)
+        + _outlets(contract, scenarios)[:, None, None]
+    )
+    wanted = np.where(np.isfinite(products.stockout_allowance), products.required_stock - products.initial_stock, 0)
+    short = np.maximum(short, np.nan_to_num(wanted, posinf=0)[:, None, None])
+    peak = short.max(axis=2)[lines.product]
     covering = np.divide(peak, scenarios.rate, out=np.zeros(scenarios.rate.shape), where=scenarios.rate > 0)
     serves = np.isfinite(contract.usable_cost).astype(float)
     # Before demand, each product may need its own peak at once.
     late, early = np.tensordot(serves, short, 1).max(axis=(1, 2)), (serves @ short.max(axis=2)).max(axis=1)
     needed = np.concatenate([covering.max(axis=1), np.where(contract.backups.early.any(), early, late)])
+    # Where only the forfeited share of a reservation is worth taking, it must be that much larger.
+    needed[len(lines) :] /= np.where(contract.backups.min_take > 0, contract.backups.min_take, 1)
     needed = np.where(contract.pays_as_salvage, np.inf, np.minimum(needed, _WIDEST * typical))
-    orders = needed[: len(suppliers)]
-    orders[:] = np.maximum(np.minimum(orders, scenarios.capacity.max(axis=1)), suppliers.min_order)
-    allowed = np.where(_prohibitive(contract, typical), 0, contract.stated_limits)
-    if contract.integer:
-        needed, allowed = np.ceil(needed), np.floor(allowed * (1 + 1e-14))
-    limits = np.minimum(needed, allowed)
-    limits[: len(suppliers)] *= limits[: len(suppliers)] * (1 + 1e-14) >= suppliers.min_order
-    return limits if scenarios.worst_case is None else np.maximum(limits, useful_limits(contract, scenarios.worst_case))
+    needed[: len(lines)] = np.minimum(needed[: len(lines)], scenarios.capacity.max(axis=1))
+    return np.maximum(needed, _covering(contract, scenarios.worst_case)) if scenarios.worst_case else needed
+
+
+def _outlets(contract: Contract, scenarios: Scenarios) -> Floats:
+    """The most of each product's leftovers that could earn more than the last salvage value."""
+    products, lines = contract.products, contract.lines
+    room = np.array([each[:, 0].sum() for each in products.outlets])
+    for product in np.unique(lines.product[contract.returnable]):
+        own = contract.returnable[lines.product[contract.returnable] == product]
+        peak, share = scenarios.demand[product].max(), lines.buyback_share[own]
+        # Of a delivery D the share s may be returned, so D is wanted up to the rest over 1 - s.
+        room[product] = (peak + room[product]) / (1 - share.max(initial=0, where=share < 1)) - peak
+    return room
 
 
 def _prohibitive(contract: Contract, typical: Floats) -> Flags:
     """Sources priced out of all proportion, whose figures would only upset the solver."""
-    suppliers = contract.suppliers
+    lines = contract.lines
     cost = contract.budget_use * typical
-    cost[: len(suppliers)] += suppliers.fixed_cost + suppliers.min_order * (
-        suppliers.cost - contract.products.salvage[suppliers.product]
+    cost[: len(lines)] += lines.fixed_cost + lines.min_order * (
+        lines.last_price - contract.products.salvage[lines.product]
     )
     at_stake = contract.unit_money + contract.products.penalty @ contract.products.mean_demand
-    return (cost > _PROHIBITIVE * at_stake) & ~contract.pays_as_salvage
+    return (
+        (cost > _PROHIBITIVE * at_stake)
+        & ~contract.pays_as_salvage
+        & np.append(~lines.tiered, np.ones(len(contract.backups), dtype=bool))
+    )

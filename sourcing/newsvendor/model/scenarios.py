@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Integers
 from sourcing.newsvendor.model.contract import Contract, Part
 
 
@@ -16,7 +16,7 @@ class Scenarios:
 
     `rate[j, node]` is up · U and `capacity[j, node]` is Y. `demand[i, node, draw]` has the conditional
     probability `draw_weights[node, draw]`. Those two have one row in all if the nodes share their draws.
-    `exact` says that every law is listed in full.
+    `spot` prices, where there are any, have the shape of demand. `exact` says that every law is listed in full.
 
     If there is a `training` set, it has the same nodes and other draws. Purchases before demand are then chosen on
     that one, and valued on this. A fill rate of 1 must hold in the `worst_case` too, which no sample would reach.
@@ -30,6 +30,7 @@ class Scenarios:
     exact: bool
     training: "Scenarios | None" = None
     worst_case: "Scenarios | None" = None
+    spot: Floats | None = None
 
     @property
     def nodes(self) -> int:
@@ -56,16 +57,36 @@ class Scenarios:
     def deliveries(self, orders: Floats) -> Floats:
         return self.rate * np.minimum(orders[:, None], self.capacity)
 
+    def payments(self, contract: Contract, orders: Floats, delivered: Floats) -> Floats:
+        """What is paid on delivery at each node: up · U · C_Q(min(Q, Y)), over all the lines."""
+        lines = contract.lines
+        paid = np.dot(np.where(contract.tiered, 0, lines.delivery_cost), delivered)
+        for line in np.flatnonzero(contract.tiered & ~lines.paid_on_order & (orders > 0)):
+            paid += self.rate[line] * lines.prices[line].of_units(
+                orders[line], np.minimum(orders[line], self.capacity[line])
+            )
+        return paid
+
     def only(self, part: Part) -> Self:
         if len(part.products) == len(self.demand):
             return self
         return replace(
             self,
-            rate=self.rate[part.suppliers],
-            capacity=self.capacity[part.suppliers],
+            rate=self.rate[part.lines],
+            capacity=self.capacity[part.lines],
             demand=self.demand[part.products],
+            spot=None if self.spot is None else self.spot[part.products],
             training=self.training and self.training.only(part),
             worst_case=self.worst_case and self.worst_case.only(part),
+        )
+
+    def of_lines(self, lines: Integers, filled: Floats) -> Self:
+        """With these lines' supply, some perhaps repeated, and with so much of each capacity used up."""
+        return replace(
+            self,
+            rate=self.rate[lines],
+            capacity=np.maximum(self.capacity[lines] - filled[:, None], 0),
+            worst_case=self.worst_case and self.worst_case.of_lines(lines, filled),
         )
 
     def with_training(self) -> list["Scenarios"]:

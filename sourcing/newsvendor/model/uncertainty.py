@@ -10,10 +10,13 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.laws.distributions import law_of
+from sourcing.laws.families import from_scipy
 from sourcing.laws.numerics import EDGE, Finite, Law, score_quadrature
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.keys import Product, Supplier
+from sourcing.newsvendor.model.lines import lines_of
 from sourcing.newsvendor.model.quantities import (
+    PRODUCT_KINDS,
     SUPPLY_KINDS,
     correlation_matrix,
     history_columns,
@@ -28,7 +31,8 @@ NOTABLE_SHARE_BELOW_ZERO = 0.01
 class Uncertainty:
     """`laws` has the marginal law of every quantity, including those that are `columns` of a history.
 
-    `supplied` is each supplier's product.
+    `suppliers` and `supplied` give each line's supplier and product. A product with no spot market has an infinite
+    spot price, and only one with a signal has a law for it.
     """
 
     products: Sequence[str]
@@ -47,17 +51,42 @@ class Uncertainty:
         laws = {
             key: Finite(columns[key], row_weights) if key in columns else _law(key, table)
             for key, table in owners.items()
+            if key in columns or not key.startswith("signal.")
         }
         position = {product.name: index for index, product in enumerate(case.products)}
-        return cls(
-            [product.name for product in case.products],
-            [supplier.name for supplier in case.suppliers],
-            np.array([position.get(supplier.product or "", 0) for supplier in case.suppliers], dtype=int),
+        lines = lines_of(case.suppliers, case.products)
+        uncertainty = cls(
+            list(position),
+            [line.supplier.name for line in lines],
+            np.array([position[line.product] for line in lines], dtype=int),
             laws,
             *correlation_matrix(case.correlations, owners, columns),
-            {key: np.maximum(values, 0) for key, values in columns.items()},
+            {key: values if key.startswith("signal.") else np.maximum(values, 0) for key, values in columns.items()},
             row_weights,
         )
+        return uncertainty.with_signals({p.name: p.signal_correlation for p in case.products if p.signal_correlation})
+
+    def with_signals(self, correlations: Mapping[str, float]) -> Self:
+        """A signal's score is ρ times that of its product's demand, plus noise of its own."""
+        if not correlations:
+            return self
+        known = list(dict.fromkeys([*self.linked, *(f"demand.{name}" for name in correlations)]))
+        loadings, matrix = np.eye(len(known) + len(correlations), len(known)), np.eye(len(known))
+        matrix[: len(self.linked), : len(self.linked)] = self.correlation
+        for row, (name, correlation) in enumerate(correlations.items(), len(known)):
+            loadings[row, known.index(f"demand.{name}")] = correlation
+        matrix = loadings @ matrix @ loadings.T
+        np.fill_diagonal(matrix, 1)
+        # Only the order of a signal's values matters.
+        signals = dict.fromkeys((f"signal.{name}" for name in correlations), from_scipy("norm", loc=2 * EDGE))
+        return replace(self, laws={**self.laws, **signals}, linked=[*known, *signals], correlation=matrix)
+
+    @property
+    def signals(self) -> list[str]:
+        return [key for key in self.keys("signal") if key in self.laws]
+
+    def without_signals(self) -> Self:
+        return self._keeping([key for key in self.laws if not key.startswith("signal.")]) if self.signals else self
 
     def only(self, products: Integers) -> Self:
         """The joint distribution of these products and their suppliers."""
@@ -65,17 +94,16 @@ class Uncertainty:
             return self
         own = np.flatnonzero(np.isin(self.supplied, products))
         names, suppliers = [self.products[i] for i in products.tolist()], [self.suppliers[j] for j in own.tolist()]
-        keys = [f"demand.{name}" for name in names] + [f"{kind}.{name}" for name in suppliers for kind in SUPPLY_KINDS]
-        columns = {key: self.columns[key] for key in keys if key in self.columns}
-        return replace(
-            self.linking(keys),
-            products=names,
-            suppliers=suppliers,
-            supplied=np.searchsorted(products, self.supplied[own]),
-            laws={key: self.laws[key] for key in keys},
-            columns=columns,
-            row_weights=self.row_weights if columns else np.ones(1),
+        part = replace(
+            self, products=names, suppliers=suppliers, supplied=np.searchsorted(products, self.supplied[own])
         )
+        keys = [key for kind in PRODUCT_KINDS + SUPPLY_KINDS for key in part.keys(kind) if key in self.laws]
+        return part._keeping(keys)  # noqa: SLF001 (an instance of this very class)
+
+    def _keeping(self, keys: Sequence[str]) -> Self:
+        columns = {key: self.columns[key] for key in keys if key in self.columns}
+        laws, weights = {key: self.laws[key] for key in keys}, self.row_weights if columns else np.ones(1)
+        return replace(self.linking(keys), laws=laws, columns=columns, row_weights=weights)
 
     def linking(self, keys: Sequence[str]) -> Self:
         """With only the correlations among these quantities."""
@@ -84,19 +112,22 @@ class Uncertainty:
         return replace(self, linked=[self.linked[k] for k in kept], correlation=self.correlation[np.ix_(kept, kept)])
 
     def random_keys_of(self, product: int) -> tuple[list[str], list[str]]:
-        """The product's demand, and its suppliers' quantities, leaving out constants."""
+        """The product's own quantities, and its suppliers' quantities, leaving out constants."""
         supply = [
             f"{kind}.{self.suppliers[j]}"
             for j in np.flatnonzero(self.supplied == product).tolist()
             for kind in SUPPLY_KINDS
         ]
-        demand = [f"demand.{self.products[product]}"]
-        return [k for k in demand if not is_constant(self.laws[k])], [
-            k for k in supply if not is_constant(self.laws[k])
-        ]
+        demand = [key for kind in PRODUCT_KINDS if (key := f"{kind}.{self.products[product]}") in self.laws]
+        return self.random(demand), self.random(supply)
+
+    def random(self, keys: Sequence[str]) -> list[str]:
+        """Those that are no constants, each once."""
+        return [key for key in dict.fromkeys(keys) if not is_constant(self.laws[key])]
 
     def keys(self, kind: str) -> list[str]:
-        return [f"{kind}.{name}" for name in (self.products if kind == "demand" else self.suppliers)]
+        """By product, or by line."""
+        return [f"{kind}.{name}" for name in (self.products if kind in PRODUCT_KINDS else self.suppliers)]
 
     def each(self, kind: str) -> list[Law]:
         """The law of each product's demand, or of one kind of supply for each supplier."""
@@ -131,11 +162,6 @@ class Uncertainty:
         """Whether all scenarios could be listed, were there room."""
         return not self.linked and all(isinstance(law, Finite) for law in self.laws.values())
 
-    @property
-    def links(self) -> int:
-        """How many pairs are correlated."""
-        return int(np.count_nonzero(np.triu(self.correlation, 1)))
-
     def groups(self) -> dict[str, int]:
         """A label for each quantity. Those with different labels are independent, and a shared one is negative."""
         labels = {key: -1 if key in self.columns else index for index, key in enumerate(self.laws)}
@@ -153,13 +179,13 @@ class Uncertainty:
         return [
             f"{law.below_zero:.1%} of `{key}` lies below zero and counts as zero."
             for key, law in self.laws.items()
-            if law.below_zero > NOTABLE_SHARE_BELOW_ZERO
+            if law.below_zero > NOTABLE_SHARE_BELOW_ZERO and not key.startswith(("spot_price.", "signal."))
         ]
 
 
 def bad_direction(key: str) -> int:
-    """1 if a high value of this quantity makes a shortage likelier, and -1 if a low one does."""
-    return 1 if key.startswith(("demand.", "disruption.")) else -1
+    """1 if a high value of this quantity makes a shortage likelier or dearer, and -1 if a low one does."""
+    return -1 if key.startswith(("yield_rate.", "capacity.")) else 1
 
 
 def is_constant(law: Law) -> bool:

@@ -15,6 +15,7 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
 from sourcing.newsvendor.recourse.profits import Profits
 from sourcing.newsvendor.recourse.purchases import Recourse
 from sourcing.newsvendor.recourse.targets import Component, Targets
+from sourcing.newsvendor.reductions.offers import Offers
 
 SHORT_BY = 1e-8
 """A product is out of stock if it is short by more than this share of its mean demand."""
@@ -27,19 +28,21 @@ _EXACT_WEIGHT, _SAMPLED_WEIGHT = 1e-6, 1e-4
 
 @dataclass(frozen=True)
 class Purchases:
-    """`units[i, node, draw]` are bought for `payment[node, draw]`; `sold_by[b, node, draw]` from each backup."""
+    """`units[i, node, draw]` are bought for `payment[node, draw]`.
+
+    Of these, `sold_by[b]` come from each backup and `spot[i]` from the spot market.
+    """
 
     units: Floats
     payment: Floats
     sold_by: Floats
+    spot: Floats
 
     @classmethod
     def none(cls, contract: Contract, scenarios: Scenarios) -> "Purchases":
-        late = len(contract.backups) > 0 and not contract.backups.early.all()
-        shape = (scenarios.nodes, scenarios.draws if late else 1)
-        return cls(
-            np.zeros((len(contract.products), *shape)), np.zeros(shape), np.zeros((len(contract.backups), *shape))
-        )
+        has_spot, count = bool(contract.products.spot_limit.any()), len(contract.products)
+        shape = (scenarios.nodes, scenarios.draws if has_spot or not contract.backups.early.all() else 1)
+        return cls(*(np.zeros((*rows, *shape)) for rows in ([count], [], [len(contract.backups)], [count * has_spot])))
 
     def add(self, contract: Contract, backup: int, product: int, amounts: Floats) -> None:
         """`amounts[node, draw]` has a single column for a purchase before demand."""
@@ -47,6 +50,12 @@ class Purchases:
             self.units[product] += amounts
             self.payment[...] += cost * amounts
             self.sold_by[backup] += amounts
+
+    def add_spot(self, contract: Contract, scenarios: Scenarios, product: int, amounts: Floats) -> None:
+        if scenarios.spot is not None and contract.products.spot_limit[product]:
+            self.units[product] += amounts
+            self.payment[...] += np.maximum(scenarios.spot[product], contract.products.spot_floor[product]) * amounts
+            self.spot[product] += amounts
 
 
 @dataclass(frozen=True)
@@ -56,6 +65,7 @@ class Outcomes:
     profits: Profits
     figures: Figures
     scenarios: int
+    chance_of_loss: float
 
 
 def plain_lagrangians(contract: Contract) -> Lagrangians:
@@ -70,20 +80,23 @@ def best_purchases(contract: Contract, scenarios: Scenarios, plan: Plan, lagrang
     """
     purchases = [Purchases.none(contract, each) for each in scenarios.with_training()]
     for part, lagrangian in lagrangians:
-        if plan.reservations[part.backups].any():
-            early = contract.backups.early[part.backups]
-            pairs = list(cartesian([*part.backups[early], *part.backups[~early]], part.products))
-            mixed = _mixed_purchases(contract.only(part), scenarios.only(part), plan.only(part), lagrangian)
-            for index, share, amounts in mixed:
-                for (backup, product), amount in zip(pairs, chain(*amounts), strict=True):
-                    purchases[index].add(contract, backup, product, amount * share)
+        if not (plan.reservations[part.backups].any() or contract.products.spot_limit[part.products].any()):
+            continue
+        own = contract.only(part)
+        offers = Offers.of(own)
+        pairs = list(cartesian(part.backups[offers.backup[np.argsort(~offers.early, kind="stable")]], part.products))
+        for index, share, amounts, spot in _mixed_purchases(own, scenarios.only(part), plan.only(part), lagrangian):
+            for (backup, product), amount in zip(pairs, chain(*amounts), strict=True):
+                purchases[index].add(contract, backup, product, amount * share)
+            for product, amount in zip(part.products, spot, strict=False):
+                purchases[index].add_spot(contract, scenarios.with_training()[index], product, amount * share)
     return purchases
 
 
 def _mixed_purchases(
     contract: Contract, scenarios: Scenarios, plan: Plan, lagrangian: Lagrangian
-) -> Iterator[tuple[int, float, list[Floats]]]:
-    """For each set of draws: shares, each with the purchases from the early backups and then from the late ones."""
+) -> Iterator[tuple[int, float, list[Floats], Floats]]:
+    """For each set of draws: shares, each with the purchases from the early offers and the late, and on the spot."""
     sampled_slack = _SAMPLED_SLACK if len(contract.products) == 1 else _JOINT_SLACK
     least_weight, slack = (_EXACT_WEIGHT, _EXACT_SLACK) if scenarios.exact else (_SAMPLED_WEIGHT, sampled_slack)
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
@@ -93,32 +106,38 @@ def _mixed_purchases(
         (targets := Targets(training)).start_near(lagrangian.multipliers)
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):
-        yield index, each.share, [*each.early[..., None], *recourse.late_purchases(plan, each.lagrangian, each.early)]
+        late, spot = recourse.late_purchases(plan, each.lagrangian, each.early)
+        yield index, each.share, [*each.early[..., None], *late], spot
 
 
 def sales(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purchases) -> Iterator[tuple[Floats, ...]]:
     """For each product, by node and draw: the units sold, short and left over."""
     delivered = scenarios.deliveries(plan.orders)
     for product, demand in enumerate(scenarios.demand):
-        arrived = contract.products.initial_stock[product] + delivered[contract.suppliers.product == product].sum(
-            axis=0
-        )
+        arrived = contract.products.initial_stock[product] + delivered[contract.lines.product == product].sum(axis=0)
         stock = arrived[:, None] + purchases.units[product]
         sold = np.minimum(stock, demand)
         yield sold, demand - sold, stock - sold
 
 
 def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purchases) -> Outcomes:
-    """The profit formula, with true deliveries up · U · min(Q, Y) and true sales min(T, X)."""
-    products, weights = contract.products, scenarios.weights
+    """The profit formula, from the terms as written: true deliveries up · U · min(Q, Y), and true sales min(T, X)."""
+    products, backups, weights = contract.products, contract.backups, scenarios.weights
     delivered = scenarios.deliveries(plan.orders)
     paid = (
-        np.dot(contract.suppliers.delivery_cost, delivered)[:, None] + purchases.payment + contract.upfront_cost(plan)
+        scenarios.payments(contract, plan.orders, delivered)[:, None] + purchases.payment + contract.upfront_cost(plan)
     )
+    for backup in np.flatnonzero(backups.min_take):
+        untaken = backups.min_take[backup] * plan.reservations[backup] - purchases.sold_by[backup]
+        paid += backups.forfeit[backup] * np.maximum(untaken, 0)
     profits = np.zeros(weights.shape) - paid
     any_short, means = np.zeros(weights.shape, dtype=bool), np.empty((4, len(products)))
     for product, (sold, short, left) in enumerate(sales(contract, scenarios, plan, purchases)):
-        profits += products.price[product] * sold + products.salvage[product] * left - products.penalty[product] * short
+        profits += (
+            products.price[product] * sold
+            + _salvaged(contract, product, left, delivered)
+            - products.penalty[product] * short
+        )
         any_short |= (is_short := short > SHORT_BY * products.mean_demand[product])
         means[:, product] = [np.vdot(weights, amounts) for amounts in (sold, short, left, is_short)]
     by_purchase = weights if purchases.payment.shape == weights.shape else scenarios.node_weights[:, None]
@@ -131,5 +150,20 @@ def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases:
         any_stockout=float(np.vdot(weights, any_short)),
         delivered=delivered @ scenarios.node_weights,
         bought=np.tensordot(purchases.sold_by, by_purchase),
+        spot=np.tensordot(purchases.spot, by_purchase) if len(purchases.spot) else np.zeros(len(products)),
+        spend=float(np.vdot(paid, by_purchase)),
     )
-    return Outcomes(Profits(profits.ravel(), weights.ravel()), figures, scenarios.count)
+    distribution = Profits(profits.ravel(), weights.ravel())
+    return Outcomes(distribution, figures, scenarios.count, distribution.chance_of_loss)
+
+
+def _salvaged(contract: Contract, product: int, leftover: Floats, delivered: Floats) -> Floats:
+    """What leftovers earn, from the best outlet down."""
+    lines, earned = contract.lines, 0.0
+    outlets = [(value, width) for width, value in contract.products.outlets[product]]
+    for line in contract.returnable[lines.product[contract.returnable] == product]:
+        outlets.append((lines.buyback_price[line], lines.buyback_share[line] * delivered[line][:, None]))
+    for value, width in sorted(outlets, key=lambda outlet: -outlet[0]):
+        taken = np.minimum(leftover, width)
+        earned, leftover = earned + value * taken, leftover - taken
+    return earned + contract.products.salvage[product] * leftover

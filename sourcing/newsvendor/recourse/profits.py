@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from sourcing.core.arrays import Floats
-from sourcing.laws.numerics import totals
+from sourcing.core.arrays import Flags, Floats
+from sourcing.laws.numerics import totals, weighted_quantile
 
 # The pairs of values that all the sums together may take: a fraction of a second.
 _MOST_PAIRS = 2**21
 _FEWEST_VALUES = 128
+# A loss, or a probability, that is smaller than this share is rounding.
+_ROUNDING = 1e-9
 # A stride for a first look at the values. It is prime, so that it meets every block of a design.
 _STRIDE = 61
 
@@ -30,12 +32,25 @@ class Profits:
         rough = np.quantile(values[look], min(2 * share, 1), weights=weights[look] + 1e-300, method="inverted_cdf")
         if weights[low := values <= rough].sum() >= share:
             values, weights = values[low], weights[low]
-        order = values.argsort()
-        return float(values[order[min(int(np.searchsorted(weights[order].cumsum(), share)), len(order) - 1)]])
+        return weighted_quantile(values, weights, share)
 
     def cvar(self, threshold: float, share: float) -> float:
         """The mean of the worst `share` of outcomes, if `threshold` is their quantile."""
         return float(threshold - self.weights @ np.maximum(threshold - self.values, 0) / share)
+
+    @property
+    def chance_of_loss(self) -> float:
+        return float(self.weights @ self.is_loss)
+
+    @property
+    def is_loss(self) -> Flags:
+        return self.values < -_ROUNDING * (self.weights @ np.abs(self.values))
+
+    def percentiles(self, shares: Sequence[float]) -> list[float]:
+        """For each share, the lowest profit that has that much probability at or below it."""
+        order = self.values.argsort()
+        found = np.searchsorted(self.weights[order].cumsum(), np.array(shares) - _ROUNDING)
+        return self.values[order[found.clip(max=len(order) - 1)]].tolist()
 
     def merged(self, most: int) -> "Profits":
         """At most so many values, with the same mean. Neighbours are merged, and least of all in the tails."""

@@ -12,6 +12,7 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.allocation import Pool, next_worth
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, LastStage, LastStageSolution
 from sourcing.newsvendor.recourse.tangents import Maxima, Tangents, maximise_each
+from sourcing.newsvendor.reductions.offers import Offers
 
 # Each node keeps a dense basis of this size, whose cost grows with its cube.
 MOST_SEARCHED_PURCHASES = 40
@@ -21,9 +22,9 @@ MOST_SEARCHED_PURCHASES = 40
 class RecourseSolution:
     """The purchases reach `value`, and none pass `bound`. Neither counts what the plan pays up front.
 
-    The slopes belong to `bound`: `stock_value[i, node]` and `risk_weight[node]` are those of a unit and of
-    money in hand at a node, and `reserve_value[b]` that of a reservation. `early[b, i, node]` is bought
-    before demand, and `shortage[i]` is the expected shortage.
+    The slopes belong to `bound`. `stock_value[i, node]` is that of a unit held, in stock or as a right to return,
+    `risk_weight[node]` that of money in hand, and `reserve_value[b]` that of a reservation. `early[o, i, node]` is
+    bought from offer o before demand, and `shortage[i]` is the expected shortage.
     """
 
     value: float
@@ -46,14 +47,14 @@ class _Search:
 
 class Recourse:
     def __init__(self, contract: Contract, scenarios: Scenarios, least_weight: float = 1e-10) -> None:
-        self.contract, self.scenarios = contract, scenarios
-        self._last_stage = LastStage(
-            contract, scenarios.tail(contract.cvar_level) if contract.cvar_weight else 1, least_weight
-        )
-        self._is_early = contract.backups.early
-        self._early_cost = contract.usable_cost[self._is_early]
+        self.contract, self.scenarios, self.offers = contract, scenarios, Offers.of(contract)
+        self._is_early, tail = self.offers.early, scenarios.tail(contract.cvar_level) if contract.cvar_weight else 1
+        self.last_stage = LastStage(contract, self.offers.cost[~self._is_early], tail, least_weight)
+        self._early_cost = self.offers.cost[self._is_early]
         self._arcs = np.nonzero(np.isfinite(self._early_cost))
-        self._feeds = (contract.suppliers.product == np.arange(len(contract.products))[:, None]).astype(float)
+        lines, returnable = contract.lines, contract.returnable
+        rights = (returnable[:, None] == np.arange(len(lines))) * lines.buyback_share
+        self._feeds = np.vstack([lines.product == np.arange(len(contract.products))[:, None], rights])
         self._search: _Search | None = None
         self.cells_visited = 0
 
@@ -70,30 +71,41 @@ class Recourse:
     def buys_early(self) -> bool:
         return len(self._arcs[0]) > 0
 
-    def late_purchases(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> Floats:
-        """What is bought after demand, by backup, product, node and draw, given the early purchases."""
-        stock, cash = self._position(plan)
-        cash = cash - self._early_cost[self._arcs] @ early[self._arcs]
-        pool, reserved = self._last_stage.pool, plan.reservations[~self._is_early]
-        shape = (len(pool), len(stock), self.scenarios.nodes, self.scenarios.draws)
-        if not len(pool):
-            return np.empty(shape)
-        settled = self._last_stage.solve(stock + early.sum(axis=0), cash, self.scenarios.demand, reserved, lagrangian)
-        return pool.with_surplus(settled.bought, reserved).reshape(shape)
+    def late_purchases(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> tuple[Floats, Floats]:
+        """What is then bought after demand from each offer, and on the spot: by product, node and draw."""
+        pool, shape = self.last_stage.pool, (len(self.contract.products), self.scenarios.nodes, self.scenarios.draws)
+        if not len(pool) and not self.last_stage.has_spot:
+            return np.empty((0, *shape)), np.empty((0, *shape[1:]))
+        settled = self.after_demand(plan, lagrangian, early)
+        bought = pool.with_surplus(settled.bought, self._reserved(plan, early=False))
+        return bought.reshape(len(pool), *shape), settled.spot.reshape(len(settled.spot), *shape[1:])
+
+    def after_demand(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> LastStageSolution:
+        (stock, cash), scenarios = self._position(plan), self.scenarios
+        stock[: early.shape[1]] += early.sum(axis=0)
+        cash -= self._early_cost[self._arcs] @ early[self._arcs]
+        return self.last_stage.solve(
+            stock, cash, scenarios.demand, scenarios.spot, self._reserved(plan, early=False), lagrangian
+        )
 
     def order_values(self, solution: RecourseSolution) -> Floats:
-        """What one more unit made by each supplier is worth at each node, before the node's probability."""
-        suppliers = self.contract.suppliers
-        net = solution.stock_value[suppliers.product]
-        net -= suppliers.delivery_cost[:, None] * solution.risk_weight
+        """What one more unit made on each line is worth at each node, before the node's probability."""
+        lines, returnable = self.contract.lines, self.contract.returnable
+        net = solution.stock_value[lines.product]
+        net[returnable] += lines.buyback_share[returnable, None] * solution.stock_value[len(self.contract.products) :]
+        net -= lines.delivery_cost[:, None] * solution.risk_weight
         net *= self.scenarios.rate
         return net
 
     def _position(self, plan: Plan) -> tuple[Floats, Floats]:
-        """Stock and cash at each node once the suppliers have delivered."""
-        delivered = self.scenarios.deliveries(plan.orders)
-        stock = np.dot(self._feeds, delivered) + self.contract.products.initial_stock[:, None]
-        return stock, np.dot(-self.contract.suppliers.delivery_cost, delivered)
+        """Stock, then rights to return, and cash at each node once the suppliers have delivered."""
+        contract, delivered = self.contract, self.scenarios.deliveries(plan.orders)
+        held = np.dot(self._feeds, delivered)
+        held[: len(contract.products)] += contract.products.initial_stock[:, None]
+        return held, -self.scenarios.payments(contract, plan.orders, delivered)
+
+    def _reserved(self, plan: Plan, *, early: bool) -> Floats:
+        return self.offers.amounts(plan.reservations)[self._is_early == early]
 
     @cached_property
     def no_early(self) -> Floats:
@@ -110,7 +122,7 @@ class Recourse:
             value,
             nodes.stock_value,
             nodes.risk_weight,
-            reserve_value,
+            self.offers.by_backup(reserve_value),
             self.no_early,
             nodes.short @ weights,
         )
@@ -121,15 +133,16 @@ class Recourse:
         scenarios = self.scenarios
         demand = scenarios.demand[:, rows] if scenarios.demand.shape[1] > 1 else scenarios.demand
         weights = scenarios.draw_weights[rows] if len(scenarios.draw_weights) > 1 else scenarios.draw_weights
-        settled = self._last_stage.solve(stock, cash, demand, plan.reservations[~self._is_early], lagrangian)
+        spot = scenarios.spot[:, rows] if scenarios.spot is not None and scenarios.spot.shape[1] > 1 else scenarios.spot
+        settled = self.last_stage.solve(stock, cash, demand, spot, self._reserved(plan, early=False), lagrangian)
         self.cells_visited += settled.short.size
-        return _NodeMeans.of(settled, self._last_stage, lagrangian, weights, len(cash))
+        return _NodeMeans.of(settled, self.last_stage, lagrangian, weights, len(cash))
 
     @cached_property
     def _steps(self) -> tuple[Floats, Floats] | None:
         """Demand's sorted `levels[i, step, node]`, and the chance of reaching each, if products can be
         valued one by one and the chances are the same at all nodes."""
-        if self.contract.cvar_weight > 0 or np.isfinite(self._last_stage.pool.cost).any():
+        if self.contract.searches:
             return None
         demand = self.scenarios.demand
         order = demand.argsort(axis=2)
@@ -149,7 +162,7 @@ class Recourse:
     ) -> RecourseSolution:
         """Each step of demand is worth its salvage value, and more with the chance that it is reached."""
         products, weights = self.contract.products, self.scenarios.node_weights
-        pool, reserved = Pool(self._early_cost, products.salvage), plan.reservations[self._is_early]
+        pool, reserved = Pool(self._early_cost, products.salvage), self._reserved(plan, early=True)
         at_stake = products.worth + lagrangian.multipliers - products.salvage
         worth = products.salvage[:, None, None] + at_stake[:, None, None] * chances
         wants = levels - stock[:, None]
@@ -164,7 +177,9 @@ class Recourse:
         stock_value = np.minimum(next_worth(wants, worth, products.salvage[:, None]), pool.replacement_cost(chosen))
         reserve_value = np.zeros(len(self._is_early))
         reserve_value[self._is_early] = chosen.scarcity @ weights + pool.surplus
-        return RecourseSolution(value, value, stock_value, np.ones(1), reserve_value, early, shortage)
+        return RecourseSolution(
+            value, value, stock_value, np.ones(1), self.offers.by_backup(reserve_value), early, shortage
+        )
 
     @cached_property
     def _mean_demand(self) -> Floats:
@@ -173,7 +188,7 @@ class Recourse:
     def _by_search(
         self, stock: Floats, cash: Floats, plan: Plan, lagrangian: Lagrangian, slack: float
     ) -> RecourseSolution:
-        """Risk or a later backup ties the products together, so search each node's purchases."""
+        """Risk or a later choice ties the products together, so search each node's purchases."""
         (backup, product), cost = self._arcs, self._early_cost[self._arcs]
         self._require_few_purchases()
         count, unit, money = len(stock), self.contract.unit_quantity.max(), self.contract.unit_money
@@ -191,15 +206,15 @@ class Recourse:
                 np.vstack([nodes.short, nodes.stock_value, weight, nodes.reserve_value]).T,
             )
 
-        late = np.repeat(plan.reservations[~self._is_early, None], len(cash), axis=1)
+        late = np.repeat(self._reserved(plan, early=False)[:, None], len(cash), axis=1)
         state = np.vstack([stock, cash - lagrangian.threshold, late]).T
         start = self._search.maxima.points if self._search else np.zeros((len(cash), len(cost)))
-        limits = plan.reservations[self._is_early] / unit
+        limits = self._reserved(plan, early=True) / unit
         found = maximise_each(
             evaluate, start, backup, limits, gap=slack / money, tilt=1e-9, known=self._known(state, lagrangian)
         )
         self._search = _Search(found, state, lagrangian)
-        weights, slopes = self.scenarios.node_weights, found.mixed_extras.T[count:]
+        weights, slopes = self.scenarios.node_weights, found.mixed_extras.T[len(self.contract.products) :]
         reserve_value, early = np.zeros(len(self._is_early)), np.zeros_like(self.no_early)
         reserve_value[self._is_early] = weights @ found.scarcity * (money / unit)
         reserve_value[~self._is_early] = slopes[count + 1 :] @ weights
@@ -210,9 +225,9 @@ class Recourse:
             bound,
             slopes[:count],
             slopes[count],
-            reserve_value,
+            self.offers.by_backup(reserve_value),
             early,
-            weights @ found.extras[:, :count],
+            weights @ found.extras[:, : len(self.contract.products)],
         )
 
     def _known(self, state: Floats, lagrangian: Lagrangian) -> Tangents | None:
@@ -232,8 +247,8 @@ class Recourse:
         if (pairs := len(self._arcs[0])) > MOST_SEARCHED_PURCHASES:
             raise InputError(
                 f'`backups`: those with exercise = "before_demand" serve {pairs} pairs of backup and '
-                f"product, but with `[risk]` or a later backup the limit is {MOST_SEARCHED_PURCHASES}; "
-                "name fewer in `exercise_cost`."
+                "product, but with `[risk]`, a later backup, a spot market or an outlet the limit is "
+                f"{MOST_SEARCHED_PURCHASES}; name fewer in `exercise_cost`."
             )
 
 

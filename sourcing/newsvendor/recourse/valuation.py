@@ -21,7 +21,7 @@ _MOST_KEPT = 2**18
 
 @dataclass(frozen=True)
 class Valuation:
-    """`samples` and `cvars` hold an estimate from each independent sample; one alone is exact.
+    """`samples`, `cvars` and `chances_of_loss` hold an estimate from each independent sample; one alone is exact.
 
     `in_training` values the purchases before demand on the draws that chose them. That flatters them, while these
     figures, from other draws, sell them short: the best purchases lie between.
@@ -30,6 +30,7 @@ class Valuation:
     contract: Contract
     samples: Sequence[Figures]
     cvars: Floats
+    chances_of_loss: Floats
     value_at_risk: float
     distribution: Profits
     scenarios: int
@@ -64,8 +65,15 @@ class Valuation:
     def scale(self) -> float:
         return self.figures.gap_scale(self.contract, self.objective)
 
+    def spread(self) -> dict[str, float]:
+        """The figures of the profit's distribution, beside `cvar`."""
+        percentiles = zip(
+            ("profit_p05", "profit_p50", "profit_p95"), self.distribution.percentiles([0.05, 0.5, 0.95]), strict=True
+        )
+        return {"loss_probability": min(float(self.chances_of_loss.mean()), 1), **dict(percentiles)}
+
     def metrics(self) -> dict[str, float]:
-        metrics, profit = self.figures.metrics(self.contract, self.cvar), self.figures.profit
+        metrics, profit = self.figures.metrics(self.contract, self.cvar) | self.spread(), self.figures.profit
         if not self.exact:
             margin = float(margin_of_error(self.profits))
             metrics |= {"expected_profit_low": profit - margin, "expected_profit_high": profit + margin}
@@ -107,7 +115,8 @@ def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
     pooled = Profits(np.concatenate([each.profits.values for each in samples]), weights)
     threshold, count = pooled.quantile(tail), sum(each.scenarios for each in samples)
     cvars = np.array([each.profits.cvar(threshold, tail) for each in samples])
-    return Valuation(contract, [each.figures for each in samples], cvars, threshold, pooled, count)
+    losses = np.array([each.chance_of_loss for each in samples])
+    return Valuation(contract, [each.figures for each in samples], cvars, losses, threshold, pooled, count)
 
 
 def _slim(outcomes: Outcomes, exact: bool) -> Outcomes:
@@ -116,21 +125,24 @@ def _slim(outcomes: Outcomes, exact: bool) -> Outcomes:
     return replace(outcomes, profits=outcomes.profits.merged(_MOST_KEPT // 8))
 
 
-def of_independent_parts(contract: Contract, valuations: Sequence[Valuation]) -> Valuation:
+def of_independent_parts(contract: Contract, plan: Plan, valuations: Sequence[Valuation]) -> Valuation:
     """The whole contract's valuation. The parts' errors in `cvar` add up to about a bound on its own."""
     if len(valuations) == 1:
         return replace(valuations[0], contract=contract)
     parts, tail = contract.parts(), 1 - contract.cvar_level
     count = min((len(each.samples) for each in valuations if not each.exact), default=1)
-    total = independent_sum([each.distribution for each in valuations])
+    total, shared = independent_sum([each.distribution for each in valuations]), contract.cost_across_parts(plan)
+    total = Profits(total.values - shared, total.weights)
     threshold = total.quantile(tail)
     errors = np.sum([np.resize(each.cvars, count) - each.cvars[:count].mean() for each in valuations], axis=0)
     samples = [
-        Figures.of_parts(parts, [each.samples[0 if each.exact else k] for each in valuations]) for k in range(count)
+        Figures.of_parts(parts, [each.samples[0 if each.exact else k] for each in valuations], shared)
+        for k in range(count)
     ]
     scenarios = max(each.scenarios for each in valuations)
-    whole = Valuation(contract, samples, total.cvar(threshold, tail) + errors, threshold, total, scenarios)
+    cvars, losses = total.cvar(threshold, tail) + errors, np.full(count, total.chance_of_loss)
+    whole = Valuation(contract, samples, cvars, losses, threshold, total, scenarios)
     if any(each.in_training for each in valuations):
         training = [replace(each.in_training or each, in_training=None) for each in valuations]
-        return replace(whole, in_training=of_independent_parts(contract, training))
+        return replace(whole, in_training=of_independent_parts(contract, plan, training))
     return whole

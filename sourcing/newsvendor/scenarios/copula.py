@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats
 from sourcing.laws.numerics import EDGE, Finite, within
+from sourcing.newsvendor.model.quantities import is_late
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 # Added to the diagonal, to let a perfect correlation through.
@@ -24,13 +25,11 @@ class Copula:
 
     def __init__(self, uncertainty: Uncertainty) -> None:
         self._laws = laws = uncertainty.laws
-        self._keys = sorted(
-            uncertainty.linked, key=lambda key: (key.startswith("demand."), isinstance(laws[key], Finite))
-        )
+        self._keys = sorted(uncertainty.linked, key=lambda key: (is_late(key), isinstance(laws[key], Finite)))
         order = [uncertainty.linked.index(key) for key in self._keys]
         self._factor = cholesky(uncertainty.correlation[np.ix_(order, order)])
-        self.links_demand = any(key.startswith("demand.") for key in self._keys)
-        supply = [key for key in self._keys if self.links_demand and not key.startswith("demand.")]
+        self.links_demand = any(is_late(key) for key in self._keys)
+        supply = [key for key in self._keys if self.links_demand and not is_late(key)]
         self.hidden = [key for key in supply if isinstance(laws[key], Finite)]
         """The discrete supply quantities, which reveal only the range of their score."""
 

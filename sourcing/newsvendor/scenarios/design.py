@@ -14,6 +14,8 @@ from sourcing.newsvendor.scenarios.proposal import Proposal
 # Up to this many Sobol points are worth placing one by one within their strata.
 _FEW_POINTS = 4096
 _SOBOL_BITS = 30
+# A sample that values a plan lets no more of a tail stand at its mean than the pilot has looked into.
+_UNBIASED_TAIL = 1e-4
 # Fewer strata than this cannot cover both the body of a law and its far tail.
 _FEWEST_DEEP_STRATA = 128
 # The middle of so few strata would be a biased stand-in for them.
@@ -84,7 +86,7 @@ class Designer:
         picks = [pick[owner] for pick in picks]
         if dimensions == 1 and self.copies == 1:
             shares, widths = self._strata(lengths[order])
-            return Design(picks, ndtri(shares[None]), weights[owner] * widths, float(widths[0]), exact=False)
+            return Design(picks, ndtri(shares[None]), weights[owner] * widths, self._tail(1 / widths[0]), exact=False)
         shares = self._sobol(dimensions, len(owner), in_blocks=len(lengths) > 1)
         return Design(picks, ndtri(shares), (weights / lengths)[owner], self._tail(count), exact=False)
 
@@ -105,9 +107,8 @@ class Designer:
         weights /= weights.sum(axis=-1, keepdims=True)
         return Design([pick.reshape(shape) for pick in picks], shocks.reshape(-1, *shape), weights, TAIL, False, True)
 
-    def _tail(self, count: int) -> float:
-        """Each copy has a point in the outermost stratum, so several of them can resolve a narrower one."""
-        return 1 / (count * min(self.copies, 8))
+    def _tail(self, count: float) -> float:
+        return 1 / count if self.centred else min(1 / count, _UNBIASED_TAIL)
 
     def _sobol(self, dimensions: int, count: int, *, in_blocks: bool = False) -> Floats:
         from scipy.stats.qmc import Sobol

@@ -5,6 +5,7 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.laws.numerics import totals
+from sourcing.newsvendor.model.quantities import is_late
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 
@@ -13,7 +14,7 @@ class RowGroups:
 
     def __init__(self, uncertainty: Uncertainty) -> None:
         columns, weights = uncertainty.columns, uncertainty.row_weights
-        self._supply = {key: column for key, column in columns.items() if not key.startswith("demand.")}
+        self._supply = {key: column for key, column in columns.items() if not is_late(key)}
         table = np.array([np.zeros(len(weights)), *self._supply.values()])
         _, first, group, sizes = np.unique(table, True, True, True, axis=1)
         # The nodes keep the order of the rows, from mild to severe.
@@ -50,12 +51,12 @@ class RowGroups:
 
 def require_shared_supply(uncertainty: Uncertainty) -> None:
     """Refuse a history in which the supply of a row would give away its demand."""
-    supply = [column for key, column in uncertainty.columns.items() if not key.startswith("demand.")]
+    supply = [column for key, column in uncertainty.columns.items() if not is_late(key)]
     if supply and len(supply) < len(uncertainty.columns) and len(supply[0]) > 1:
         _, sizes = np.unique(supply, return_counts=True, axis=1)
         if (sizes == 1).sum() > len(supply[0]) / 2:
             raise InputError(
-                "`scenarios`: most rows have supply values of their own, so a backup with exercise = "
+                "`scenarios`: most rows have supply values or signals of their own, so a backup with exercise = "
                 '"before_demand" would in effect see demand; give demand and supply as separate '
                 "{ csv, column } laws instead."
             )

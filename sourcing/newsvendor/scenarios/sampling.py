@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
-from sourcing.laws.numerics import totals
+from sourcing.laws.numerics import TAIL, totals
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -96,10 +96,14 @@ class Sampler:
     """Draws independent sets of scenarios, one for each number of a stream."""
 
     def __init__(self, contract: Contract, uncertainty: Uncertainty, seed: Sequence[int]) -> None:
+        uncertainty = uncertainty if contract.buys_early else uncertainty.without_signals()
         self.uncertainty, self._seed, self.tree = with_groups_as_rows(uncertainty), seed, contract.buys_early
         self.width = len(contract.products) + len(contract.source_names)
-        self._demand = uncertainty.keys("demand")
-        self._supply = [key for kind in SUPPLY_KINDS for key in uncertainty.keys(kind)]
+        self._has_spot = bool(contract.products.has_spot.any())
+        self._demand = uncertainty.keys("demand") + uncertainty.keys("spot_price") * self._has_spot
+        self._supply = (
+            list(dict.fromkeys(key for kind in SUPPLY_KINDS for key in uncertainty.keys(kind))) + uncertainty.signals
+        )
         self._copula = Copula(self.uncertainty)
         self._covered = (contract.products.allowance == 0) & [law.top < math.inf for law in uncertainty.each("demand")]
         self._worst_case = worst_case(uncertainty, self._covered)
@@ -189,6 +193,9 @@ class Sampler:
         stage = self.stages[1]
         points = designer.design(stage.factors, stage.dimensions, count, count // 2, proposal)
         scores, chances = self._copula.given_supply(nodes.scores, stage.independent_scores(points))
+        if self._copula.links_demand:
+            # Given its node, a draw can lie anywhere in the tail.
+            points = replace(points, tail=TAIL)
         rows = self._groups.drawn(nodes.group, ndtr(scores[ROWS]) if ROWS in scores else np.zeros(1))
         return self._joined(nodes, points, scores, rows, chances)
 
@@ -222,7 +229,7 @@ class Sampler:
 
         def stacked(kind: str, shape: tuple[int, ...]) -> Floats:
             keys = self.uncertainty.keys(kind)
-            if kind != "demand" and not any(key in values for key in keys):
+            if kind in SUPPLY_KINDS and not any(key in values for key in keys):
                 return np.broadcast_to(self.uncertainty.means(kind)[:, None], (len(keys), *shape))
             table = np.empty((len(keys), *shape))
             for row, key in zip(table, keys, strict=True):
@@ -233,7 +240,8 @@ class Sampler:
         rate = stacked("yield_rate", nodes) * (1 - stacked("disruption", nodes))
         draws = np.broadcast_shapes(draw_weights.shape, *demand)
         tables = rate, stacked("capacity", nodes), stacked("demand", draws)
-        return Scenarios(*tables, node_weights, draw_weights, exact, worst_case=self._worst_case)
+        spot = stacked("spot_price", draws) if self._has_spot else None
+        return Scenarios(*tables, node_weights, draw_weights, exact, worst_case=self._worst_case, spot=spot)
 
     def _require_room(self, scenarios: float) -> None:
         if scenarios * self.width > MOST_CELLS:

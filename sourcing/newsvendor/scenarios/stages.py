@@ -77,7 +77,7 @@ class Stage:
         for key, law in self.drawn.items():
             if isinstance(law, Continuous) and key.startswith("capacity.") and capacity_steps:
                 values[key] = _stepped(law, scores[key], capacity_steps, points.reaches_tails)
-            elif isinstance(law, Continuous) and math.isinf(law.top) and not key.startswith("capacity."):
+            elif isinstance(law, Continuous) and math.isinf(law.top) and not key.startswith(("capacity.", "signal.")):
                 # The far tail stands at its mean, so that one wild draw cannot move the answer.
                 start = min(-float(ndtri(min(points.tail, _WIDEST_TAIL))), EDGE)
                 values[key] = np.where(scores[key] > start, law.mean_above(start), law.at(scores[key]))

@@ -19,7 +19,7 @@ def worst_case(uncertainty: Uncertainty, covered: Flags) -> Scenarios | None:
     if (
         not covered.any()
         or has_own_capacities
-        or np.linalg.eigvalsh(uncertainty.correlation).min(initial=1) < _SINGULAR
+        or np.linalg.eigvalsh(uncertainty.without_signals().correlation).min(initial=1) < _SINGULAR
     ):
         return None
     rows = len(uncertainty.row_weights)
@@ -31,4 +31,6 @@ def worst_case(uncertainty: Uncertainty, covered: Flags) -> Scenarios | None:
         return table
 
     rate, demand = (1 - worst("disruption")) * worst("yield_rate"), np.where(covered[:, None], worst("demand"), 0)
-    return Scenarios(rate, worst("capacity"), demand[:, :, None], np.full(rows, 1 / rows), np.ones((1, 1)), exact=True)
+    # A spot market serves at any price, so here it may as well be free.
+    tables, spot = (rate, worst("capacity"), demand[:, :, None]), np.zeros((*demand.shape, 1))
+    return Scenarios(*tables, np.full(rows, 1 / rows), np.ones((1, 1)), exact=True, spot=spot)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import SourcingError
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.insights.critical import with_cost
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
@@ -43,12 +43,13 @@ class _Charts:
         self._contract = self._saa.contract
         self._plan = solution.plan
         self._rough = [each.draw(_ROUGH, SOLVING) for each in self._saa.parts]
-        self._labels = [f"order from {name}" for name in solution.orders] + [
+        self._labels = [f"order from {name}" for name in self._contract.lines.names] + [
             f"reservation at {name}" for name in solution.reservations
         ]
         largest = np.argsort(-self._plan.quantities, kind="stable").tolist()
         firsts = [
-            next((s for s in largest if (s >= len(solution.orders)) == is_backup), None) for is_backup in (False, True)
+            next((s for s in largest if (s >= len(self._contract.lines)) == is_backup), None)
+            for is_backup in (False, True)
         ]
         self._leading = list(dict.fromkeys(source for source in firsts + largest if source is not None))
 
@@ -111,7 +112,7 @@ class _Charts:
             if solution.reservations
             else (self._leading[0], "cost")
         )
-        name, cost = contract.source_names[source], float(contract.budget_use[source])
+        name, cost = contract.source_names[source], float(contract.quoted_costs[source])
         critical = self._metrics.get(f"critical_{key}_{name}")
         top = 1.2 * max(cost, critical or 2.5 * cost) or float(contract.unit_price.max())
         marked = np.array([cost, critical or cost])

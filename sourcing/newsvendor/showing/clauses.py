@@ -10,23 +10,23 @@ from pyomo.common.errors import PyomoException
 from sourcing.core.errors import InfeasibleError, InputError, TimeLimitError, UnboundedError
 from sourcing.core.highs import Outcome, PyomoSolver
 from sourcing.frame.result import Check, Status
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
-from sourcing.newsvendor.model.program import ENDLESS, build_program
+from sourcing.newsvendor.model.program import build_program
+from sourcing.newsvendor.model.program_plan import ENDLESS
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
 from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving import warnings
 from sourcing.newsvendor.solving.extensive import TIGHT
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
-from sourcing.newsvendor.solving.solver import evaluated
+from sourcing.newsvendor.solving.solver import against_the_terms, evaluated
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
@@ -75,7 +75,7 @@ def _without_clauses(saa: SampleAverage) -> Candidate | None:
 
 
 def _width(contract: Contract) -> int:
-    return len(contract.products) + len(contract.suppliers) + int(np.isfinite(contract.backups.exercise_cost).sum())
+    return len(contract.products) + len(contract.lines) + int(np.isfinite(contract.backups.exercise_cost).sum())
 
 
 def _program_size(saa: SampleAverage) -> Size:
@@ -84,7 +84,7 @@ def _program_size(saa: SampleAverage) -> Size:
     width = _width(contract)
     count = options.scenarios
     if "scenarios" not in options.model_fields_set:
-        has_binaries = contract.has_integers or contract.suppliers.capacitated.any()
+        has_binaries = contract.has_integers or contract.has_in_stock_targets or contract.lines.capacitated.any()
         harder = 6 if has_binaries else 3 if contract.cvar_weight or contract.has_targets else 1
         count = min(count, 2 ** int(math.log2(max(_DEFAULT_CELLS / width / harder, 256))))
     _require_room(0 if saa.uncertainty.is_listable else count, width)
@@ -114,8 +114,7 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
     solution = _valued(saa, origin, model, plan, optimum)
-    notes = [*warnings.about_case(case, saa, solution.metrics), *solution.warnings]
-    return replace(solution, status=status, scenarios=scenarios.count, warnings=notes)
+    return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count))
 
 
 def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
@@ -139,7 +138,7 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
 
 def _regret(saa: SampleAverage, origin: _Origin) -> float:
     """What the model's sample would lose by its choice of plan, were there no clauses."""
-    if origin.best is None or saa.contract.has_targets:
+    if origin.best is None or saa.contract.has_targets or saa.contract.has_in_stock_targets:
         return 0
     chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
     valuation = saa.adapted(chosen.plan, chosen.lagrangians).value(chosen.plan, chosen.lagrangians)
@@ -180,13 +179,16 @@ def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
 
 
 def _sources(model: pyo.ConcreteModel) -> list[pyo.Var]:
-    return [*model.order.values(), *model.reserve.values()]
+    return [*model.order_line.values(), *model.reserve.values()]
 
 
 def _plan_in(saa: SampleAverage, model: pyo.ConcreteModel) -> Plan:
     quantities = np.array([variable.value or 0 for variable in _sources(model)], dtype=float)
     quantities[quantities < 1e-9 * saa.contract.unit_quantity.min()] = 0
-    return saa.contract.plan(quantities.round() if saa.contract.integer else quantities)
+    steps = saa.contract.steps
+    return saa.contract.plan(
+        np.where(steps > 0, (quantities / np.where(steps > 0, steps, 1)).round() * steps, quantities)
+    )
 
 
 def _as_modelled(
@@ -202,6 +204,12 @@ def _as_modelled(
         ]
         early = contract.backups.early[backup]
         purchases.add(contract, backup, product, amounts.max(axis=1, keepdims=True) if early else amounts)
+    for product in np.flatnonzero(contract.products.has_spot).tolist():
+        amounts = np.zeros(scenarios.weights.shape)
+        amounts[scenarios.weights > 0] = [
+            model.buy_spot[contract.products.names[product], s].value or 0 for s in model.scenarios
+        ]
+        purchases.add_spot(contract, scenarios, product, amounts)
     valuation = summarise(contract, [outcomes_of(contract, scenarios, plan, purchases)])
     modelled = float(pyo.value(model.expected_profit, exception=False) or 0)
     ours, theirs = (

@@ -64,7 +64,7 @@ def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
 
 def _shown_part(contract: Contract) -> Part:
     products = np.arange(min(len(contract.products), _MOST_PRODUCTS))
-    suppliers = np.flatnonzero(contract.suppliers.product < len(products))[:_MOST_SUPPLIERS]
+    suppliers = np.flatnonzero(contract.lines.product < len(products))[:_MOST_SUPPLIERS]
     return Part(products, suppliers, np.arange(min(len(contract.backups), _MOST_BACKUPS)))
 
 
@@ -117,11 +117,11 @@ def _notes(saa: SampleAverage) -> Iterator[str]:
         yield f"They form {scenarios.nodes:,} supply nodes, each with one purchase before demand."
     if contract.cvar_weight:
         yield "The threshold η is a variable too, and settles on the border of the worst outcomes."
-    if contract.suppliers.capacitated.any():
+    if contract.lines.capacitated.any():
         yield "Deliveries cannot be refused, so min(Q, Y) is held exactly and not just bounded."
-    if contract.suppliers.switched.any():
+    if contract.lines.switched.any():
         yield "Not shown are the yes-or-no variables that carry fixed costs and minimum orders."
-    if contract.integer:
+    if contract.steps.any():
         yield "Q and K are whole numbers."
 
 

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.document import figure
@@ -25,7 +23,7 @@ def regime(solution: Solution, metrics: Mapping[str, float]) -> Iterator[str]:
 
 
 def _sources_in_use(solution: Solution) -> str:
-    orders, reserves = any(solution.orders.values()), any(solution.reservations.values())
+    orders, reserves = solution.plan.orders.any(), any(solution.reservations.values())
     if orders and reserves:
         return "Suppliers and backups are both in use: reservations cover what the orders fall short of."
     if orders:
@@ -36,9 +34,9 @@ def _sources_in_use(solution: Solution) -> str:
 
 
 def _reasons(contract: Contract, solution: Solution, metrics: Mapping[str, float]) -> Iterator[str]:
-    sources = [("Supplier", "cost", *pair) for pair in solution.orders.items()]
+    sources = [("Supplier", "cost", *pair) for pair in zip(contract.lines.names, solution.plan.orders, strict=True)]
     sources += [("Backup", "reservation cost", *pair) for pair in solution.reservations.items()]
-    for (kind, price, name, quantity), cost in zip(sources, contract.budget_use.tolist(), strict=True):
+    for (kind, price, name, quantity), cost in zip(sources, contract.quoted_costs.tolist(), strict=True):
         critical = metrics.get(f"critical_{price.replace(' ', '_')}_{name}")
         if critical is not None:
             use, side = ("is used", "below") if quantity > 0 else ("is not used", "at or above")
@@ -49,8 +47,8 @@ def _reasons(contract: Contract, solution: Solution, metrics: Mapping[str, float
 
 
 def _binding_limits(contract: Contract, solution: Solution) -> Iterator[str]:
-    orders = np.array(list(solution.orders.values()))
-    spent = contract.budget_use @ [*orders, *solution.reservations.values()] + contract.suppliers.fixed_cost @ (
+    orders = solution.plan.orders
+    spent = contract.quoted_costs @ [*orders, *solution.reservations.values()] + contract.lines.fixed_cost @ (
         orders > 0
     )
     if math.isfinite(contract.budget) and spent >= contract.budget * (1 - 1e-6):

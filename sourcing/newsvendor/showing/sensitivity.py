@@ -9,8 +9,9 @@ import pyomo.environ as pyo
 
 from sourcing.core.errors import InfeasibleError
 from sourcing.core.highs import PyomoSolver
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.prices import Prices
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.solving.sample_average import SampleAverage
@@ -20,14 +21,17 @@ MOST_ROWS = 12
 
 
 def one_sided_slopes(saa: SampleAverage, plan: Plan, source: int) -> tuple[float | None, float | None]:
-    """The objective's slope just below and just above a quantity, leaving aside fixed costs and the budget.
+    """The objective's slope just below and just above a quantity, leaving aside fixed costs, breaks and limits.
 
     None below zero, or where a fill rate could no longer be met.
     """
     contract, scenarios = saa.contract, saa.scenarios
-    nothing = np.zeros(len(contract.suppliers))
-    suppliers = replace(contract.suppliers, fixed_cost=nothing, min_order=nothing)
-    smooth = replace(contract, suppliers=suppliers, integer=False, budget=math.inf)
+    lines, nothing = contract.lines, np.zeros(len(contract.lines))
+    marginal = np.array([each.prices[each.tier(order)] for each, order in zip(lines.prices, plan.orders, strict=True)])
+    prices = np.fromiter(map(Prices.of, marginal), dtype=np.object_)
+    smooth = replace(
+        contract, lines=replace(lines, cost=marginal, prices=prices, fixed_cost=nothing, shared_fixed_cost=nothing)
+    )
     step = typical_quantities(contract)[source] * (1e-5 if saa.exact else 1e-3)
 
     def worth(move: float) -> float:

@@ -9,8 +9,11 @@ _MOST_NAMED = 4
 
 
 def headline(solution: Solution) -> str:
+    totals = {
+        name: sum(order.values()) if isinstance(order, Mapping) else order for name, order in solution.orders.items()
+    }
     steps = [
-        *_steps("order", "from", solution.orders, "suppliers"),
+        *_steps("order", "from", totals, "suppliers"),
         *_steps("reserve", "at", solution.reservations, "backups"),
     ]
     plan = (", and " if any(" and " in step for step in steps) else " and ").join(steps) or "order and reserve nothing"

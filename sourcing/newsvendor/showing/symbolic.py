@@ -60,19 +60,19 @@ class Symbols:
     """The plan, and what it delivers and costs in one outcome of supply. U includes any disruption."""
 
     def __init__(self, contract: Contract, uncertainty: Uncertainty) -> None:
-        self.contract, suppliers = contract, contract.suppliers
-        self.orders = [symbol("Q", name) for name in suppliers.names]
+        self.contract, lines = contract, contract.lines
+        self.orders = [symbol("Q", name) for name in lines.names]
         self.reservations = [symbol("K", name) for name in contract.backups.names]
         self.delivered = []
         for name, order, capacitated, rate in zip(
-            suppliers.names, self.orders, suppliers.capacitated, suppliers.mean_rate, strict=True
+            lines.names, self.orders, lines.capacitated, lines.mean_rate, strict=True
         ):
             certain = all(is_constant(uncertainty.laws[f"{kind}.{name}"]) for kind in ("yield_rate", "disruption"))
             made = sympy.Min(order, symbol("Y", name)) if capacitated else order
             self.delivered.append((number(rate) if certain else symbol("U", name)) * made)
         paid_for = [
             order if early else units
-            for order, units, early in zip(self.orders, self.delivered, suppliers.paid_on_order, strict=True)
+            for order, units, early in zip(self.orders, self.delivered, lines.paid_on_order, strict=True)
         ]
         self.outlay = _priced(contract.budget_use, paid_for + self.reservations)
 
@@ -81,7 +81,7 @@ class Symbols:
         return self.orders + self.reservations
 
     def arrived(self, product: int) -> Expr:
-        own = np.flatnonzero(self.contract.suppliers.product == product)
+        own = np.flatnonzero(self.contract.lines.product == product)
         return number(self.contract.products.initial_stock[product]) + sum(self.delivered[supplier] for supplier in own)
 
     def earnings(self, product: int, stock: Expr, sold: Expr, demand: Expr) -> Expr:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sourcing.frame.result import Check
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.figures import Figures
@@ -19,11 +19,18 @@ from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
 from sourcing.newsvendor.solving.extensive import extensive_by_part
-from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE, NEGLIGIBLE, disagreement, sampling_error
+from sourcing.newsvendor.solving.precision import (
+    FIGURE_TOLERANCE,
+    NEGLIGIBLE,
+    PROBABILITY_TOLERANCE,
+    disagreement,
+    sampling_error,
+)
 from sourcing.newsvendor.solving.replication import optimality_gap
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import CHECKING, VALUING
 from sourcing.newsvendor.solving.search import Candidate
+from sourcing.newsvendor.solving.targets import has_risky_line
 
 # The first-order conditions count as solved within this share of a price.
 _LARGEST_RESIDUAL = 1e-4
@@ -72,7 +79,7 @@ def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation:
         return (
             compared("simulation", valuation, other, tolerance).noting(objective=other).failing(*_unbalanced(valuation))
         )
-    again = of_independent_parts(saa.contract, saa.value_again(plan, lagrangians, CHECKING))
+    again = of_independent_parts(saa.contract, plan, saa.value_again(plan, lagrangians, CHECKING))
     if saa.are_parts_linked:
         again = saa.with_joint_figures(again, plan, lagrangians, CHECKING)
     error = float(margin_of_error(again.objectives, _SURE))
@@ -105,7 +112,8 @@ def _against_kkt(found: Candidate, first_order: FirstOrder) -> Report:
     figures = first_order.assess(plan).figures
     report = compared("kkt", valuation, stationary.objective, tolerance).noting(
         objective=stationary.objective,
-        **saa.contract.by_name(stationary.plan),
+        orders=saa.contract.named_orders(stationary.plan),
+        reservations=saa.contract.named_reservations(stationary.plan),
         sample_objective=found.optimum.value,
         residual=stationary.residual,
     )
@@ -150,7 +158,7 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
     """The program's value of a plan over all scenarios, with no more shortage than it was found to have."""
     contract = saa.contract
     allowance = np.where(np.isfinite(contract.products.allowance), valuation.figures.shortage * (1 + 1e-9), np.inf)
-    held = saa.with_contract(replace(contract, budget=np.inf).with_allowance(allowance))
+    held = saa.with_contract(replace(contract, budget=np.inf).without_targets().with_allowances(allowance))
     if (found := extensive_by_part(held, plan)) is not None:
         return found
     listed = [next(each.fresh(each.fresh_size, VALUING)) for each in held.parts]
@@ -180,7 +188,9 @@ def _unbalanced(valuation: Valuation) -> Iterator[str]:
     cvar = values[order] @ np.diff(np.minimum(weights[order].cumsum(), tail), prepend=0) / tail
     if not abs(cvar - valuation.cvar) <= _ROUNDING * max(abs(cvar), valuation.scale):
         yield f"a second method puts `cvar` at {cvar:.6g}"
-    supplied = contract.products.initial_stock.sum() + figures.delivered.sum() + figures.bought.sum()
+    supplied = (
+        contract.products.initial_stock.sum() + figures.delivered.sum() + figures.bought.sum() + figures.spot.sum()
+    )
     if not math.isclose(supplied, figures.sold.sum() + figures.leftover.sum(), rel_tol=_ROUNDING):
         yield "sales and leftovers do not add up to the stock"
     demand = contract.products.mean_demand
@@ -194,3 +204,11 @@ def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:
     is_missed = valuation.figures.shortage > products.allowance + leeway + 2 * NEGLIGIBLE * products.mean_demand
     for name in products.names[is_missed][:1]:
         yield f"the plan misses the `min_fill_rate` of `{name}`"
+    leeway = (
+        tolerance
+        * np.minimum(_WIDEST_MARGIN, PROBABILITY_TOLERANCE * products.stockout_allowance)
+        * (not valuation.exact)
+    )
+    is_missed = valuation.figures.stockout > products.stockout_allowance + leeway + 2 * NEGLIGIBLE
+    for name in products.names[is_missed & has_risky_line(valuation.contract)][:1]:
+        yield f"the plan misses the `min_in_stock_probability` of `{name}`"

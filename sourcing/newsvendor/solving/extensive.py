@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from sourcing.core.errors import SolverError
 from sourcing.core.highs import PyomoSolver
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.tables import Backups, Lines, Products
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 
@@ -23,13 +24,21 @@ TIGHT = {
 }
 # Beyond these the extensive form takes longer than the solve that it checks.
 _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
+_QUANTITIES = (
+    *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
+    *("min_order", "max_order", "min_total", "max_total", "step", "top"),
+)
+_PRICES = ("price", "penalty", "salvage", "cost", "buyback_price", "reservation_cost", "exercise_cost", "forfeit")
+_SUMS = ("fixed_cost", "shared_fixed_cost")
+
+Table = TypeVar("Table", Products, Lines, Backups)
 
 
 def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> float | None:
     """The optimum over listed scenarios; None unless every part that stands alone is small."""
     contract = saa.contract
     programs = [(part, scenarios) for part, scenarios in zip(contract.parts(), saa.scenarios, strict=True)]
-    if math.isfinite(contract.budget) and len(programs) > 1:
+    if contract.is_coupled and len(programs) > 1:
         if math.prod(scenarios.count for scenarios in saa.scenarios) > _MOST_VARIABLES:
             return None
         programs = [(contract.parts(coupled=True)[0], saa.whole.draw(saa.whole.solving_size(_MOST_VARIABLES), SOLVING))]
@@ -49,17 +58,27 @@ def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> float | 
 def is_small(contract: Contract, scenarios: Scenarios) -> bool:
     """Whether the extensive form is quick, and its figures close enough together to trust HiGHS on it."""
     variables = scenarios.count * (len(contract.products) + np.isfinite(contract.backups.exercise_cost).sum())
-    steps = sum(len(np.unique(capacity)) - 1 for capacity in scenarios.capacity)
+    lines = contract.lines
+    binaries = sum(len(np.unique(capacity)) - 1 for capacity in scenarios.capacity) + lines.switched.sum()
+    binaries += (
+        lines.tiered.sum()
+        + scenarios.count // 4 * np.isfinite(contract.products.stockout_allowance[lines.product[lines.risky]]).sum()
+    )
     quantity, price = contract.unit_quantity, contract.unit_price
     steepest = max(price.max(), contract.products.worth.max())
-    stated = np.concatenate([scenarios.capacity.ravel(), contract.stated_limits, contract.suppliers.min_order])
+    stated = np.concatenate(
+        [scenarios.capacity.ravel(), contract.stated_limits, lines.min_order, *(each.starts for each in lines.prices)]
+    )
     return bool(
         variables <= _MOST_VARIABLES
-        and steps + contract.suppliers.switched.sum() <= _MOST_BINARIES
+        and binaries <= _MOST_BINARIES
         and quantity.max() * steepest <= 1e4 * quantity.min() * price.min()
         and stated[np.isfinite(stated)].max(initial=0) <= 1e5 * quantity.min()
-        and not (contract.integer and quantity.max() > 1e5)
-        and not (contract.has_targets and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
+        and not (quantity.max() > 1e5 * contract.steps.min(initial=np.inf, where=contract.steps > 0))
+        and not (
+            (contract.has_targets or contract.has_in_stock_targets)
+            and scenarios.weights[scenarios.weights > 0].min() < 1e-7
+        )
     )
 
 
@@ -67,8 +86,9 @@ def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | No
     """The program's optimum, found in units near 1; None if HiGHS does not reach it."""
     from sourcing.newsvendor.model.program import build_program
 
-    quantity, price = 1 if contract.integer else contract.unit_quantity.max(), contract.unit_price.max() / 100
-    scaled = replace(scenarios, demand=scenarios.demand / quantity, capacity=scenarios.capacity / quantity)
+    quantity, price = contract.unit_quantity.max(), contract.unit_price.max() / 100
+    spot = None if scenarios.spot is None else scenarios.spot / price
+    scaled = replace(scenarios, demand=scenarios.demand / quantity, capacity=scenarios.capacity / quantity, spot=spot)
     model = build_program(
         _in_units(contract, quantity, price), scaled, fixed and contract.plan(fixed.quantities / quantity)
     )
@@ -82,16 +102,23 @@ def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | No
 
 
 def _in_units(contract: Contract, quantity: float, price: float) -> Contract:
-    units = {
-        **dict.fromkeys(
-            ("initial_stock", "mean_demand", "allowance", "min_order", "max_order", "top", "max_reservation"),
-            quantity,
-        ),
-        **dict.fromkeys(("price", "penalty", "salvage", "cost", "reservation_cost", "exercise_cost"), price),
-        "fixed_cost": quantity * price,
-    }
-    tables: dict[str, Any] = {}
-    for key in ("products", "suppliers", "backups"):
-        columns = vars(table := getattr(contract, key))
-        tables[key] = replace(table, **{name: columns[name] / units[name] for name in columns.keys() & units})
-    return replace(contract, budget=contract.budget / (quantity * price), **tables)
+    def scaled(table: Table) -> Table:
+        units = (
+            dict.fromkeys(_QUANTITIES, quantity)
+            | dict.fromkeys(_PRICES, price)
+            | dict.fromkeys(_SUMS, quantity * price)
+        )
+        return replace(
+            table, **{name: getattr(table, name) / unit for name, unit in units.items() if hasattr(table, name)}
+        )
+
+    products, lines = scaled(contract.products), scaled(contract.lines)
+    outlets = np.fromiter((each / [quantity, price] for each in products.outlets), dtype=np.object_)
+    prices = (replace(each, starts=each.starts / quantity, prices=each.prices / price) for each in lines.prices)
+    return replace(
+        contract,
+        products=replace(products, outlets=outlets),
+        lines=replace(lines, prices=np.fromiter(prices, dtype=np.object_)),
+        backups=scaled(contract.backups),
+        budget=contract.budget / (quantity * price),
+    )

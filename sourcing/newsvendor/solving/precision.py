@@ -11,7 +11,7 @@ from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error
 
 # As multiples of `check_tolerance`: the share by which `cvar` or a quantity may be off, and a probability.
-FIGURE_TOLERANCE, _PROBABILITY_TOLERANCE = 7.5, 150
+FIGURE_TOLERANCE, PROBABILITY_TOLERANCE = 7.5, 150
 # A probability near a half is held to this many times `check_tolerance`, outright.
 _WIDEST_PROBABILITY_ERROR = 3.5
 NEGLIGIBLE = 1e-9
@@ -76,6 +76,7 @@ def _readings(valuation: Valuation, tolerance: float) -> Iterator[_Reading]:
     yield _Reading(["objective"], valuation.objectives[:, None], tolerance * scale)
     for name, estimates in (("expected_profit", valuation.profits), ("cvar", valuation.cvars)):
         yield _Reading([name], estimates[:, None], FIGURE_TOLERANCE * tolerance * max(abs(estimates.mean()), scale))
+    yield _probabilities(["loss_probability"], valuation.chances_of_loss[:, None], tolerance)
     yield from _quantities(valuation.contract, valuation.samples, tolerance)
 
 
@@ -83,14 +84,19 @@ def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float
     def table(read: Callable[[Figures], Floats]) -> Floats:
         return np.array([read(each) for each in samples])
 
-    units = table(lambda each: np.r_[each.shortage.sum(), each.leftover.sum(), each.bought, each.delivered])
+    units = table(lambda each: np.r_[each.shortage.sum(), each.leftover.sum(), each.bought, each.delivered, each.spot])
     names = ["expected_shortage", "expected_leftover"]
     names += [f"expected_backup_purchase_{name}" for name in contract.backups.names]
-    names += [f"expected_delivery_{name}" for name in contract.suppliers.names]
+    names += [f"expected_delivery_{name}" for name in contract.lines.names]
+    names += [f"expected_spot_purchase_{name}" for name in contract.products.names]
     least = NEGLIGIBLE * contract.unit_quantity.min()
     yield _Reading(names, units, FIGURE_TOLERANCE * tolerance * units.mean(axis=0) + least)
 
     chances = table(lambda each: np.r_[each.any_stockout, each.stockout])
     names = ["stockout_probability", *(f"stockout_probability_{name}" for name in contract.products.names)]
-    relative = _PROBABILITY_TOLERANCE * chances.mean(axis=0)
-    yield _Reading(names, chances, tolerance * np.minimum(relative, _WIDEST_PROBABILITY_ERROR) + NEGLIGIBLE)
+    yield _probabilities(names, chances, tolerance)
+
+
+def _probabilities(names: list[str], chances: Floats, tolerance: float) -> _Reading:
+    relative = PROBABILITY_TOLERANCE * chances.mean(axis=0)
+    return _Reading(names, chances, tolerance * np.minimum(relative, _WIDEST_PROBABILITY_ERROR) + NEGLIGIBLE)

@@ -19,7 +19,7 @@ from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.cross_entropy import fitted
 from sourcing.newsvendor.scenarios.proposal import Proposal
 from sourcing.newsvendor.scenarios.sampling import Proposals, Sample, Sampler, Size
-from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE, NEGLIGIBLE
+from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE, NEGLIGIBLE, PROBABILITY_TOLERANCE
 
 # Points this rare turn up only a handful of times in all of a valuation's plain samples. In a tree the nodes are few.
 _RARE, _RARE_IN_TREE = 1e-4, (4e-4, 1e-4)
@@ -76,10 +76,17 @@ def plan_losses(
         yield Loss(short, min(share * figures.shortage[product] + least, money / at_stake))
         leftover += left
     yield Loss(leftover, share * figures.leftover.sum() + least)
-    for amounts, mean in zip(purchases.sold_by, figures.bought, strict=True):
+    for amounts, mean in [
+        *zip(purchases.sold_by, figures.bought, strict=True),
+        *zip(purchases.spot, figures.spot, strict=False),
+    ]:
         yield Loss(amounts, share * mean + least)
     for amounts, mean in zip(scenarios.deliveries(plan.orders), figures.delivered, strict=True):
         yield Loss(amounts[:, None], share * mean + least)
+    is_loss = valuation.distribution.is_loss.reshape(leftover.shape)
+    yield Loss(
+        is_loss.astype(float), PROBABILITY_TOLERANCE * tolerance * valuation.chances_of_loss[0] + NEGLIGIBLE / 100
+    )
     shortfall = np.maximum(valuation.value_at_risk - valuation.distribution.values, 0).reshape(leftover.shape)
     allowed = min(share * max(abs(valuation.cvar), valuation.scale), money / max(contract.cvar_weight, tolerance))
     yield Loss(shortfall / (1 - contract.cvar_level), allowed)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sourcing.core.clock import progress
 from sourcing.core.errors import InfeasibleError, TimeLimitError
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -32,12 +32,13 @@ class Gap:
 def optimality_gap(found: Candidate) -> Gap | None:
     """None if a replication cannot be solved.
 
-    Under a fill-rate target a sample allows the shortage that our plan has on it, plus its true slack.
+    Under a target a sample allows the shortage or the stockouts that our plan has on it, plus its true slack.
     """
     saa, ours = found.valued_by, found.optimum
     contract, count = saa.contract, int(np.clip(saa.options.scenarios, *_SIZES))
     sizes = [replace(each.solving_size(count), centred=False).times(each.growth) for each in saa.parts]
     slack = np.maximum(contract.products.allowance - found.valuation.figures.shortage, 0)
+    spare_stockouts = np.maximum(contract.products.stockout_allowance - found.valuation.figures.stockout, 0)
     samples, values, rivals = [], [], []
     for index in range(_REPLICATIONS):
         progress(f"checking on replication {index + 1} of {_REPLICATIONS}")
@@ -45,7 +46,10 @@ def optimality_gap(found: Candidate) -> Gap | None:
             sample := [each.draw(size, REPLICATING + index) for each, size in zip(saa.parts, sizes, strict=True)]
         )
         objective, figures = _valued(contract, sample, ours)
-        allowed = contract.with_allowance(figures.shortage * (1 + 1e-9) * (contract.products.allowance > 0) + slack)
+        allowed = contract.with_allowances(
+            figures.shortage * (1 + 1e-9) * (contract.products.allowance > 0) + slack,
+            figures.stockout + spare_stockouts,
+        )
         try:
             rivals.append(optimise(allowed, sample, _RIVAL_TOLERANCE * saa.options.check_tolerance, start=ours.plan))
         except (InfeasibleError, TimeLimitError):
@@ -66,4 +70,5 @@ def optimality_gap(found: Candidate) -> Gap | None:
 
 def _valued(contract: Contract, sample: list[Scenarios], optimum: Optimum) -> tuple[float, Figures]:
     found = value_by_part(contract, sample, optimum.plan, optimum.lagrangians)
-    return sum(each.objective for each in found), Figures.of_parts(contract.parts(), [each.figures for each in found])
+    objective = sum(each.objective for each in found) - contract.cost_across_parts(optimum.plan)
+    return objective, Figures.of_parts(contract.parts(), [each.figures for each in found])

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
@@ -85,7 +85,11 @@ class SampleAverage:
         if sources > _MANY_SOURCES or any(each.searches_several_products for each in self.parts):
             return _LOOSE
         is_slow = (
-            contract.has_targets or contract.suppliers.linked.any() or (contract.cvar_weight and contract.buys_early)
+            contract.has_in_stock_targets
+            or contract.has_integers
+            or contract.has_targets
+            or contract.lines.linked.any()
+            or (contract.cvar_weight and contract.buys_early)
         )
         return _TIGHT if sources <= _FEW_SOURCES and not is_slow else self.options.tolerance
 
@@ -112,7 +116,9 @@ class SampleAverage:
     def value(self, plan: Plan, lagrangians: Lagrangians, first: Sequence[Valuation] | None = None) -> Valuation:
         """The plan's figures, as precisely as the check needs them. `first` are from `value_parts`."""
         pairs = zip(self._by_part(plan, lagrangians), first or self.value_parts(plan, lagrangians), strict=True)
-        valuation = of_independent_parts(self.contract, [self._slim(each.refined(v, *own)) for (each, own), v in pairs])
+        valuation = of_independent_parts(
+            self.contract, plan, [self._slim(each.refined(v, *own)) for (each, own), v in pairs]
+        )
         return self.with_joint_figures(valuation, plan, lagrangians, VALUING) if self.are_parts_linked else valuation
 
     def value_again(self, plan: Plan, lagrangians: Lagrangians, stream: int) -> list[Valuation]:
@@ -136,9 +142,15 @@ class SampleAverage:
 
     @property
     def are_parts_linked(self) -> bool:
-        """Whether a history or a correlation ties together parts that share no backup."""
-        own = [self.uncertainty.only(part.products) for part in self.contract.parts()]
-        return sum(bool(each.columns) for each in own) > 1 or sum(each.links for each in own) < self.uncertainty.links
+        """Whether a history, a correlation or a supplier's luck ties together parts that share no backup."""
+        if len(self.parts) == 1:
+            return False
+        labels, own = (
+            self.uncertainty.groups(),
+            [self.uncertainty.only(part.products) for part in self.contract.parts()],
+        )
+        groups = [{labels[key] for key in each.random(list(each.laws))} for each in own]
+        return sum(map(len, groups)) > len(set().union(*groups))
 
     def with_joint_figures(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians, stream: int) -> Valuation:
         """The worst seasons, and the chance of any shortage, depend on how the parts move together."""
@@ -153,4 +165,5 @@ class SampleAverage:
             )
             for k in range(count)
         ]
-        return replace(joint, samples=samples, cvars=np.resize(joint.cvars, count), in_training=None)
+        cvars, losses = np.resize(joint.cvars, count), np.resize(joint.chances_of_loss, count)
+        return replace(joint, samples=samples, cvars=cvars, chances_of_loss=losses, in_training=None)

@@ -12,7 +12,7 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.uncertainty import Uncertainty, is_constant
+from sourcing.newsvendor.model.uncertainty import Uncertainty
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, value
 from sourcing.newsvendor.scenarios.sampling import FEWEST_IN_STAGE, MOST_CELLS, Proposals, Sampler, Size
@@ -95,7 +95,7 @@ class Samples:
     def fresh_size(self) -> Size:
         """More laws take more points, and so does a risk weight, which rests on the tail alone."""
         contract, asked = self.contract, self.options.scenarios
-        laws = self._supply_laws + len(contract.products)
+        laws = self._supply_laws + len(contract.products) + contract.products.has_spot.sum()
         effort = 8 if contract.cvar_weight and laws <= 8 else 2 if laws > 2 or contract.cvar_weight else 1
         count = min(max(asked, _FEWEST_FRESH * effort), _MOST_FRESH, MOST_CELLS // self.sampler.width // 4)
         most_listed = max(asked, FRESH_SAMPLES * count) if self.sampler.uncertainty.is_listable else count
@@ -153,4 +153,7 @@ class Samples:
 
     @cached_property
     def _supply_laws(self) -> int:
-        return sum(not is_constant(law) for kind in SUPPLY_KINDS for law in self.sampler.uncertainty.each(kind))
+        uncertainty = self.sampler.uncertainty
+        return len(
+            uncertainty.random([key for kind in SUPPLY_KINDS for key in uncertainty.keys(kind)] + uncertainty.signals)
+        )

@@ -1,18 +1,21 @@
-"""The best plan, chosen again until its sample does justice to rare outcomes and to the fill rates."""
+"""The best plan, chosen again until its sample does justice to rare outcomes and to the targets."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, TimeLimitError
-from sourcing.newsvendor.decomposition.l_shaped import Optimum, optimise
+from sourcing.laws.numerics import Continuous
+from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.recourse.valuation import Valuation
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
+from sourcing.newsvendor.solving.targets import has_risky_line, in_stock_targets_bind
 
 # Each new plan moves the outcomes that matter, but by less and less.
 _MOST_ADAPTATIONS, _MOST_CORRECTIONS = 4, 3
@@ -20,16 +23,22 @@ _MOST_ADAPTATIONS, _MOST_CORRECTIONS = 4, 3
 _MISJUDGED = 0.3
 # A fill rate is met to this share of mean demand, or of the shortage that it allows if that is less.
 _OF_DEMAND, _OF_ALLOWANCE = 2e-5, 4e-3
+# An in-stock target is met to this share of the stockouts that it allows, or to this probability if that is less.
+_OF_STOCKOUTS, _WIDEST_STOCKOUT_ERROR = 1e-2, 2e-4
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """The plan that is best on the scenarios of `chosen_by`, and its value on the samples of `valued_by`."""
+    """The plan that is best on the scenarios of `chosen_by`, and its value on the samples of `valued_by`.
+
+    The `corrected` contract has the allowances under which it was chosen.
+    """
 
     optimum: Optimum
     valuation: Valuation
     chosen_by: SampleAverage
     valued_by: SampleAverage
+    corrected: Contract
 
 
 def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
@@ -51,7 +60,7 @@ def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
         ):
             break
     valuation = adapted.value(optimum.plan, optimum.lagrangians, parts)
-    return _meeting_targets(Candidate(optimum, valuation, saa, adapted))
+    return _meeting_targets(Candidate(optimum, valuation, saa, adapted, saa.contract))
 
 
 def _valued(saa: SampleAverage, optimum: Optimum) -> tuple[SampleAverage, list[Valuation]]:
@@ -68,39 +77,71 @@ def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuatio
         )
         if products.worth @ error > share * valuation.scale or (error > _OF_ALLOWANCE * products.allowance).any():
             return True
-    return abs(optimum.value - sum(each.objective for each in parts)) > share * sum(each.scale for each in parts)
+        if (has_risky_line(valuation.contract) & np.isfinite(products.stockout_allowance)).any():
+            return True
+    objective = sum(each.objective for each in parts) - saa.contract.cost_across_parts(optimum.plan)
+    return abs(optimum.value - objective) > share * sum(each.scale for each in parts)
 
 
 def _meeting_targets(found: Candidate) -> Candidate:
-    """Move each allowance by the sample's error, for as long as that shows in a fill rate."""
-    saa, working = found.chosen_by, found.chosen_by.contract
+    """Move each allowance by the sample's error, for as long as that shows in a target."""
+    saa = found.chosen_by
     for _ in range(0 if saa.exact else _MOST_CORRECTIONS):
-        if out_of_time() or (corrected := _corrected(working, found)) is None:
+        shortage, stockout = _shortage_allowances(found), _stockout_allowances(found)
+        if out_of_time() or (shortage is None and stockout is None):
             break
+        corrected = found.corrected.with_allowances(
+            found.corrected.products.allowance if shortage is None else shortage, stockout
+        )
         try:
-            optimum = optimise(working := corrected, saa.scenarios, saa.tolerance, start=found.optimum.plan)
+            optimum = optimise(corrected, saa.scenarios, saa.tolerance, start=found.optimum.plan)
         except (InfeasibleError, TimeLimitError):
             break
-        found = Candidate(optimum, found.valued_by.value(optimum.plan, optimum.lagrangians), saa, found.valued_by)
+        found = replace(
+            found,
+            optimum=optimum,
+            valuation=found.valued_by.value(optimum.plan, optimum.lagrangians),
+            corrected=corrected,
+        )
     return found
 
 
-def _corrected(working: Contract, found: Candidate) -> Contract | None:
-    products, shortage = found.chosen_by.contract.products, found.optimum.shortage
-    miss = found.valuation.figures.shortage - products.allowance
+def _shortage_allowances(found: Candidate) -> Floats | None:
+    products, shortage, true = (
+        found.chosen_by.contract.products,
+        found.optimum.shortage,
+        found.valuation.figures.shortage,
+    )
     precision = np.clip(_OF_ALLOWANCE * products.allowance, *np.outer([NEGLIGIBLE, _OF_DEMAND], products.mean_demand))
-    binds = shortage >= working.products.allowance - precision
+    miss, binds = true - products.allowance, shortage >= found.corrected.products.allowance - precision
     if not ((miss > precision) | (binds & (miss < -precision))).any():
         return None
-    true = found.valuation.figures.shortage
-    ratio = np.divide(shortage, true, out=np.ones(len(true)), where=(shortage > 0) & (true > 0))
-    return working.with_allowance(ratio * products.allowance)
+    return np.divide(shortage, true, out=np.ones(len(true)), where=(shortage > 0) & (true > 0)) * products.allowance
+
+
+def _stockout_allowances(found: Candidate) -> Floats | None:
+    contract, true = found.corrected, found.valuation.figures.stockout
+    allowed = found.chosen_by.contract.products.stockout_allowance
+    miss, precision = true - allowed, np.clip(_OF_STOCKOUTS * allowed, NEGLIGIBLE, _WIDEST_STOCKOUT_ERROR)
+    binds = in_stock_targets_bind(contract, found.chosen_by, found.optimum.plan)
+    # With discrete demand a target that binds is seldom met to the letter, and there is nothing to gain.
+    is_smooth = np.array([isinstance(law, Continuous) for law in found.chosen_by.uncertainty.each("demand")])
+    if not (
+        is_off := has_risky_line(contract)
+        & ((miss > precision) | (binds & is_smooth & (miss < -precision)))
+        & (true > 0)
+    ).any():
+        return None
+    return contract.products.stockout_allowance * np.divide(allowed, true, out=np.ones(len(true)), where=is_off)
 
 
 def _require_reachable_targets(saa: SampleAverage) -> None:
     products = saa.contract.products
-    for name, allowance, law in zip(products.names, products.allowance, saa.uncertainty.each("demand"), strict=True):
-        if allowance == 0 and math.isinf(law.top):
+    for product, law in enumerate(saa.uncertainty.each("demand")):
+        key = "min_in_stock_probability" if products.stockout_allowance[product] == 0 else "min_fill_rate"
+        is_always = min(products.allowance[product], products.stockout_allowance[product]) == 0
+        if is_always and math.isinf(law.top) and math.isfinite(products.spot_limit[product]):
             raise InfeasibleError(
-                f"the demand for product `{name}` has no upper end, so no plan meets a `min_fill_rate` of 1; lower it."
+                f"the demand for product `{products.names[product]}` has no upper end, so no plan meets a "
+                f"`{key}` of 1; lower it."
             )

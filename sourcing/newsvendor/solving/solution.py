@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.limits import Orders
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 
 
@@ -12,7 +13,8 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangians
 class Solution:
     """The plan earns `objective` when its purchases follow `lagrangians`. Its gaps are relative to `scale`.
 
-    `effort` measures the work of the solve; None if no further solves belong to this answer.
+    `effort` measures the work of the solve; None if no further solves belong to this answer. `binding` has the
+    paths of the limits that the plan meets.
     """
 
     contract: Contract
@@ -25,12 +27,13 @@ class Solution:
     check: Check
     scenarios: int
     effort: float | None = None
+    binding: Sequence[str] = ()
     warnings: Sequence[str] = field(default_factory=list)
 
     @property
-    def orders(self) -> dict[str, float]:
-        return self.contract.by_name(self.plan)["orders"]
+    def orders(self) -> Orders:
+        return self.contract.named_orders(self.plan)
 
     @property
     def reservations(self) -> dict[str, float]:
-        return self.contract.by_name(self.plan)["reservations"]
+        return self.contract.named_reservations(self.plan)

@@ -2,18 +2,22 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InputError, UnboundedError
 from sourcing.core.paths import joined
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.limits import NamedPlan
 from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS
 from sourcing.newsvendor.solving import checks, warnings
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
+from sourcing.newsvendor.solving.targets import fill_rates_bind, in_stock_targets_bind
 
 # Beyond these, no choice of units brings a figure near enough to the others for HiGHS.
 _LEAST_RATE = 1e-20
@@ -32,7 +36,22 @@ def solve(case: NewsvendorCase) -> Solution:
         solution = _by_saa(saa)
     else:
         solution = evaluated(saa, given)
-    return replace(solution, warnings=[*warnings.about_case(case, saa, solution.metrics), *solution.warnings])
+    return against_the_terms(case, saa, solution)
+
+
+def against_the_terms(case: NewsvendorCase, saa: SampleAverage, solution: Solution) -> Solution:
+    """With what the plan commits and which limits it meets, read from the case's own keys. It must break none."""
+    named = NamedPlan(case, solution.orders, solution.reservations)
+    report = checks.Report(solution.check).failing(
+        *(f"as a decision, {fault.partition(';')[0]}" for fault in named.faults())
+    )
+    return replace(
+        solution,
+        metrics={**solution.metrics, "committed_spend": named.committed_spend()},
+        check=report.check,
+        binding=sorted([*solution.binding, *named.binding()]),
+        warnings=[*warnings.about_case(case, saa, solution), *solution.warnings, *warnings.about_check(report)],
+    )
 
 
 def _by_saa(saa: SampleAverage) -> Solution:
@@ -54,8 +73,18 @@ def _by_saa(saa: SampleAverage) -> Solution:
         check=report.check,
         scenarios=max(each.count for each in found.chosen_by.scenarios),
         effort=optimum.effort,
+        binding=_binding_targets(found),
         warnings=[*warnings.about_search(found), *warnings.about_check(report)],
     )
+
+
+def _binding_targets(found: Candidate) -> list[str]:
+    names, optimum = found.corrected.products.names, found.optimum
+    in_stock = in_stock_targets_bind(found.corrected, found.chosen_by, optimum.plan)
+    # An in-stock target of 1 is held as a fill rate too, which the case does not state.
+    fill_rate = fill_rates_bind(found.corrected, optimum.shortage) & (found.corrected.products.stockout_allowance > 0)
+    binds = {"min_fill_rate": fill_rate, "min_in_stock_probability": in_stock}
+    return [joined("products", name, key) for key, flags in binds.items() for name in names[flags]]
 
 
 def _require_bounded(saa: SampleAverage) -> None:
@@ -64,9 +93,10 @@ def _require_bounded(saa: SampleAverage) -> None:
     try:
         contract.require_bounded()
     except UnboundedError:
-        if contract.has_targets:
-            products = replace(contract.products, salvage=-contract.unit_price)
-            best_plan(saa.with_contract(replace(contract, products=products)))
+        if contract.has_targets or contract.has_in_stock_targets:
+            products = replace(contract.products, salvage=np.minimum(contract.products.salvage, -contract.unit_price))
+            lines = replace(contract.lines, buyback_share=0 * contract.lines.buyback_share)
+            best_plan(saa.with_contract(replace(contract, products=products, lines=lines)))
         raise
 
 
@@ -115,7 +145,7 @@ def _by_kkt(saa: SampleAverage, given: Plan | None) -> Solution:
         lagrangians=lagrangians,
         objective=figures.profit,
         scale=valuation.scale,
-        metrics=figures.metrics(saa.contract, valuation.cvar),
+        metrics=figures.metrics(saa.contract, valuation.cvar) | valuation.spread(),
         check=report.check,
         scenarios=valuation.scenarios,
         effort=None if given else 0,
@@ -125,10 +155,10 @@ def _by_kkt(saa: SampleAverage, given: Plan | None) -> Solution:
 
 def _require_in_proportion(contract: Contract) -> None:
     """Refuse the two kinds of figure that no choice of units can bring near the others."""
-    for name, rate in zip(contract.suppliers.names, contract.suppliers.mean_rate, strict=True):
+    for name, rate in zip(contract.lines.names, contract.lines.mean_rate, strict=True):
         if 0 < rate < _LEAST_RATE:
             raise InputError(
-                f"`suppliers.{joined(name)}`: only {rate:.3g} of an order arrives; raise `yield_rate`, or make it 0."
+                f"`{joined('suppliers', name)}`: only {rate:.3g} of an order arrives; raise `yield_rate`, or make it 0."
             )
-    if contract.integer and contract.unit_quantity.min() < _LEAST_WHOLE_DEMAND:
+    if (contract.steps == 1).all() and contract.unit_quantity.min() < _LEAST_WHOLE_DEMAND:
         raise InputError("`integer`: a product's whole demand is a tiny part of one unit; count in smaller units.")

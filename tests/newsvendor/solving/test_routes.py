@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sourcing
-from sourcing.newsvendor.decomposition.l_shaped import optimise
+from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.recourse.allocation import Pool
 from sourcing.newsvendor.recourse.network import transport
@@ -44,12 +44,12 @@ def test_decomposition_matches_the_extensive_form(first):
 
 
 def test_linked_capacities_are_searched_globally():
-    programs = small_programs([*range(100, 130), 690], lambda contract: contract.suppliers.capacitated.any())
+    programs = small_programs([*range(100, 130), 690], lambda contract: contract.lines.capacitated.any())
     assert len(programs) > 5
     for saa in programs:
         contract, scenarios = saa.contract, saa.whole.scenarios
         weights = scenarios.node_weights * np.random.default_rng(690).random(scenarios.nodes) ** 3
-        linked = replace(contract, suppliers=replace(contract.suppliers, linked=contract.suppliers.capacitated))
+        linked = replace(contract, lines=replace(contract.lines, linked=contract.lines.capacitated))
         assert_same_optimum(linked, replace(scenarios, node_weights=weights / weights.sum()))
 
 

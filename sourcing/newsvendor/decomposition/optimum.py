@@ -1,0 +1,95 @@
+"""The best plan of a contract as it is written: reduced to the core contract, solved, and mapped back."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.newsvendor.decomposition.blocks import by_blocks, has_many_blocks
+from sourcing.newsvendor.decomposition.l_shaped import COLD_RADIUS, WARM_RADIUS, Found, LShaped
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import gathered
+from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
+from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.recourse.last_stage import Lagrangians
+from sourcing.newsvendor.reductions.reduction import Reduction
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The best plan on a set of scenarios. It earns `value` by `lagrangians`, and no plan passes `bound`.
+
+    `marginal_values` are the slopes of that value in the quantities that the box holds fixed.
+    """
+
+    plan: Plan
+    lagrangians: Lagrangians
+    value: float
+    bound: float
+    shortage: Floats
+    effort: float
+    timed_out: bool
+    marginal_values: Floats
+
+
+def optimise(
+    contract: Contract,
+    scenarios: Sequence[Scenarios],
+    tolerance: float,
+    box: Box | None = None,
+    start: Plan | None = None,
+) -> Optimum:
+    """The best plan to a relative gap of `tolerance`, given the scenarios of each of the contract's parts.
+
+    Parts that no rule on the plan joins are solved one by one.
+    """
+    is_given = box is not None and bool((box.low == box.high)[: len(contract.lines)].all())
+    box, guess = box or Box.up_to(useful_limits(contract, scenarios)), start or _first_guess(contract)
+    groups, found, plans = contract.parts(coupled=contract.is_coupled), [], []
+    for group, own in zip(groups, [scenarios] if contract.is_coupled else zip(scenarios), strict=True):
+        reduction = Reduction.of(contract.only(group), own, box[contract.sources(group)], orders_fixed=is_given)
+        plan, best = _solved(reduction, tolerance, guess.only(group), WARM_RADIUS if start else COLD_RADIUS)
+        found.append(best)
+        plans.append(plan.quantities)
+    sources, evaluations = [contract.sources(group) for group in groups], [each.best.evaluation for each in found]
+    lagrangians = [lagrangian for each in evaluations for _, lagrangian in each.lagrangians]
+    slopes = [
+        each.marginal_values if len(each.marginal_values) == len(own) else np.full(len(own), math.nan)
+        for each, own in zip(found, sources, strict=True)
+    ]
+    return Optimum(
+        plan=contract.plan(np.clip([_tidied(each) for each in gathered(sources, plans)], box.low, box.high)),
+        lagrangians=list(zip(contract.parts(), lagrangians, strict=True)),
+        value=sum(each.value for each in found),
+        bound=sum(each.bound for each in found),
+        shortage=gathered([group.products for group in groups], [each.shortage for each in evaluations]),
+        effort=sum(each.effort for each in found),
+        timed_out=any(each.timed_out for each in found),
+        marginal_values=gathered(sources, slopes),
+    )
+
+
+def _solved(reduction: Reduction, tolerance: float, guess: Plan, radius: float) -> tuple[Plan, Found]:
+    """Many products are first solved apart, with what they share at a price. That often leaves nothing to do."""
+    known = []
+    if has_many_blocks(reduction) and (priced := by_blocks(reduction, tolerance, guess)):
+        if priced.is_close_enough:
+            return priced.plan, priced.found
+        known = [reduction.values_of(guess := priced.plan)]
+    search = LShaped(reduction.core, reduction.scenarios, reduction.stage, tolerance)
+    found = search.run(reduction.values_of(guess), radius, known)
+    return reduction.plan_of(found.best.point.values), found
+
+
+def _first_guess(contract: Contract) -> Plan:
+    product = contract.lines.product
+    rivals = np.append(np.bincount(product)[product], np.full(len(contract.backups), 2 * len(contract.backups)))
+    return contract.plan(typical_quantities(contract) / rivals)
+
+
+def _tidied(quantity: float) -> float:
+    """Shed the solver's rounding error, so that an order of 23 reads as 23. Any other digit may matter."""
+    short = float(f"{quantity:.10g}")
+    return short if abs(short - quantity) <= 1e-12 * quantity else quantity

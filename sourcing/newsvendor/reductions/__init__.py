@@ -1,0 +1,1 @@
+"""Contract terms rewritten as the core contract, each with the way back, so that the decomposition stays simple."""
