@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.harness import Row
 
-SUITES = ("contracts", "mdps", "pricing", "sweeps")
+SUITES = ("contracts", "mdps", "pricing", "quotations", "sweeps")
 
 
 def _line(row: Row) -> str:

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from benchmarks import quotations
 from benchmarks.extremes import contracts
 from benchmarks.extremes.__main__ import main
-from benchmarks.extremes.contracts.contract import read_contract
 from benchmarks.extremes.contracts.laws import read_law
 from benchmarks.extremes.contracts.listing import Listing
 from benchmarks.extremes.contracts.quadrature import Quadrature
+from benchmarks.extremes.contracts.reading import read_contract, written_plan
 from benchmarks.extremes.contracts.scenarios import list_scenarios
 from benchmarks.extremes.contracts.verdict import methods_for, verdict
 
@@ -103,6 +104,198 @@ def test_the_two_methods_agree_on_a_shared_backup(exercise):
     keys["products"].append({"name": "b", "price": 30, "shortage_penalty": 9, "salvage": 2, "demand": LISTED})
     plan, shared = {"main": 70, "backup": 95}, read_contract(keys)
     assert Quadrature(shared).value(plan).figures == pytest.approx(Listing(shared).value(plan).figures, rel=1e-6)
+
+
+def listed(values, probabilities):
+    return {"dist": "discrete", "values": values, "probabilities": probabilities}
+
+
+def with_terms(product=(), supplier=(), **keys):
+    demand = listed([40, 80, 120, 160], [0.2, 0.35, 0.3, 0.15])
+    return contract(demand, {"price": 20, "salvage": 2} | dict(product), supplier, **keys)
+
+
+YIELD = {"yield_rate": listed([0.6, 1], [0.3, 0.7])}
+PENALTY = {"shortage_penalty": 5}
+LATE = {"name": "backup", "reservation_cost": 2, "exercise_cost": 12}
+SPOT = {"spot_price": listed([9, 16, 28], [0.3, 0.5, 0.2]), "spot_limit": 30}
+HAMMER = {"dist": "normal", "mean": 3192, "sd": 1181}, {"price": 190, "salvage": 90}
+FARMER = {
+    "products": [
+        {"name": "wheat", "price": 0, "salvage": 425, "demand": 80, "shortage_penalty": 2000, "spot_price": 595},
+        {"name": "corn", "price": 0, "salvage": 450, "demand": 80, "shortage_penalty": 2000, "spot_price": 630},
+        {"name": "beets", "price": 720, "salvage": 720, "demand": 0, "salvage_breaks": [[300, 200]]},
+    ],
+    "suppliers": [
+        {"name": "land", "cost": {"wheat": 150, "corn": 230, "beets": 260}, "max_order": 500, "pay_for": "ordered"}
+        | {"yield_rate": {"samples": [0.8, 1, 1.2]}}
+    ],
+}
+KNOWN_OPTIMA = {
+    "farmer": (FARMER, [170, 80, 250], 108390),
+    "incremental": (
+        with_terms(supplier={"cost": 13, "price_breaks": [[50, 10], [100, 6]], "discount": "incremental"}),
+        [120],
+        590,
+    ),
+    "a break above capacity": (
+        with_terms(supplier={"price_breaks": [[150, 8]], "capacity": listed([60, 100], [0.4, 0.6])}),
+        [150],
+        774,
+    ),
+    "a budget that affords only more": (
+        with_terms({"shortage_penalty": 10}, {"price_breaks": [[120, 8]]}, budget=980),
+        [120],
+        840,
+    ),
+    "a tie across tiers": (
+        contract(
+            listed([40, 80, 120], [0.25, 0.5, 0.25]),
+            {"price": 20, "salvage": 4},
+            {"cost": 11, "price_breaks": [[120, 10]]},
+        ),
+        [80],
+        560,
+    ),
+    "packs": (
+        with_terms(PENALTY, YIELD | {"order_multiple": 48}, backups=[LATE | {"reservation_multiple": 25}]),
+        [96, 50],
+        644.528,
+    ),
+    "a share that forces deliveries": (
+        with_terms(
+            {"shortage_penalty": 6},
+            suppliers=[
+                {"name": "main", "cost": 6, "max_share": 0.5},
+                {"name": "second", "cost": 16, "capacity": {"samples": [20, 70]}},
+            ],
+        ),
+        [100, 100],
+        626,
+    ),
+    "take-or-pay": (
+        with_terms(PENALTY, YIELD, backups=[LATE | {"reservation_cost": 1, "exercise_cost": 11, "min_take": 0.3}]),
+        [45.714286, 114.285714],
+        716.297143,
+    ),
+    "a spot market": (with_terms(PENALTY | SPOT, {"disruption": 0.1}, backups=[LATE]), [80, 50], 692.765),
+    "in stock": (
+        with_terms(
+            {"price": 16, "min_in_stock_probability": 0.9},
+            YIELD | {"cost": 8, "disruption": 0.08},
+            backups=[BACKUP | {"exercise_cost": 11}],
+        ),
+        [80, 80],
+        367.7376,
+    ),
+}
+
+
+@pytest.mark.parametrize(("keys", "quantities", "objective"), KNOWN_OPTIMA.values(), ids=KNOWN_OPTIMA)
+def test_known_optima_under_terms(keys, quantities, objective):
+    plan, valuation = optimum(keys)
+    assert [plan[source.name] for source in read_contract(keys).sources] == pytest.approx(quantities)
+    assert valuation.objective == pytest.approx(objective)
+
+
+def test_a_second_order_after_a_signal():
+    second = {"name": "second", "reservation_cost": 0, "exercise_cost": 132, "exercise": "before_demand"}
+    keys = contract(HAMMER[0], HAMMER[1] | {"signal_correlation": 0.8}, {"cost": 110}, backups=[second])
+    valuation = Quadrature(read_contract(keys)).value({"main": 3901.707494, "second": 1e5})
+    assert valuation.objective == pytest.approx(225127.621285, rel=1e-5)
+    assert valuation.figures["expected_backup_purchase"] == pytest.approx(159.425774, rel=1e-3)
+
+
+@pytest.mark.parametrize("exercise", ["before_demand", "after_demand"])
+@pytest.mark.parametrize("discount", ["all_units", "incremental"])
+def test_the_two_methods_agree_under_terms(exercise, discount):
+    product = PENALTY | SPOT | {"salvage": 8, "salvage_breaks": [[10, 4], [25, -1]]}
+    supplier = YIELD | {"price_breaks": [[60, 9]], "discount": discount, "buyback_price": 6, "buyback_share": 0.2}
+    terms = read_contract(with_terms(product, supplier, backups=[LATE | {"exercise": exercise}]))
+    plan = {"main": 75, "backup": 45}
+    listing, closed = Listing(terms).value(plan), Quadrature(terms).value(plan)
+    assert closed.figures == pytest.approx(listing.figures, rel=1e-6)
+
+
+def test_the_closed_form_for_the_spread_of_profit():
+    """Demand is uniform up to 200. Below 90 each unit gains 25, and the first 30 leftovers bring 240 in all."""
+    product = {"salvage": 8, "salvage_breaks": [[30, 0]]}
+    keys = contract({"dist": "uniform", "low": 0, "high": 200}, product)
+    spread = Quadrature(read_contract(keys)).value({"main": 120}).spread()
+    assert spread.below(0) == pytest.approx((1200 - 240) / 25 / 200, rel=1e-4)
+    assert spread.below(25 * 100 + 8 * 20 - 1200) == pytest.approx(0.5, rel=1e-4)
+
+
+@pytest.fixture
+def quoted():
+    """An order of 120 at 8 earns 0, 720, 1,440 or 1,040 as demand rises, and spends the whole budget."""
+    keys = with_terms({"shortage_penalty": 10}, {"price_breaks": [[120, 8]]}, budget=960, solve={"insights": False})
+    plan, valuation = optimum(keys)
+    spread = {"loss_probability": 0, "profit_p05": 0, "profit_p50": 720, "profit_p95": 1440}
+    row = {"kind": "order", "source": "main", "product": "a", "quantity": 120, "unit_cost": 8, "committed": 960}
+    return keys, written_plan(read_contract(keys), plan) | {
+        "status": "optimal",
+        "objective": 840,
+        "metrics": valuation.figures | spread | {"committed_spend": 960, "expected_spend": 960},
+        "plan": [row],
+        "binding": ["budget"],
+        "check": {"passed": True},
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [
+        ("committed_spend", 960.01),
+        ("expected_spend", 960.01),
+        ("loss_probability", 0.2),
+        ("profit_p05", 0.01),
+        ("profit_p50", 1040),
+        ("profit_p95", 1040),
+        ("expected_spot_purchase", 0),
+    ],
+)
+def test_a_doctored_figure_of_spend_or_spread_is_wrong(quoted, name, figure):
+    keys, result = quoted
+    assert verdict(keys, result) == ("right", "")
+    result["metrics"][name] = figure
+    outcome, detail = verdict(keys, result)
+    assert outcome == "wrong"
+    assert f"{name} is " in detail
+
+
+def test_a_doctored_plan_or_binding_is_wrong(quoted):
+    keys, result = quoted
+    [row] = result["plan"]
+    for change in [{"binding": []}, {"binding": ["budget", "max_suppliers"]}, {"plan": [row | {"unit_cost": 10}]}]:
+        outcome, detail = verdict(keys, result | change)
+        assert outcome == "wrong"
+        assert f"{min(change)} is " in detail
+
+
+@pytest.mark.parametrize(
+    ("product", "supplier", "top", "fault"),
+    [
+        ({}, {"order_multiple": 50}, {}, "multiple"),
+        ({}, {"max_share": 0.9}, {}, "share"),
+        ({}, {}, {"max_suppliers": 0}, "number of suppliers"),
+        ({"min_in_stock_probability": 0.9}, {}, {}, "min_in_stock_probability"),
+    ],
+)
+def test_a_plan_that_breaks_a_term_is_wrong(quoted, product, supplier, top, fault):
+    keys, result = quoted
+    keys["products"][0] |= product
+    keys["suppliers"][0] |= supplier
+    outcome, detail = verdict(keys | top, result)
+    assert outcome == "wrong"
+    assert fault in detail
+
+
+def test_the_plain_pyomo_quotation_finds_the_optimum_of_the_judge(tmp_path):
+    case = quotations.quotation(2, 2)
+    history = quotations.drawn_history(case, 4)
+    keys = quotations.with_history(case, history, tmp_path / "history.csv")
+    assert quotations.plain_pyomo(keys, history) == pytest.approx(optimum(keys)[1].objective, rel=1e-4)
 
 
 @pytest.fixture(scope="module", params=[(LISTED, 1e-5), (NORMAL, 0.1)], ids=["exact", "sampled"])

@@ -1,15 +1,17 @@
 """Random pieces of a contract: laws, products, sources and options."""
 
 import random
-from math import ceil, exp, log
-from typing import Any
+from dataclasses import replace
+from math import ceil, exp, inf, log
 
-from benchmarks.extremes.contracts.contract import read_contract
 from benchmarks.extremes.contracts.laws import read_law
+from benchmarks.extremes.contracts.reading import Keys, read_contract, written_plan
+from benchmarks.extremes.contracts.sources import Line, Source
 
-Keys = dict[str, Any]
 # The share of contracts with nothing extreme about them.
 ORDINARY_SHARE = 0.25
+# Plans that are drawn for a decision before one that orders nothing is taken.
+ATTEMPTS = 30
 
 
 def tidy(number: float) -> float:
@@ -154,19 +156,23 @@ class Draw(random.Random):
             values = {(i, j): tidy(loads[i][0] * loads[j][0] + loads[i][1] * loads[j][1]) for i, j in pairs}
         keys["correlations"] = [{"between": [names[i], names[j]], "value": value} for (i, j), value in values.items()]
 
+    def _quantity(self, source: Source) -> float:
+        if isinstance(source, Line):
+            units = max(self.magnitude(0.2, 4, self.sizes[source.product]), source.min_order)
+            if source.breaks and self.chance(0.4):
+                units = self.choice(source.breaks)[0]
+        else:
+            units = self.magnitude(0.2, 4, self.sizes[self.choice(list(source.exercise_costs))])
+        units = min(units, source.limit)
+        units = ceil(units / source.step) * source.step if source.step else units
+        return units if units <= source.limit and self.chance(0.85) else 0
+
     def add_decision(self, keys: Keys) -> None:
         """A plan within the limits, with the budget raised to pay for it."""
-        contract, plan = read_contract(keys), {}
-        least = {s.name: s.min_order for s in contract.suppliers}
-        sizes = {s.name: self.sizes[s.product] for s in contract.suppliers}
-        sizes |= {b.name: self.sizes[self.choice(list(b.exercise_costs))] for b in contract.backups}
-        for source in contract.sources:
-            units = min(max(self.magnitude(0.2, 4, sizes[source.name]), least.get(source.name, 0)), source.limit)
-            units = ceil(units) if contract.integer else units
-            plan[source.name] = units if units <= source.limit and self.chance(0.9) else 0
-        keys["decision"] = {
-            "orders": {s.name: plan[s.name] for s in contract.suppliers},
-            "reservations": {b.name: plan[b.name] for b in contract.backups},
-        }
+        contract = replace(read_contract(keys), budget=inf)
+        plans = ({source.name: self._quantity(source) for source in contract.sources} for _ in range(ATTEMPTS))
+        nothing = {source.name: 0.0 for source in contract.sources}
+        plan = next((plan for plan in plans if not any(contract.broken_limits(plan, slack=0))), nothing)
+        keys["decision"] = written_plan(contract, plan)
         if "budget" in keys:
             keys["budget"] = max(keys["budget"], tidy(1.01 * contract.outlay(plan)))

@@ -12,7 +12,7 @@ DECISION_SHARE = 0.08
 
 def draw(seed: int, index: int, folder: str | None = None) -> tuple[str, Keys]:
     """The family's name and the case. A history is written in the folder, or else in a new temporary one."""
-    # Each family, with its share of the contracts and the share of its own whose insights are asked for.
+    # Each family, with its weight in the draw and the share of its own whose insights are asked for.
     families: dict[str, tuple[Callable[[Draw], Keys], float, float]] = {
         "small": (small.small, 0.40, 0.6),
         "history": (partial(small.history, folder=folder), 0.07, 0.6),
@@ -24,6 +24,9 @@ def draw(seed: int, index: int, folder: str | None = None) -> tuple[str, Keys]:
         "independent": (large.independent, 0.05, 0.3),
         "shared after demand": (large.shared_after_demand, 0.05, 0.3),
         "shared before demand": (large.shared_before_demand, 0.015, 0.2),
+        "terms": (partial(small.small, terms=True), 0.31, 0.5),
+        "history and terms": (partial(small.history, folder=folder, terms=True), 0.08, 0.5),
+        "continuous terms": (large.continuous_terms, 0.11, 0.3),
     }
     choices = Draw(f"{seed} {index}")
     [name] = choices.choices(list(families), [share for _, share, _ in families.values()])

@@ -5,9 +5,10 @@ from math import floor, inf, isclose
 
 import numpy as np
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.listing import TIE, Listing
 from benchmarks.extremes.contracts.scenarios import REACH
+from benchmarks.extremes.contracts.sources import ON_A_STEP, Line, Source
 from benchmarks.extremes.contracts.valuation import Method
 
 # Each critical cost takes two solves or more, so only the first few of a contract are judged.
@@ -29,9 +30,12 @@ def _mean_value_plan(contract: Contract) -> Plan | None:
         return None
     for backup in contract.backups:
         if backup.cost == 0:
+            # A reservation with a minimum take is free only up to a point, and outlets can use more than any demand.
+            if backup.min_take or (backup.limit == inf and contract.has_outlets):
+                return None
             most = sum(contract.laws[f"demand.{name}"].at_score(np.array([REACH]))[0] for name in backup.exercise_costs)
-            units = backup.limit if backup.limit < inf else most + 1
-            plan[backup.name] = floor(units) if contract.integer else units
+            units = backup.limit if backup.limit < inf else most + 1 + backup.step
+            plan[backup.name] = floor(units / backup.step + ON_A_STEP) * backup.step if backup.step else units
     return plan
 
 
@@ -42,7 +46,7 @@ def _on_averages(method: Method) -> float | None:
 
 
 def _critical_name(source: Source) -> str:
-    return f"critical_{'' if isinstance(source, Supplier) else 'reservation_'}cost_{source.name}"
+    return f"critical_{'' if isinstance(source, Line) else 'reservation_'}cost_{source.name}"
 
 
 def insights(
@@ -58,11 +62,12 @@ def insights(
 
     if contract.backups:
         gain("value_of_backup", [_without_backups(method, plan) for method in methods])
-    if contract.cvar_weight or any(product.min_fill_rate for product in contract.products):
+    if contract.cvar_weight or contract.in_stock_targets or any(product.min_fill_rate for product in contract.products):
         return figures
     gain("value_of_stochastic_solution", [_on_averages(method) for method in methods])
     gain("value_of_perfect_information", [method.with_foresight() for method in methods], sign=-1)
-    if contract.lumpy or contract.budget < inf:
+    entwined = any(line.max_share < 1 or line.name != line.supplier.name for line in contract.lines)
+    if contract.lumpy or entwined or contract.budget < inf:
         return figures
     sources = [(method, source) for method in methods for source in reversed(method.contract.sources)]
     for method, source in sources[:CRITICAL_COSTS]:

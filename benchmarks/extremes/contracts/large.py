@@ -1,6 +1,8 @@
 """Families with continuous laws, or with too many combinations for the extensive form."""
 
+from benchmarks.extremes.contracts import terms
 from benchmarks.extremes.contracts.draws import Draw, Keys, tidy
+from benchmarks.extremes.contracts.laws import Continuous, read_law
 
 # The laws of demand whose form is kept once a correlated law is known.
 CONDITIONABLE = ("normal", "lognormal")
@@ -117,6 +119,62 @@ def continuous_supply(draw: Draw) -> Keys:
     elif len(names) == 1 and product["demand"]["dist"] in CONDITIONABLE and draw.chance(0.4):
         draw.add_correlations(keys, ["demand.a", *names])
     _add_options(draw, keys, weighted=0.08 if len(names) == 1 else 0)
+    return keys
+
+
+def _add_spot_market(draw: Draw, product: Keys, dear: bool) -> None:
+    """A dear one never sells below what a leftover earns."""
+    price = product["price"]
+    laws = [
+        _bounded(draw, tidy(price / 2), draw.between(0.8, 2, price)),
+        draw.listed([tidy(0.6 * price), price * 2], -1),
+    ]
+    if not dear:
+        mean, sd = draw.between(0.5, 1.2, price), draw.between(0.1, 0.5, price)
+        laws += [{"dist": name, "mean": mean, "sd": sd} for name in ("lognormal", "normal")]
+    product["spot_price"] = draw.choice(laws)
+    if draw.chance(0.5):
+        product["spot_limit"] = draw.between(0.05, 1, draw.sizes[product["name"]])
+
+
+def continuous_terms(draw: Draw) -> Keys:
+    """One product with continuous demand, under the terms that closed forms cover."""
+    product = _product(draw, "a")
+    keys = _alone(draw, product, _suppliers(draw, product, draw.choice([1, 1, 2]), 0.45), [0, 1, 1])
+    kind = draw.choice(["prices", "outlets", "in stock", "spot", "spot", "signal", "signal"])
+    outlets = kind == "outlets" or draw.chance(0.25)
+    if kind == "signal":
+        size = draw.sizes["a"]
+        product["demand"] = {"dist": draw.choice(CONDITIONABLE), "mean": size, "sd": draw.between(0.1, 0.7, size)}
+        product["signal_correlation"] = draw.choice([0, 1, 0.99]) if draw.wild(0.3) else draw.between(0.2, 0.95)
+        keys["backups"] = [draw.backup("second", [product], early=True)]
+    elif kind == "spot":
+        _add_spot_market(draw, product, dear=outlets)
+        if product["demand"]["dist"] in CONDITIONABLE and "samples" not in product["spot_price"] and draw.chance(0.6):
+            draw.add_correlations(keys, ["demand.a", "spot_price.a"])
+        # A purchase before demand is found by search, which over hundreds of spot prices would take minutes.
+        if "correlations" in keys or isinstance(read_law(product["spot_price"]), Continuous):
+            for backup in keys["backups"]:
+                backup["exercise"] = "after_demand"
+    elif draw.chance(0.4):
+        _add_continuous_risk(draw, keys["suppliers"][0])
+    if kind == "prices" or draw.chance(0.25):
+        for term in draw.choice([[terms.price_breaks], [terms.packs], [terms.price_breaks, terms.packs]]):
+            term(draw, keys)
+    if outlets:
+        if draw.chance(0.6):
+            terms.buy_back(draw, keys)
+        if "buyback_price" not in str(keys) or draw.chance(0.4):
+            terms.salvage_breaks(draw, keys, highest=0.5)
+        best = max(product.get("salvage", 0), *(supplier.get("buyback_price", 0) for supplier in keys["suppliers"]))
+        for backup in keys["backups"]:
+            backup["exercise_cost"]["a"] = max(backup["exercise_cost"]["a"], tidy(1.05 * best))
+        if kind == "spot" and best > product["price"] / 2:
+            return continuous_terms(draw)
+    if kind == "in stock":
+        terms.in_stock(draw, keys)
+    elif draw.chance(0.15):
+        draw.add_risk(keys, weighted="before_demand" not in str(keys))
     return keys
 
 

@@ -79,6 +79,18 @@ def discrete(values: ArrayLike, probabilities: ArrayLike, bounded: bool = True) 
     return Discrete(distinct[mass > 0], mass[mass > 0] / mass.sum(), bounded)
 
 
+def floored(law: Law, least: float) -> Law:
+    """The law of max(X, least)."""
+    if isinstance(law, Discrete):
+        return discrete(np.maximum(law.values, least), law.probabilities, law.bounded)
+    return Continuous(
+        lambda t: np.where(t < least, 1, law.tail(t)),
+        lambda t: law.loss(np.maximum(t, least)) + np.maximum(least - t, 0),
+        lambda z: np.maximum(law.quantile(z), least),
+        law.bounded,
+    )
+
+
 def _count(law: Any) -> Discrete:
     top = int(law.mean() + 10 * law.std()) + 10
     while law.sf(top) > COUNT_TAIL:

@@ -1,5 +1,6 @@
 """Judges a small discrete contract by its extensive form, and values plans by the profit formula."""
 
+from collections import defaultdict
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -7,10 +8,12 @@ from math import inf, nextafter
 
 import numpy as np
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.laws import Array
-from benchmarks.extremes.contracts.program import ExtensiveForm
+from benchmarks.extremes.contracts.program import SPOT, ExtensiveForm
 from benchmarks.extremes.contracts.scenarios import Scenarios, list_scenarios
+from benchmarks.extremes.contracts.simplex import ENDLESS
+from benchmarks.extremes.contracts.sources import Line, Product, Source
 from benchmarks.extremes.contracts.valuation import (
     STOCKOUT,
     Optimum,
@@ -22,6 +25,8 @@ from benchmarks.extremes.contracts.valuation import (
 
 # Choices whose costs agree to this many parts are a tie.
 TIE = 1e-9
+# The same for plans: just above the rounding of probabilities, since a rare outcome can be worth very little.
+PLAN_TIE = 1e-14
 # A search over whole units stops this near the optimum.
 INTEGER_GAP = 1e-9
 # A critical cost that lies this near the guess is taken to be the guess.
@@ -48,8 +53,8 @@ class Listing:
 
     def best(self, start: Plan | None = None, tilt: float = 0) -> Optimum:
         form = ExtensiveForm(self.contract, self.scenarios, allowed_shortages(self.contract))
-        loss = form.loss + form.tilt(tilt) if tilt else form.loss
-        point, settled = form.program.minimise(loss, INTEGER_GAP if self.contract.integer else 0)
+        loss = form.loss + (form.tilt(tilt) if tilt else form.bulk(PLAN_TIE))
+        point, settled = form.program.minimise(loss, INTEGER_GAP if self.contract.stepped else 0)
         if point is None:
             return Optimum(None, settled)
         return Optimum({name: _rounded_up(units.at(point)) for name, units in form.plan.items()}, settled)
@@ -61,13 +66,20 @@ class Listing:
             return free
         return self._with_best_purchases(plan, allowances)
 
+    def stockout(self, plan: Plan, product: Product) -> float:
+        contract, name = self.contract, product.name
+        stock = sum(self.scenarios.delivery(line, plan[line.name]) for line in contract.lines_for(name))
+        stock += product.initial_stock + sum(plan[b.name] for b in contract.backups if name in b.exercise_costs)
+        short = self.scenarios.columns[f"demand.{name}"] - stock
+        return float(self.scenarios.probabilities @ (short > STOCKOUT * contract.mean_demand(name)))
+
     def with_foresight(self) -> float | None:
         expected = 0.0
         for row, chance in enumerate(self.scenarios.probabilities):
             known = Scenarios({key: column[[row]] for key, column in self.scenarios.columns.items()}, np.ones(1))
             form = ExtensiveForm(self.contract, known, {})
-            point, settled = form.program.minimise(form.loss, INTEGER_GAP if self.contract.integer else 0)
-            if point is None or not settled:
+            point, settled = form.program.minimise(form.loss, INTEGER_GAP if self.contract.stepped else 0)
+            if point is None or not settled or any(units.at(point) > ENDLESS for units in form.plan.values()):
                 return None
             expected -= chance * float(form.loss.at(point))
         return expected
@@ -79,7 +91,7 @@ class Listing:
             best = self.of(self.contract.changing(source, cost=cost)).best().plan
             return best is not None and best[source.name] > 0
 
-        if isinstance(source, Supplier) and not self.scenarios.delivery(source, 1).any():
+        if isinstance(source, Line) and not self.scenarios.delivery(source, 1).any():
             return None
         least = BRACKET * min(p.worth for p in self.contract.products) * BRACKET
         low, high = max(guess * (1 - BRACKET), least), max(guess * (1 + BRACKET), least)
@@ -105,55 +117,68 @@ class Listing:
             contract if coupled else replace(contract, cvar_weight=0), self.scenarios, allowances, plan
         )
         choices: list[Purchases] = []
-        for tilt in (TIE, -TIE):
-            point = form.program.minimise(form.loss + form.tilt(tilt))[0]
+        for sign in (1, -1) if form.purchases else (1,):
+            point = form.program.minimise(form.loss + form.surcharge(TIE, sign))[0]
             if point is None:
                 return None
             choices.append({key: np.array([float(x.at(point)) for x in row]) for key, row in form.purchases.items()})
-        one, other = (self._by_formula(plan, purchases) for purchases in choices)
-        tied = any(not np.allclose(choices[0][key], choices[1][key], rtol=TIE, atol=1e-30) for key in choices[0])
+        one, other = (self._by_formula(plan, purchases) for purchases in (choices[0], choices[-1]))
+        tied = any(not np.allclose(choices[0][key], choices[-1][key], rtol=TIE, atol=1e-30) for key in choices[0])
+        # With all the weight on `cvar`, nothing settles the purchases in good scenarios.
+        unsettled = contract.cvar_weight == 1 and coupled and bool(form.purchases)
         for name in list(one.figures):
             # A figure that is not linear in the purchases may differ between two ends of a tie at which it agrees.
             curved = name.startswith("stockout") or (name == "cvar" and not contract.cvar_weight)
-            loose = tied and (curved or (contract.cvar_weight == 1 and not name.startswith("expected_delivery")))
+            loose = (tied and curved) or (unsettled and not name.startswith(("expected_delivery", "committed", "cvar")))
             # Forced purchases stop wherever the allowance runs out, which its last digit can move.
-            forced = bool(allowances and contract.backups) and name.startswith("stockout")
+            forced = bool(allowances and form.purchases) and name.startswith("stockout")
             if loose or forced or not np.isclose(one.figures[name], other.figures[name], rtol=TIE, atol=1e-30):
                 del one.figures[name]
-        if contract.cvar_weight == 1 and coupled and contract.backups:
-            # Under a huge penalty, purchases whose `cvar` agrees to ten digits can differ in mean profit by far more.
-            one.figures.pop("expected_profit", None)
+        if unsettled or not np.allclose(one.profits().values, other.profits().values, rtol=TIE, atol=TIE * one.scale):
+            one.spread = None
         return one
+
+    def _payments(self, plan: Plan, purchases: Purchases) -> list[Array]:
+        """All that is paid to suppliers, backups and spot markets."""
+        contract, scenarios = self.contract, self.scenarios
+        sure = contract.fixed_costs(plan) + sum(b.cost * plan[b.name] for b in contract.backups)
+        payments = [np.full(len(scenarios), sure), *(scenarios.payment(s, plan[s.name]) for s in contract.lines)]
+        for backup in contract.backups:
+            payments += [cost * purchases[backup.name, name] for name, cost in backup.exercise_costs.items()]
+            taken = sum(purchases[backup.name, name] for name in backup.exercise_costs)
+            payments.append(backup.forfeit * np.maximum(backup.min_take * plan[backup.name] - taken, 0))
+        markets = [product.name for product in contract.spot_markets]
+        return payments + [scenarios.columns[f"spot_price.{name}"] * purchases[SPOT, name] for name in markets]
+
+    def _receipts(self, deliveries: dict[str, Array], purchases: Purchases) -> dict[str, float]:
+        """The figures of what arrives from each source."""
+        contract, chances = self.contract, self.scenarios.probabilities
+        figures = defaultdict(float, expected_backup_purchase=0.0)
+        for line in contract.lines:
+            figures[f"expected_delivery_{line.supplier.name}"] += float(chances @ deliveries[line.name])
+        for (source, product), units in purchases.items():
+            kind, name = ("spot", product) if source == SPOT else ("backup", source)
+            for key in (f"expected_{kind}_purchase", f"expected_{kind}_purchase_{name}"):
+                figures[key] += float(chances @ units)
+        return dict(figures)
 
     def _by_formula(self, plan: Plan, purchases: Purchases) -> Valuation:
         contract, chances = self.contract, self.scenarios.probabilities
-        nothing = np.zeros(len(chances))
-        stock = {p.name: nothing + p.initial_stock for p in contract.products}
-        flows = [nothing - sum(b.cost * plan[b.name] for b in contract.backups)]
-        figures: dict[str, float] = {}
-        shortages = {}
-        for supplier in contract.suppliers:
-            order = plan[supplier.name]
-            delivery = self.scenarios.delivery(supplier, order)
-            stock[supplier.product] += delivery
-            paid = supplier.cost * (order if supplier.paid_on_order else delivery)
-            flows.append(nothing - paid - (supplier.fixed_cost if order > 0 else 0))
-            figures[f"expected_delivery_{supplier.name}"] = float(chances @ delivery)
-        for backup in contract.backups:
-            for name, cost in backup.exercise_costs.items():
-                stock[name] += purchases[backup.name, name]
-                flows.append(-cost * purchases[backup.name, name])
-            bought = sum(float(chances @ purchases[backup.name, name]) for name in backup.exercise_costs)
-            figures[f"expected_backup_purchase_{backup.name}"] = bought
-        leftover, any_short = 0.0, nothing > 0
+        deliveries = {line.name: self.scenarios.delivery(line, plan[line.name]) for line in contract.lines}
+        payments, figures = self._payments(plan, purchases), self._receipts(deliveries, purchases)
+        flows = [-payment for payment in payments]
+        shortages, leftover, any_short = {}, 0.0, np.zeros(len(chances), bool)
         for product in contract.products:
-            demand = self.scenarios.columns[f"demand.{product.name}"]
-            sold = np.minimum(stock[product.name], demand)
-            short, left = demand - sold, stock[product.name] - sold
-            flows += [product.price * sold, product.salvage * left, -product.shortage_penalty * short]
-            out = short > STOCKOUT * contract.mean_demand(product.name)
-            figures[f"stockout_probability_{product.name}"] = float(chances @ out)
-            shortages[product.name] = float(chances @ short)
+            name, demand = product.name, self.scenarios.columns[f"demand.{product.name}"]
+            stock = product.initial_stock + sum(deliveries[line.name] for line in contract.lines_for(name))
+            stock += sum(units for (_, bought), units in purchases.items() if bought == name)
+            sold = np.minimum(stock, demand)
+            short, left = demand - sold, stock - sold
+            salvage = product.salvaged(left, contract.returns(name, deliveries))
+            flows += [product.price * sold, salvage, -product.shortage_penalty * short]
+            out = short > STOCKOUT * contract.mean_demand(name)
+            figures[f"stockout_probability_{name}"] = float(chances @ out)
+            shortages[name] = float(chances @ short)
             leftover += float(chances @ left)
             any_short |= out
         profits = Profits(np.sum(flows, axis=0), chances)
@@ -161,10 +186,11 @@ class Listing:
         figures |= fill_rates(contract, shortages) | {
             "expected_profit": mean,
             "cvar": cvar,
+            "committed_spend": contract.outlay(plan),
+            "expected_spend": float(chances @ np.sum(payments, axis=0)),
             "expected_leftover": leftover,
             "expected_shortage": sum(shortages.values()),
-            "expected_backup_purchase": sum(float(chances @ units) for units in purchases.values()),
             "stockout_probability": float(chances @ any_short),
         }
-        objective = mean + contract.cvar_weight * (cvar - mean)
-        return Valuation(objective, float(np.abs(np.array(flows) @ chances).sum()), shortages, figures, lambda: profits)
+        objective, turnover = mean + contract.cvar_weight * (cvar - mean), np.abs(np.array(flows) @ chances).sum()
+        return Valuation(objective, float(turnover), shortages, figures, lambda: profits, lambda: profits)

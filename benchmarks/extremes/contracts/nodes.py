@@ -1,13 +1,14 @@
-"""The outcomes over which a plan is averaged: those of supply down the rows, and of other demands along them."""
+"""The outcomes over which a plan is averaged: supply down the rows, and other demands and spot prices along them."""
 
 from dataclasses import dataclass
 from math import sqrt
 
 import numpy as np
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Product, connected
+from benchmarks.extremes.contracts.contract import Contract, Plan, connected, owner
 from benchmarks.extremes.contracts.laws import Array, Continuous, Law
 from benchmarks.extremes.contracts.scenarios import Scenarios, by_score, list_scenarios
+from benchmarks.extremes.contracts.sources import Product
 
 # Even under a penalty of a million prices, an outcome this rare changes no figure that is judged.
 NEGLIGIBLE_OUTCOME = 1e-19
@@ -17,12 +18,13 @@ MANY_SUPPLIERS = 6
 
 @dataclass
 class Supply:
-    """Columns with a row for each outcome of supply."""
+    """Columns with a row for each outcome of supply. `returnable` has the deliveries of lines with a buy-back."""
 
     stock: dict[str, Array]
     payment: Array
     probabilities: Array
     deliveries: dict[str, float]
+    returnable: dict[str, Array]
 
 
 def by_priority(contract: Contract) -> list[Product]:
@@ -37,7 +39,7 @@ def _likely(table: Scenarios) -> Scenarios:
 
 
 class Nodes:
-    """The last product's demand is left to closed forms. It may be correlated with one other law.
+    """The last product's demand is left to closed forms. It may be correlated with one other law or a signal.
 
     Each continuous law gets `points` values. Merged outcomes fall into `bins` of stock and of payment.
     """
@@ -48,13 +50,16 @@ class Nodes:
         self._links = {
             min(set(pair) - {self._last}): r for pair, r in contract.correlations.items() if self._last in pair
         }
-        self.demands = self._table({f"demand.{product.name}" for product in products[:-1]})
-        owners = [{key.split(".")[1] for key in pair} for pair in contract.correlations if "demand" not in str(pair)]
+        self.demands = self._table(
+            {f"demand.{p.name}" for p in products[:-1]} | {f"spot_price.{p.name}" for p in contract.spot_markets}
+        )
+        owners = [{owner(key) for key in pair} for pair in contract.correlations if "demand" not in str(pair)]
         self.groups = [
-            (names, self._table({key for key in contract.laws if key.split(".")[1] in names}))
+            (names, self._table({key for key in contract.laws if owner(key) in names}))
             for names in connected([{supplier.name} for supplier in contract.suppliers] + owners)
         ]
-        self.merged = len(contract.suppliers) >= MANY_SUPPLIERS and isinstance(contract.laws[self._last], Continuous)
+        self.groups += [(set(), self._table({key})) for key in self._links if key.startswith("signal.")]
+        self.merged = len(contract.lines) >= MANY_SUPPLIERS and isinstance(contract.laws[self._last], Continuous)
         self.last_demand = self._last_demand()
 
     def all_supply(self) -> Scenarios:
@@ -65,23 +70,27 @@ class Nodes:
 
     def supply(self, plan: Plan) -> Supply:
         names = [product.name for product in self.products]
-        totals = np.array([[product.initial_stock] for product in self.products] + [[0.0]])
+        returnable = [line.name for line in self.contract.lines if line.buyback_price is not None]
+        totals = np.zeros((len(names) + len(returnable) + 1, 1))
+        totals[: len(names), 0] = [product.initial_stock for product in self.products]
+        totals[-1] = self.contract.fixed_costs(plan)
         chances, deliveries = np.ones(1), {}
         for members, table in self.groups:
             added = np.zeros((len(totals), len(table)))
-            for supplier in (s for s in self.contract.suppliers if s.name in members):
-                order = plan[supplier.name]
-                delivery = table.delivery(supplier, order)
-                added[names.index(supplier.product)] += delivery
-                added[-1] += supplier.cost * (order if supplier.paid_on_order else delivery)
-                added[-1] += supplier.fixed_cost if order > 0 else 0
-                deliveries[supplier.name] = float(table.probabilities @ delivery)
+            for line in (line for line in self.contract.lines if line.supplier.name in members):
+                delivery, supplier = table.delivery(line, plan[line.name]), line.supplier.name
+                added[names.index(line.product)] += delivery
+                if line.name in returnable:
+                    added[len(names) + returnable.index(line.name)] = delivery
+                added[-1] += table.payment(line, plan[line.name])
+                deliveries[supplier] = deliveries.get(supplier, 0) + float(table.probabilities @ delivery)
             totals = (totals[:, :, None] + added[:, None, :]).reshape(len(totals), -1)
             chances = np.outer(chances, table.probabilities).ravel()
             if self.merged and len(chances) > self._bins[0] * self._bins[1]:
                 totals, chances = self._merge(totals, chances)
         columns = totals[:, :, None]
-        return Supply(dict(zip(names, columns, strict=False)), columns[-1], chances[:, None], deliveries)
+        stock, returns = dict(zip(names, columns, strict=False)), zip(returnable, columns[len(names) :], strict=False)
+        return Supply(stock, columns[-1], chances[:, None], deliveries, dict(returns))
 
     def _merge(self, totals: Array, chances: Array) -> tuple[Array, Array]:
         """Each bin's outcomes become one at their mean."""

@@ -7,13 +7,14 @@ from math import inf, isclose
 
 import numpy as np
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.laws import Continuous
 from benchmarks.extremes.contracts.nodes import Nodes, by_priority
 from benchmarks.extremes.contracts.recourse import Recourse
 from benchmarks.extremes.contracts.search import FEW_SOURCES, climb, nearest_allowed, typical_sizes
 from benchmarks.extremes.contracts.season import Season
-from benchmarks.extremes.contracts.valuation import Optimum, Valuation, allowed_shortages
+from benchmarks.extremes.contracts.sources import Line, Product, Source
+from benchmarks.extremes.contracts.valuation import IN_STOCK_SLACK, Optimum, Valuation, allowed_shortages
 
 # By the number of continuous laws that are summed over: the values of each in the search, and in a valuation.
 POINTS = {0: (0, 0), 1: (341, 1701), 2: (57, 171)}
@@ -53,43 +54,50 @@ class Quadrature:
     def value(self, plan: Plan, allowances: dict[str, float] | None = None) -> Valuation | None:
         allowances = allowed_shortages(self.contract) if allowances is None else allowances
         recourse = Recourse(self.contract, self._fine, plan, allowances)
-        if self._excess(recourse, allowances):
+        if self._shortage_excess(recourse, allowances):
             return None
         # Every outcome at every demand would not fit in memory on the fine grid.
         rough = partial(Recourse, self.contract, self._rough, plan, allowances)
         return replace(recourse.valuation(), profits=lambda: rough().profits())
 
+    def stockout(self, plan: Plan, product: Product) -> float:
+        if product.name != self._fine.products[-1].name:
+            raise NotImplementedError("the judge's quadrature takes an in-stock target on its last product only")
+        return Recourse(self.contract, self._fine, plan, {}).stockout()
+
     def best(self, start: Plan | None = None) -> Optimum:
         contract, allowances = self.contract, allowed_shortages(self.contract)
-        sizes = typical_sizes(contract)
-        if allowances:
+        sizes, targeted = typical_sizes(contract), allowances or contract.in_stock_targets
+        if targeted:
             utmost = nearest_allowed(contract, VAST * sizes)
             if excess := self._excess(Recourse(contract, self._fine, utmost, allowances), allowances):
                 # A target that is only just missed may be within the error of the sums.
                 return Optimum(None, settled=excess > 0.02)
-            if start is None:
+            if start is None and allowances:
                 return Optimum(utmost, settled=False)
         plan, settled = self.search(start or nearest_allowed(contract, sizes))
         # The search's rougher sums, or its penalty, may leave the plan just short of a target.
-        for growth in [0, *np.geomspace(1e-5, 0.1, 9)] if allowances else []:
+        for growth in [0, *np.geomspace(1e-5, 0.1, 9)] if targeted else []:
             grown = nearest_allowed(contract, np.array(list(plan.values())) * (1 + growth))
             if not self._excess(Recourse(contract, self._fine, grown, allowances), allowances):
                 return Optimum(grown, settled and growth <= 1e-3 and self._smooth)
-        return Optimum(plan, settled and self._smooth)
+        return Optimum(None, settled=False) if contract.in_stock_targets else Optimum(plan, settled and self._smooth)
 
     def with_foresight(self) -> float | None:
         """Knowing everything, the buyer treats each source as an offer made after demand."""
         contract, nodes = self.contract, self._fine
         if len(contract.products) > 1 or contract.lumpy or contract.budget < inf or nodes.merged:
             return None
+        if contract.spot_markets or contract.has_outlets or f"signal.{contract.products[0].name}" in contract.laws:
+            return None
         [product], table = contract.products, nodes.all_supply()
         endless = VAST**4 * contract.mean_demand(product.name)
         costs = [np.full(len(table), b.cost + b.exercise_costs[product.name]) for b in contract.backups]
         units = [np.full(len(table), min(b.limit, endless)) for b in contract.backups]
-        for supplier in contract.suppliers:
-            paid = 1 / np.maximum(table.share(supplier), 1 / VAST**2) if supplier.paid_on_order else np.ones(len(table))
-            costs.append(supplier.cost * paid)
-            units.append(table.delivery(supplier, min(supplier.limit, endless)))
+        for line in contract.lines:
+            share = np.maximum(table.share(line), 1 / VAST**2) if line.supplier.paid_on_order else np.ones(len(table))
+            costs.append(line.cost / share)
+            units.append(table.delivery(line, min(line.limit, endless)))
         order = np.argsort(costs, axis=0)
         columns = (np.take_along_axis(np.array(rows), order, axis=0)[:, :, None] for rows in (costs, units))
         season = Season(
@@ -107,7 +115,7 @@ class Quadrature:
         base, settled = without.search(plan)
 
         def break_even(units: float, objective: float) -> float:
-            delivered = isinstance(source, Supplier) and not source.paid_on_order
+            delivered = isinstance(source, Line) and not source.supplier.paid_on_order
             paid = self._rough.supply(base | {source.name: units}).deliveries[source.name] if delivered else units
             return source.cost + (objective - self._objective(base)) / paid
 
@@ -136,6 +144,13 @@ class Quadrature:
         return Recourse(self.contract, self._rough, plan, {}).objective()
 
     def _excess(self, recourse: Recourse, allowances: dict[str, float]) -> float:
+        """By how much the targets are missed, as a share of what they allow."""
+        excess = self._shortage_excess(recourse, allowances)
+        for product in self.contract.in_stock_targets:
+            excess += max(recourse.stockout() / (1 - product.min_in_stock_probability + IN_STOCK_SLACK) - 1, 0)
+        return excess
+
+    def _shortage_excess(self, recourse: Recourse, allowances: dict[str, float]) -> float:
         """By how much the shortages exceed their allowances, as a share of them."""
         excess = 0.0
         for name, allowed in allowances.items():

@@ -2,24 +2,50 @@
 
 This covers any backups for one product. Several products may share one backup, which before demand serves two.
 A purchase before demand takes no account of a `cvar_weight`, and a fill rate may force only a lone such purchase.
+A spot market needs a lone product, and take-or-pay is not covered.
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import pairwise
+from math import inf
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize_scalar
 
-from benchmarks.extremes.contracts.contract import Backup, Contract, Plan, Product
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.laws import Array, Discrete, Law
 from benchmarks.extremes.contracts.nodes import Nodes
 from benchmarks.extremes.contracts.scenarios import by_score
-from benchmarks.extremes.contracts.season import Season
-from benchmarks.extremes.contracts.valuation import STOCKOUT, SUM_LIMIT, Profits, Valuation, fill_rates
+from benchmarks.extremes.contracts.season import Offer, Season
+from benchmarks.extremes.contracts.sources import Backup, Product
+from benchmarks.extremes.contracts.valuation import STOCKOUT, SUM_LIMIT, Profits, Spread, Valuation, fill_rates
 
 # Values of the last demand, where a whole distribution of profit is wanted: the fewest and the most.
 DEMAND_POINTS = (300, 3000)
+# Stands for a spot market with no limit.
+UNLIMITED = 1e30
+# The step of a slope, as a share of the money that changes hands: large enough to keep its digits.
+SLOPE_STEP = 1e-6
+
+
+@dataclass
+class Shortfalls:
+    """A distribution of profit known by E[(y - profit)+], whose slope in y is the probability of earning less."""
+
+    shortfall: Callable[[float], float]
+    mean: float
+    step: float
+    blurred: bool
+    exact: bool = False
+
+    def below(self, profit: float) -> float:
+        return max(self.shortfall(profit) - self.shortfall(profit - self.step), 0) / self.step
+
+    def magnitude(self) -> float:
+        return self.mean + 2 * self.shortfall(0)
 
 
 def _first_false(holds: Callable[[Array], NDArray[np.bool_]], top: Array) -> Array:
@@ -53,10 +79,10 @@ class Recourse:
         return self.mean + weight * (self.cvar(precision) - self.mean) if weight else self.mean
 
     def cvar(self, precision: float) -> float:
-        level, demand = self.contract.cvar_level, self._last.demand
+        level = self.contract.cvar_level
         if not level:
             return self.mean
-        if isinstance(demand, Discrete) and self.chances.size * len(demand.values) <= SUM_LIMIT:
+        if self._listable:
             return self.profits().cvar(level)
         rest, unit = sum(self._flows), abs(self._expected(self._last_flows[0])) or abs(self.mean) or 1
 
@@ -78,11 +104,15 @@ class Recourse:
         values = np.broadcast_to(sum(self._flows + self._last.outcome(demands)[-1]), mass.shape)
         return Profits(values.ravel(), mass.ravel(), isinstance(law, Discrete))
 
+    def stockout(self) -> float:
+        """The chance that the last product runs out."""
+        return self._expected(self._last_runs_out())
+
     def valuation(self) -> Valuation:
         contract, last = self.contract, self._last
         margins = {p.name: STOCKOUT * contract.mean_demand(p.name) for p in contract.products}
         out = {name: (short > margins[name]).astype(np.float64) for name, short in self._short.items()}
-        out[last.product.name] = last.demand.tail(last.steps[-1] + margins[last.product.name])
+        out[last.product.name] = self._last_runs_out()
         any_out = np.zeros_like(self.chances)
         for chance in out.values():
             any_out += (1 - any_out) * chance
@@ -91,16 +121,40 @@ class Recourse:
         figures |= {f"expected_backup_purchase_{name}": self._expected(units) for name, units in self._bought.items()}
         figures |= fill_rates(contract, self.shortages) | {
             "expected_profit": self.mean,
+            "committed_spend": contract.outlay(self.plan),
+            "expected_spend": sum(map(self._expected, self._payments)),
             "expected_shortage": sum(self.shortages.values()),
             "expected_leftover": sum(map(self._expected, self._left)),
             "expected_backup_purchase": sum(map(self._expected, self._bought.values())),
         }
+        for name, units in self._spot.items():
+            figures |= dict.fromkeys(
+                ["expected_spot_purchase", f"expected_spot_purchase_{name}"], self._expected(units)
+            )
         if not self.tied:
             figures |= {f"stockout_probability_{name}": self._expected(chance) for name, chance in out.items()}
             figures |= {"stockout_probability": self._expected(any_out), "cvar": cvar}
         turnover = sum(abs(self._expected(flow)) for flow in self._flows + self._last_flows)
         objective = self.mean + contract.cvar_weight * (cvar - self.mean)
-        return Valuation(objective, turnover, self.shortages, figures, self.profits)
+        spread = None if self.tied else partial(self._spread, turnover)
+        return Valuation(objective, turnover, self.shortages, figures, self.profits, spread)
+
+    @property
+    def _listable(self) -> bool:
+        demand = self._last.demand
+        return isinstance(demand, Discrete) and self.chances.size * len(demand.values) <= SUM_LIMIT
+
+    def _spread(self, turnover: float) -> Spread:
+        if self._listable:
+            return self.profits()
+        rest, step = sum(self._flows), SLOPE_STEP * (turnover or SLOPE_STEP)
+        # A small product's whole profit may lie within one step.
+        blurred = self.nodes.merged or len(self.contract.products) > 1
+        return Shortfalls(lambda y: self._expected(self._last.shortfall(y - rest)), self.mean, step, blurred)
+
+    def _last_runs_out(self) -> Array:
+        last = self._last
+        return last.demand.tail(last.steps[-1] + STOCKOUT * self.contract.mean_demand(last.product.name))
 
     def _expected(self, values: Array) -> float:
         return float((self.chances * values).sum())
@@ -114,11 +168,22 @@ class Recourse:
         return sorted(serving, key=lambda backup: backup.exercise_costs[product.name])
 
     def _season(self, product: Product, stock: Array) -> Season:
-        offers = [(b.exercise_costs[product.name], self._unused[b.name]) for b in self._backups(product, early=False)]
-        return Season(product, self._law(product), stock, list(offers))
+        offers: list[Offer] = [
+            (b.exercise_costs[product.name], self._unused[b.name]) for b in self._backups(product, early=False)
+        ]
+        if (prices := self.nodes.demands.columns.get(f"spot_price.{product.name}")) is not None:
+            # The market stands before, between and after the backups, and is open only where its price belongs.
+            limit, ranges = min(product.spot_limit, UNLIMITED), pairwise([0, *(cost for cost, _ in offers), inf])
+            for place, (low, high) in enumerate(ranges):
+                offers.insert(2 * place, (np.clip(prices, low, high), limit * ((low <= prices) & (prices < high))))
+        returns = self.contract.returns(product.name, self.supply.returnable)
+        return Season(product, self._law(product), stock, offers, returns)
 
     def _gain(self, backup: Backup, product: Product, stock: Array) -> Array:
-        return self._season(product, stock).unit_value() - backup.exercise_costs[product.name]
+        value = self._season(product, stock).unit_value()
+        if self.contract.spot_markets:
+            value = (value * self.nodes.demands.probabilities).sum(axis=-1, keepdims=True)
+        return value - backup.exercise_costs[product.name]
 
     def _wanted(self, backup: Backup, product: Product, least_stock: float) -> Array:
         """What the product would buy before demand if it had the backup to itself."""
@@ -160,12 +225,17 @@ class Recourse:
         self._flows = [-self.supply.payment - sum(b.cost * self.plan[b.name] for b in backups)]
         self._short: dict[str, Array] = {}
         self._left: list[Array] = []
+        self._spot: dict[str, Array] = {}
         self._buy_early(least_stock)
+        self._payments = [-flow for flow in self._flows]
         for product in self.nodes.products:
             season = self._season(product, self._stock[product.name])
             demand = self.nodes.demands.columns.get(f"demand.{product.name}")
             self._short[product.name], left, bought, flows = season.outcome(demand)
             self._left.append(left)
+            self._payments += [cost * units for cost, units in zip(season.costs, bought, strict=True)]
+            if product in self.contract.spot_markets:
+                self._spot[product.name], bought = sum(bought[::2]), bought[1::2]
             for backup, units in zip(self._backups(product, early=False), bought, strict=True):
                 self._bought[backup.name] = self._bought[backup.name] + units
                 self._unused[backup.name] = np.maximum(self._unused[backup.name] - units, 0)

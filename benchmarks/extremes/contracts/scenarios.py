@@ -7,8 +7,9 @@ from functools import reduce
 import numpy as np
 from scipy.special import ndtr
 
-from benchmarks.extremes.contracts.contract import Contract, Supplier, connected
+from benchmarks.extremes.contracts.contract import Contract, connected
 from benchmarks.extremes.contracts.laws import Array, Discrete, Law
+from benchmarks.extremes.contracts.sources import Line
 
 # Beyond this normal score lies a probability of 1e-17.
 REACH = 8.5
@@ -29,12 +30,21 @@ class Scenarios:
         columns |= {key: np.tile(column, len(self)) for key, column in other.columns.items()}
         return Scenarios(columns, np.outer(self.probabilities, other.probabilities).ravel())
 
-    def share(self, supplier: Supplier) -> Array:
+    def share(self, line: Line) -> Array:
         """What arrives of each unit that the supplier starts."""
-        return (1 - self.columns[f"disruption.{supplier.name}"]) * self.columns[f"yield_rate.{supplier.name}"]
+        name = line.supplier.name
+        return (1 - self.columns[f"disruption.{name}"]) * self.columns[f"yield_rate.{name}"]
 
-    def delivery(self, supplier: Supplier, order: float) -> Array:
-        return self.share(supplier) * np.minimum(order, self.columns.get(f"capacity.{supplier.name}", np.inf))
+    def capacity(self, line: Line) -> Array:
+        return self.columns.get(f"capacity.{line.supplier.name}", np.full(len(self), np.inf))
+
+    def delivery(self, line: Line, order: float) -> Array:
+        return self.share(line) * np.minimum(order, self.capacity(line))
+
+    def payment(self, line: Line, order: float) -> Array:
+        if line.supplier.paid_on_order:
+            return np.full(len(self), line.committed(order))
+        return self.share(line) * line.payment(order, np.minimum(order, self.capacity(line)))
 
 
 def _density(z: Array) -> Array:

@@ -6,9 +6,10 @@ from math import ceil, floor, inf
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Source, Supplier
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.laws import Array
 from benchmarks.extremes.contracts.scenarios import REACH
+from benchmarks.extremes.contracts.sources import Line, Source
 
 # Nelder and Mead's method is used for up to this many sources, and differences of values beyond it.
 FEW_SOURCES = 5
@@ -19,7 +20,7 @@ OWN_MULTIPLES, SIZE_MULTIPLES = (0, 0.5, 2, 10), (0.3, 1)
 
 
 def typical_sizes(contract: Contract) -> Array:
-    served = [[s.product] if isinstance(s, Supplier) else list(s.exercise_costs) for s in contract.sources]
+    served = [[s.product] if isinstance(s, Line) else list(s.exercise_costs) for s in contract.sources]
     return np.array([max(map(contract.mean_demand, names)) for names in served])
 
 
@@ -27,10 +28,12 @@ def nearest_allowed(contract: Contract, quantities: Array) -> Plan:
     """A plan near these quantities that keeps every limit, unless a budget meets lumps or whole units."""
     plan = {}
     for source, wish in zip(contract.sources, quantities.tolist(), strict=True):
-        least = source.min_order if isinstance(source, Supplier) else 0
+        least = source.min_order if isinstance(source, Line) else 0
         units = min(max(wish, least), source.limit) if wish > least / 2 else 0
-        if contract.integer and units:
-            units = min(max(round(units), ceil(least)), floor(min(source.limit, units + 1)))
+        if (step := source.step) and units:
+            units = step * min(
+                max(round(units / step), ceil(least / step)), floor(min(source.limit, units + step) / step)
+            )
         plan[source.name] = float(units) if units >= least else 0.0
     if (outlay := contract.outlay(plan)) > contract.budget:
         plan = {s.name: plan[s.name] * (contract.budget / outlay if s.cost else 1) for s in contract.sources}
@@ -38,10 +41,17 @@ def nearest_allowed(contract: Contract, quantities: Array) -> Plan:
 
 
 def _useful_limit(contract: Contract, source: Source) -> float:
-    """Beyond the top of its capacity, an order changes nothing."""
+    """Beyond the top of its capacity, an order changes nothing but its price."""
     capacity = contract.laws.get(f"capacity.{source.name}")
     top = inf if capacity is None else float(capacity.at_score(np.array([REACH]))[0])
-    return min(source.limit, top + contract.integer + (source.min_order if isinstance(source, Supplier) else 0))
+    lumps = source.min_order + max(dict(source.breaks), default=0) if isinstance(source, Line) else 0
+    return min(source.limit, top + source.step + lumps)
+
+
+def _landmarks(source: Source, own: float) -> set[float]:
+    """The neighbouring packs, and the first quantity at each price."""
+    breaks = dict(source.breaks) if isinstance(source, Line) else {}
+    return {own - source.step, own + source.step, *(quantity + 0.499 * source.step for quantity in breaks)} - {own}
 
 
 def climb(
@@ -91,7 +101,8 @@ def climb(
         descend(np.minimum(here(), limits))
         for place in free if len(free) <= FEW_SOURCES else []:
             own = here()[place]
-            for units in {own * m for m in OWN_MULTIPLES} | {sizes[place] * m for m in SIZE_MULTIPLES}:
+            multiples = {own * m for m in OWN_MULTIPLES} | {sizes[place] * m for m in SIZE_MULTIPLES}
+            for units in multiples | _landmarks(contract.sources[place], own):
                 loss(np.where(np.arange(len(sizes)) == place, units, here()))
         if most - before <= SETTLED * min(scale, max(abs(most), scale / 100)):
             return best, True

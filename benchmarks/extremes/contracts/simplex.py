@@ -17,6 +17,8 @@ ZERO = Decimal("1e-65")
 JITTER = Decimal("1e-45")
 # Stands for no bound. A variable that reaches it shows an unbounded program.
 HUGE = 1e15
+# A quantity beyond this is held back by nothing but that bound.
+ENDLESS = HUGE / 100
 CONSTANT = -1
 NODE_LIMIT = 300
 

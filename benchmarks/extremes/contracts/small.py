@@ -3,12 +3,15 @@
 from pathlib import Path
 from tempfile import mkdtemp
 
-from benchmarks.extremes.contracts.contract import read_contract
 from benchmarks.extremes.contracts.draws import Draw, Keys
 from benchmarks.extremes.contracts.laws import Discrete
+from benchmarks.extremes.contracts.reading import read_contract
+from benchmarks.extremes.contracts.terms import add_terms
 
 # The most scenarios times products in one part, which keeps the judge's simplex within hundredths of a second.
 MOST_ROWS = 64
+# The same under contract terms, which add variables to each row and switches to the search.
+MOST_ROWS_WITH_TERMS = 36
 
 
 def _supplier(draw: Draw, name: str, product: Keys) -> Keys:
@@ -65,38 +68,52 @@ def _random_keys(keys: Keys) -> list[str]:
     return [key for key, law in read_contract(keys).laws.items() if isinstance(law, Discrete) and len(law.values) > 1]
 
 
-def _fits(keys: Keys) -> bool:
-    return all(part.combinations * len(part.products) <= MOST_ROWS for part in read_contract(keys).parts())
+def _fits(keys: Keys, terms: bool) -> bool:
+    most = MOST_ROWS_WITH_TERMS if terms else MOST_ROWS
+    return all(part.combinations * len(part.products) <= most for part in read_contract(keys).parts())
 
 
-def small(draw: Draw) -> Keys:
+def small(draw: Draw, terms: bool = False) -> Keys:
     """Up to three products with any options."""
     count, correlated = draw.choice([1, 1, 2, 2, 3]), draw.chance(0.25)
     while True:
         keys = _sources(draw, count)
         _add_options(draw, keys)
+        if terms:
+            add_terms(draw, keys)
         if correlated and len(names := _random_keys(keys)) > 1:
             draw.add_correlations(keys, draw.sample(names, min(len(names), draw.randint(2, 3))))
-        if _fits(keys):
+        if _fits(keys, terms):
             return keys
 
 
-def history(draw: Draw, folder: str | None) -> Keys:
-    """A small contract with some of its laws replaced by a joint history, in which each supply recurs."""
+def history(draw: Draw, folder: str | None, terms: bool = False) -> Keys:
+    """A small contract with some of its laws replaced by a joint history, in which each supply and signal recurs."""
     while True:
         keys = _sources(draw, draw.choice([1, 1, 2]))
         _add_options(draw, keys)
+        if terms:
+            add_terms(draw, keys)
         values = {
             key: law.values.tolist() for key, law in read_contract(keys).laws.items() if isinstance(law, Discrete)
         }
-        demands = [f"demand.{product['name']}" for product in keys["products"]]
-        supplies = [key for key in _random_keys(keys) if key not in demands and draw.chance(0.7)]
+        # The columns that are revealed with demand, each with its typical size.
+        late = {f"demand.{p['name']}": draw.sizes[p["name"]] for p in keys["products"]}
+        late |= {
+            f"spot_price.{p['name']}": 0.7 * p["price"]
+            for p in keys["products"]
+            if "spot_price" in p and draw.chance(0.8)
+        }
+        supplies = [k for k in _random_keys(keys) if not k.startswith(("demand", "spot_price")) and draw.chance(0.7)]
+        if terms and "before_demand" in str(keys):
+            signals = [f"signal.{product['name']}" for product in keys["products"] if draw.chance(0.8)]
+            supplies, values = supplies + signals, values | {key: [-1, 0, 2.5] for key in signals}
         rows = []
         for _ in range(draw.randint(2, 4)):
             supply = [draw.choice(values[key]) for key in supplies]
             for _ in range(draw.randint(2, 5)):
-                rows.append([draw.between(0, 2, draw.sizes[p["name"]]) for p in keys["products"]] + supply)
-        header = demands + supplies
+                rows.append([draw.between(0, 2, size) for size in late.values()] + supply)
+        header = [*late, *supplies]
         for owner in keys["products"] + keys["suppliers"]:
             for field in [field for field in owner if f"{field}.{owner['name']}" in header]:
                 del owner[field]
@@ -108,7 +125,7 @@ def history(draw: Draw, folder: str | None) -> Keys:
         lines = [",".join(header)] + [",".join(map(str, row)) for row in rows]
         path.write_text("\n".join(lines) + "\n", encoding="utf-8")
         keys["scenarios"] = {"csv": str(path), "decimal": ".", "totals": "keep"}
-        if _fits(keys):
+        if _fits(keys, terms):
             return keys
 
 

@@ -25,11 +25,14 @@ class Tolerances:
 
     def of(self, name: str, truth: float) -> float:
         size = abs(truth)
-        if name.startswith(("fill_rate", "stockout_probability")):
+        if name.startswith(("fill_rate", "stockout_probability", "loss_probability")):
             return max(EXACT * size if self.exact else min(PROBABILITY, size / 2), NEGLIGIBLE)
         if name.startswith("critical"):
             cheapest = min(product.price or product.worth for product in self.contract.products)
             return max((EXACT if self.exact else CRITICAL) * size, NEGLIGIBLE * cheapest)
+        if name.endswith("_spend"):
+            share = EXACT if self.exact or name == "committed_spend" else FIGURE
+            return max(share * size, NEGLIGIBLE * self.scale)
         if name.startswith("expected") and name != "expected_profit":
             return self.quantity(size, self._demand_behind(name))
         if self.exact:
@@ -44,7 +47,10 @@ class Tolerances:
 
     def _demand_behind(self, name: str) -> float:
         contract = self.contract
-        served = {f"expected_delivery_{s.name}": [s.product] for s in contract.suppliers}
+        served = {
+            f"expected_delivery_{s.name}": [line.product for line in contract.lines_of(s)] for s in contract.suppliers
+        }
+        served |= {f"expected_spot_purchase_{p.name}": [p.name] for p in contract.spot_markets}
         served |= {f"expected_backup_purchase_{b.name}": list(b.exercise_costs) for b in contract.backups}
         return sum(map(contract.mean_demand, served.get(name, [p.name for p in contract.products])))
 

@@ -2,21 +2,40 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cache, reduce
 from math import prod
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, Source
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.laws import Array
+from benchmarks.extremes.contracts.sources import Product, Source
 
 # A product is out of stock when it is short by more than this share of its mean demand.
 STOCKOUT = 1e-8
+# What the chance of a stockout may exceed its target by.
+IN_STOCK_SLACK = 1e-9
 # The check's scale is at least this share of the money that changes hands.
 TURNOVER_SHARE = 0.05
 # The profits of independent parts are added in full up to this many combinations, and in groups beyond it.
 SUM_LIMIT, GROUPS = 300_000, 250
+
+
+class Spread(Protocol):
+    """What is asked of a distribution of profit. It is `blurred` if nearby profits were merged."""
+
+    @property
+    def exact(self) -> bool: ...
+
+    @property
+    def blurred(self) -> bool: ...
+
+    def below(self, profit: float) -> float:
+        """The probability of earning less."""
+
+    def magnitude(self) -> float:
+        """The mean of profit's absolute value."""
 
 
 class Profits(NamedTuple):
@@ -25,6 +44,16 @@ class Profits(NamedTuple):
     values: Array
     probabilities: Array
     exact: bool = True
+
+    @property
+    def blurred(self) -> bool:
+        return not self.exact
+
+    def below(self, profit: float) -> float:
+        return float(self.probabilities[self.values < profit].sum())
+
+    def magnitude(self) -> float:
+        return float(self.probabilities @ np.abs(self.values))
 
     def cvar(self, level: float) -> float:
         order = np.argsort(self.values)
@@ -54,6 +83,7 @@ class Valuation:
     """`figures` are named as in the product's metrics, and leave out what ties make undefined.
 
     `turnover` is the money that changes hands. `profits` is only worked out when several parts must be added.
+    There is no `spread` if ties leave it undefined.
     """
 
     objective: float
@@ -61,6 +91,7 @@ class Valuation:
     shortages: dict[str, float]
     figures: dict[str, float]
     profits: Callable[[], Profits]
+    spread: Callable[[], Spread] | None
     exact_cvar: bool = True
 
     @property
@@ -87,6 +118,9 @@ class Method(Protocol):
     def value(self, plan: Plan, allowances: dict[str, float] | None = None) -> Valuation | None:
         """The plan with its best purchases, or None if it cannot keep each expected shortage within its allowance."""
 
+    def stockout(self, plan: Plan, product: Product) -> float:
+        """The chance that demand passes the stock and every reservation of a product with an in-stock target."""
+
     def best(self, start: Plan | None = None) -> Optimum: ...
 
     def with_foresight(self) -> float | None:
@@ -111,6 +145,7 @@ def combined(contract: Contract, parts: list[Valuation]) -> Valuation:
     if len(parts) == 1:
         return parts[0]
 
+    @cache
     def profits() -> Profits:
         return reduce(Profits.plus, (part.profits() for part in parts))
 
@@ -118,9 +153,11 @@ def combined(contract: Contract, parts: list[Valuation]) -> Valuation:
     figures = {name: figure for part in parts for name, figure in part.figures.items()}
     exact_cvar = True
     sums = ("expected_profit", "expected_leftover", "expected_shortage", "expected_backup_purchase")
+    sums += ("committed_spend", "expected_spend", "expected_spot_purchase")
     for name in (*sums, "stockout_probability", "cvar", "fill_rate"):
         each = [part.figures[name] for part in parts if name in part.figures]
-        if len(each) < len(parts):
+        wanted = len([part for part in contract.parts() if part.spot_markets]) if "spot" in name else len(parts)
+        if not each or len(each) < wanted:
             figures.pop(name, None)
         elif name in sums:
             figures[name] = sum(each)
@@ -132,4 +169,5 @@ def combined(contract: Contract, parts: list[Valuation]) -> Valuation:
             whole = profits()
             figures[name], exact_cvar = whole.cvar(contract.cvar_level), whole.exact
     objective, turnover = sum(part.objective for part in parts), sum(part.turnover for part in parts)
-    return Valuation(objective, turnover, shortages, figures, profits, exact_cvar)
+    spread = profits if all(part.spread for part in parts) else None
+    return Valuation(objective, turnover, shortages, figures, profits, spread, exact_cvar)

@@ -2,19 +2,24 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 from typing import Any
 
-from benchmarks.extremes.contracts.contract import Contract, Plan, read_contract
+from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.insights import insights
 from benchmarks.extremes.contracts.listing import Listing
 from benchmarks.extremes.contracts.quadrature import Quadrature
-from benchmarks.extremes.contracts.simplex import HUGE
+from benchmarks.extremes.contracts.reading import read_contract, read_plan
+from benchmarks.extremes.contracts.simplex import ENDLESS
+from benchmarks.extremes.contracts.statements import QUANTILES, binding, plan_faults, spread_faults
 from benchmarks.extremes.contracts.tolerances import NEGLIGIBLE, Tolerances
-from benchmarks.extremes.contracts.valuation import Method, Valuation, allowed_shortages, combined
+from benchmarks.extremes.contracts.valuation import IN_STOCK_SLACK, Method, Valuation, allowed_shortages, combined
 
 DEFAULT_SCENARIOS = 8192
 # The most scenarios times products that go to the extensive form.
 LISTED_ROWS = 100
+# Beyond this many scenarios, terms may leave out the value of perfect information.
+FORESIGHT_SCENARIOS = 400
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
 STRETCHES = (0, 0.001, 0.25, 0.5, 1)
 
@@ -37,8 +42,13 @@ def _true_status(contract: Contract, methods: list[Method]) -> str | None:
     return "unbounded" if any(_endless(plan or {}) for plan, _ in optima) else "optimal"
 
 
+def _uncapped(contract: Contract) -> Contract:
+    """Caps on shares and on the number of suppliers do not count as bounds on an order."""
+    return replace(contract, lines=[replace(line, max_share=1) for line in contract.lines], max_suppliers=inf)
+
+
 def _endless(plan: Plan) -> bool:
-    return any(units > HUGE / 2 for units in plan.values())
+    return any(units > ENDLESS for units in plan.values())
 
 
 def _least_shortages(method: Method, plan: Plan, allowed: dict[str, float], free: Valuation) -> dict[str, float]:
@@ -55,17 +65,19 @@ class _Audit:
 
     def __init__(self, keys: dict[str, Any], result: dict[str, Any], contract: Contract, methods: list[Method]) -> None:
         self.keys, self.result, self.contract, self.methods = keys, result, contract, methods
-        self.plan: Plan = result["orders"] | result["reservations"]
+        self.plan: Plan = read_plan(result)
         self.claimed = result["metrics"] | {"objective": result["objective"]}
         listed = keys.get("solve", {}).get("scenarios", DEFAULT_SCENARIOS)
         self.exact = all(method.contract.combinations <= listed for method in methods)
         self.missing: set[str] = set()
 
     def faults(self) -> list[str]:
-        if faults := list(self.contract.broken_limits(self.plan, NEGLIGIBLE)):
+        if self.plan.keys() != {source.name for source in self.contract.sources}:
+            return [f"the plan {self.plan} does not list each line and backup"]
+        if faults := [*self.contract.broken_limits(self.plan, NEGLIGIBLE), *self._missed_in_stock_targets()]:
             return faults
         if "decision" in self.keys:
-            given = self.keys["decision"].get("orders", {}) | self.keys["decision"].get("reservations", {})
+            given = read_plan(self.keys["decision"])
             if any(units != given.get(name, 0) for name, units in self.plan.items()):
                 return [f"the plan {self.plan} is not the decision"]
         attempts = []
@@ -79,6 +91,7 @@ class _Audit:
         if not attempts:
             return list(self._missed_fill_rates())
         faults, parts, whole = min(attempts, key=lambda attempt: len(attempt[0]))
+        faults += self._statements(whole)
         if "decision" in self.keys:
             return faults
         faults += self._better_plans(parts, whole)
@@ -103,7 +116,27 @@ class _Audit:
         for name, truth in whole.figures.items():
             rough = name == "cvar" and not whole.exact_cvar
             faults += self._off(name, truth, replace(tolerances, exact=False) if rough else tolerances)
-        return faults
+        self.missing |= {*QUANTILES, "loss_probability"} - self.claimed.keys()
+        return faults + (list(spread_faults(whole.spread(), self.claimed, tolerances)) if whole.spread else [])
+
+    def _statements(self, whole: Valuation) -> Iterator[str]:
+        self.missing |= {"plan", "binding"} - self.result.keys()
+        if "plan" in self.result:
+            yield from plan_faults(self.contract, self.plan, self.result["plan"])
+        if (listed := self.result.get("binding")) is not None:
+            sure, possible = binding(self.keys, self.contract, self.methods, self.plan, whole, self.exact)
+            if not sure <= set(listed) <= possible or list(listed) != sorted(set(listed)):
+                yield f"binding is {listed}, not {sorted(sure)}"
+        if not self.contract.spot_markets and "expected_spot_purchase" in self.claimed:
+            yield "expected_spot_purchase is given, though there is no spot market"
+
+    def _missed_in_stock_targets(self) -> Iterator[str]:
+        for method in self.methods:
+            for product in method.contract.in_stock_targets:
+                chance, allowed = method.stockout(self.plan, product), 1 - product.min_in_stock_probability
+                room = 0 if self.exact else Tolerances(self.contract, False, 0).of("stockout_probability", allowed)
+                if chance > allowed + IN_STOCK_SLACK + room:
+                    yield f"min_in_stock_probability is missed: {product.name} runs out with probability {chance:.9g}"
 
     def _missed_fill_rates(self) -> Iterator[str]:
         for method in self.methods:
@@ -142,15 +175,20 @@ class _Audit:
         for name, truth in insights(self.contract, self.methods, self.plan, whole.objective, self.claimed).items():
             if name.startswith("critical") and truth <= 0 and self.claimed.get(name, 0) <= 0:
                 continue  # The source is not worth having even free.
-            if name in self.claimed or not excused:
+            if name in self.claimed or not (excused or self._foresight_excused(name)):
                 faults += self._off(name, truth, tolerances)
         return faults
+
+    def _foresight_excused(self, name: str) -> bool:
+        warned = any("perfect" in warning and "left out" in warning for warning in self.result["warnings"])
+        return name == "value_of_perfect_information" and warned and self.contract.combinations > FORESIGHT_SCENARIOS
 
 
 def verdict(keys: dict[str, Any], result: dict[str, Any]) -> tuple[str, str]:
     """`right`, `wrong` or `failed`, and why, for a result of the case with these keys."""
     contract, status = read_contract(keys), result["status"]
     if status in ("infeasible", "unbounded"):
+        contract = _uncapped(contract) if status == "unbounded" else contract
         truth = "evaluated" if "decision" in keys else _true_status(contract, methods_for(contract))
         return ("right", "") if truth in (status, None) else ("wrong", f"the status is {status}, not {truth}")
     if status not in ("optimal", "evaluated"):
