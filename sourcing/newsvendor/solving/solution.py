@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.limits import Orders
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
+from sourcing.newsvendor.recourse.profits import Profits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,7 +16,7 @@ class Solution:
     """The plan earns `objective` when its purchases follow `lagrangians`. Its gaps are relative to `scale`.
 
     `effort` measures the work of the solve; None if no further solves belong to this answer. `binding` has the
-    paths of the limits that the plan meets.
+    paths of the limits that the plan meets. It is `exact` if it rests on a list of every outcome, and on no sample.
     """
 
     contract: Contract
@@ -24,6 +26,9 @@ class Solution:
     objective: float
     scale: float
     metrics: Mapping[str, float]
+    figures: Figures
+    profits: Profits
+    exact: bool
     check: Check
     scenarios: int
     effort: float | None = None
