@@ -167,7 +167,7 @@ class Trial:
             reached = sorted(sign * each.figures[place] for each in self.columns if not each.is_cycle) or [Fraction(1)]
             edge, other = reached[0], generator.choice(reached)
             between = [edge + (other - edge) * share for share in (Fraction(1, 10**6), Fraction(37, 100), Fraction(1))]
-            outside = edge - (abs(edge) or 1) / generator.choice((10, 10**5))
+            outside = edge - (abs(edge) or Fraction(1)) / generator.choice((10, 10**5))
             level = generator.choice((edge, edge, *between, between[1], outside))
             if abs(level) < LARGEST_NUMBER:
                 yield place, sign, sign * level
