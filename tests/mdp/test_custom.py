@@ -17,6 +17,7 @@ from sourcing import (
     UnstableError,
 )
 from sourcing.mdp.building.region import TOTAL, Grid, Range, Region
+from sourcing.mdp.solving import truncation
 from sourcing.mdp.solving.search import descend, moves
 
 
@@ -234,7 +235,8 @@ def plain_queue(cost, service=lambda jobs: 1):
     return EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics)
 
 
-def test_a_range_reaches_a_ruin_that_is_rare_but_dear():
+def test_a_range_reaches_a_ruin_that_is_rare_but_dear(monkeypatch):
+    monkeypatch.setattr(truncation, "_PROBED_STATES", 1000)
     assert plain_queue(lambda jobs: jobs + 1e12 * (jobs >= 45)).solve().objective == pytest.approx(1 + 1e12 / 2**45)
 
 

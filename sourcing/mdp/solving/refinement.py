@@ -23,12 +23,14 @@ _TINY = 2_500
 """Operations a round. So small a process takes milliseconds in long decimals, and is not tried in floats."""
 _POLISH_BUDGET = 500_000
 """Operations, about a fifth of a second: for an answer that has passed, but with few digits to spare."""
+_DOUBT_BUDGET = 10_000_000
+"""A few seconds: for an answer that has passed, but which a difference below rounding could overturn."""
 _RESCUE_BUDGET = 60_000_000
 """About half a minute: for an answer that floats cannot vouch for."""
 _SHARP = 1e-9
 """An error that leaves three digits to spare."""
 _SLOW = 1e7
-"""Moves to a reference state. Rounding in floats is multiplied by as much."""
+"""A slowness that leaves floats nine digits."""
 FREE_CYCLE = 1e-13
 """A cycle that gains no more than this share of its costs, as 0.1 + 0.2 - 0.3 does in floats, is free."""
 
@@ -78,8 +80,10 @@ def _budget(solution: Solution, tolerance: float) -> int:
     if solution.dual is not None or out_of_time():
         return 0
     certificate = certify(solution)
-    if not (solution.converged and certificate.holds(tolerance)) or _hinges_on_rounding(solution):
+    if not (solution.converged and certificate.holds(tolerance)):
         budget = _RESCUE_BUDGET
+    elif _hinges_on_rounding(solution):
+        budget = _DOUBT_BUDGET
     else:
         budget = _POLISH_BUDGET * (not solution.iterative and (certificate.error > _SHARP or _is_slow(solution)))
     return budget if 2 * round_operations(solution.process) <= budget else 0
@@ -97,9 +101,7 @@ def _hinges_on_rounding(solution: Solution) -> bool:
 
 
 def _is_slow(solution: Solution) -> bool:
-    process = solution.process
-    longest = process.horizon * (process.discount > 0) if solution.passage is None else np.abs(solution.passage).max()
-    return not longest * process.fastest <= _SLOW
+    return not solution.slowness <= _SLOW
 
 
 def _precise_optimum(process: Process, policy: Integers | None, budget: int) -> Solution:
