@@ -15,13 +15,12 @@ from sourcing.mdp.solving.generation import ColumnGeneration
 from sourcing.mdp.solving.mixture import Mixture
 from sourcing.mdp.solving.proper import proper_policy, reachable
 from sourcing.mdp.solving.randomised import as_one_policy
-from sourcing.mdp.solving.residuals import ROUNDOFF
 from sourcing.mdp.solving.solution import Solution
 
 _MET = 1e-9
-"""The largest share by which the nearest policy may miss a bound, which is then widened to let it in."""
+"""Policies found in floats may miss a bound by this share though it can be met. It is then widened to let them in."""
 _ROUNDING = 1e-13
-"""The least. Bounds on two shares that sum to 1, say, agree only this far as floats."""
+"""The same in long decimals. Bounds on two shares that sum to 1, say, agree only this far as floats."""
 _STEEPEST_PRICE = 1e7
 """In objectives for each unit of the bound. It is steeper only where the last digits of the bound decide the answer."""
 _ENTRY_COST = 1e-9
@@ -100,8 +99,12 @@ def _meet_limits(search: ColumnGeneration) -> None:
         return
     gross = np.sum([share * each.gross_metrics for share, each in search.used(mixture)], axis=0)
     sizes = search.units if is_truncated else np.maximum(search.bound_sizes, gross)
-    if (mixture.misses <= _allowed_miss(search) * sizes).all():
-        search.widen(mixture.misses + (_MET if is_truncated else _ROUNDING) * sizes * (mixture.misses > 0))
+    is_exact = search.priced.dual is not None and not is_truncated
+    if (mixture.misses <= (_ROUNDING if is_exact else _MET) * sizes).all():
+        if not (is_exact or is_truncated) and search.restart_precisely():
+            _meet_limits(search)
+        else:
+            search.widen(mixture.misses + (_MET if is_truncated else _ROUNDING) * sizes * (mixture.misses > 0))
         return
     if out_of_time():
         raise TimeLimitError("time ran out before any policy met the constraints; raise `solve.time_limit`.")
@@ -109,14 +112,6 @@ def _meet_limits(search: ColumnGeneration) -> None:
         raise SolverError("the search for a policy that meets `constraints` did not converge; try fewer of them.")
     nearest = as_one_policy(search, mixture, search.occupation(mixture))
     raise UnmetLimitsError(unmet_message(nearest, search.limits), float(mixture.misses @ (1 / search.units)), nearest)
-
-
-def _allowed_miss(search: ColumnGeneration) -> float:
-    """No more than the error of the policies' own figures."""
-    priced = search.priced
-    if search.process.blocked or priced.iterative:
-        return _MET
-    return _ROUNDING if priced.dual else min(_ROUNDING + ROUNDOFF * priced.slowness, _MET)
 
 
 def _cheapest(search: ColumnGeneration) -> Mixture:

@@ -18,7 +18,8 @@ from sourcing.mdp.solving.classes import ClosedClasses
 from sourcing.mdp.solving.mixture import Candidate, Master, Mixture
 from sourcing.mdp.solving.policy_iteration import policy_iteration
 from sourcing.mdp.solving.proper import EndlessCycleError
-from sourcing.mdp.solving.refinement import refined_evaluation, refined_optimum
+from sourcing.mdp.solving.refinement import precise_optimum, refined_evaluation, refined_optimum
+from sourcing.mdp.solving.solution import Solution
 
 _MAX_POLICIES = 400
 """One bound takes about ten policies, and fifty take a few hundred."""
@@ -41,7 +42,9 @@ class ColumnGeneration:
         multipliers: Floats | None = None,
     ) -> None:
         self.process, self.limits, self.converged = process, limits, True
-        self._tolerance, self._optimum = tolerance / 10, refined_optimum if refine else policy_iteration
+        self._tolerance = tolerance / 10
+        self._optimum: Callable[[Process, float, WarmStart | None], Solution]
+        self._optimum = refined_optimum if refine else policy_iteration
         self._metrics = np.array([process.metrics[limit.name] for limit in limits])
         self.bound_sizes = np.abs(np.nan_to_num([(each.low, each.high) for each in limits], posinf=0, neginf=0)).max(1)
         spans = np.abs(self._metrics).max(axis=1)
@@ -62,6 +65,16 @@ class ColumnGeneration:
     def cheapest(self) -> Mixture:
         """To be asked once `nearest` misses nothing."""
         return self._improve(self._master.cheapest, cost_weight=1.0)
+
+    def restart_precisely(self) -> bool:
+        """Forget the policies so far and go on in long decimals, if that is new and can be afforded."""
+        if self._optimum is precise_optimum:
+            return False
+        priced = precise_optimum(self.process.priced(0 * self.process.cost), self._tolerance)
+        if priced.dual is not None:
+            self._optimum, self.priced = precise_optimum, priced
+            self._master = Master(self.limits, self.units, [self._candidate(priced.policy, priced.mass, cycle=False)])
+        return priced.dual is not None
 
     def widen(self, margins: Floats) -> None:
         pairs = zip(self.limits, margins.tolist(), strict=True)

@@ -12,7 +12,7 @@ from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
 from sourcing.core.interrupts import interruptibly
 from sourcing.mdp.process import Limit, Process
-from sourcing.mdp.solving.certificate import PROMISED
+from sourcing.mdp.solving.certificate import PROMISED, certify
 from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.constrained import solve_constrained
 from sourcing.mdp.solving.policy_iteration import policy_iteration
@@ -26,6 +26,7 @@ CONFIRMED_STATES = 12_000
 """Past this, HiGHS takes longer to confirm a basis than policy iteration takes to find it."""
 _QUICK_STATES, _QUICK_MOVES = 120_000, 10_000_000
 """Below both, a factorisation or a run of sweeps takes under a second, and is not worth a thread's cost in memory."""
+_NOT_FROM_COLD = "HiGHS did not solve this program from cold, so the answer is that of policy iteration."
 
 
 class NoEndError(InfeasibleError):
@@ -99,9 +100,9 @@ def _from_cold(known: Solution, tolerance: float) -> Solution:
     found = None
     with suppress(SolverError):
         found = OccupationProgram.of(known).solve_from_cold(known.scale)
+    unsolved = replace(known, notes=[*known.notes, _NOT_FROM_COLD])
     if found is None:
-        note = "HiGHS did not solve this program from cold, so the answer is that of policy iteration."
-        return replace(known, notes=[*known.notes, note])
+        return unsolved
     cost, occupation, prices = found
     if known.limits:
         solution = solve_constrained(process, known.limits, tolerance, prices=prices, refine=not process.blocked)
@@ -109,6 +110,8 @@ def _from_cold(known: Solution, tolerance: float) -> Solution:
         likeliest = -occupation == process.least(-occupation)[process.slot_of]
         policy = proper_policy(process, likeliest) if process.criterion == "total" else process.first(likeliest)
         solution = refined_optimum(process, tolerance, policy=None if is_improper(process, policy) else policy)
+    if certify(known).holds(tolerance) and not certify(solution).holds(tolerance):
+        return unsolved
     error = abs(cost - solution.cost) / solution.scale
     note = f"HiGHS from cold was off by a relative {error:.1e}; policy iteration has corrected its answer."
     notes = [*solution.notes, note] if error > PROMISED else solution.notes

@@ -36,7 +36,7 @@ _FEW_OPERATIONS = 50_000
 """An elimination this short takes under a tenth of a second even at the most digits."""
 _RAREST_REFERENCE = Decimal("1e-6")
 """Beside the likeliest state of its class. A rarer one would use up digits."""
-_TIE = Decimal("1e-13")
+_TIE = Decimal("4e-15")
 """Options this close, beside their own terms, differ only by the rounding of the case's numbers."""
 
 

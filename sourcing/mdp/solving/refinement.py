@@ -30,7 +30,9 @@ _RESCUE_BUDGET = 60_000_000
 _SHARP = 1e-9
 """An error that leaves three digits to spare."""
 _SLOW = 1e7
-"""A slowness that leaves floats nine digits."""
+"""Moves to a reference state. Rounding in floats is multiplied by as much."""
+_EQUALLY_GOOD = 2e-14
+"""The error that taking the first of tied options may add: less than the least by which a bound may be missed."""
 FREE_CYCLE = 1e-13
 """A cycle that gains no more than this share of its costs, as 0.1 + 0.2 - 0.3 does in floats, is free."""
 
@@ -41,22 +43,31 @@ def refined_optimum(
     """As `policy_iteration`, with its answer refined."""
     if round_operations(process) <= _TINY:
         with suppress(OverBudgetError):
-            return _precise_optimum(process, policy, _RESCUE_BUDGET)
+            return _in_decimals(process, policy, _RESCUE_BUDGET)
     try:
         with np.errstate(all="ignore"):
             return refined(factored_if_nearly_split(policy_iteration(process, tolerance, warm, policy)), tolerance)
     except (EndlessCycleError, SolverError) as failure:
         try:
-            return _precise_optimum(process, policy, _RESCUE_BUDGET)
+            return _in_decimals(process, policy, _RESCUE_BUDGET)
         except OverBudgetError:
             raise failure from None
+
+
+def precise_optimum(process: Process, tolerance: float, warm: WarmStart | None = None) -> Solution:
+    """As `refined_optimum`, but in long decimals even where floats would pass, if that takes only seconds."""
+    rough = refined_optimum(process, tolerance, warm)
+    if rough.dual is None and 2 * round_operations(process) <= _DOUBT_BUDGET:
+        with suppress(OverBudgetError):
+            return _in_decimals(process, rough.policy, _DOUBT_BUDGET)
+    return rough
 
 
 def refined(solution: Solution, tolerance: float) -> Solution:
     """An optimum without side constraints, continued in long decimals if it needs that."""
     if budget := _budget(solution, tolerance):
         with suppress(OverBudgetError):
-            better = _precise_optimum(solution.process, solution.policy, budget)
+            better = _in_decimals(solution.process, solution.policy, budget)
             return replace(better, notes=solution.notes, no_total=solution.no_total, evidence=solution.evidence)
     return solution
 
@@ -101,10 +112,12 @@ def _hinges_on_rounding(solution: Solution) -> bool:
 
 
 def _is_slow(solution: Solution) -> bool:
-    return not solution.slowness <= _SLOW
+    process = solution.process
+    longest = process.horizon * (process.discount > 0) if solution.passage is None else np.abs(solution.passage).max()
+    return not longest * process.fastest <= _SLOW
 
 
-def _precise_optimum(process: Process, policy: Integers | None, budget: int) -> Solution:
+def _in_decimals(process: Process, policy: Integers | None, budget: int) -> Solution:
     progress(f"{process.states:,} states, in long decimals")
     if policy is None or is_improper(process, policy):
         everything = np.ones(len(process.cost), dtype=bool)
@@ -119,6 +132,6 @@ def _precise_optimum(process: Process, policy: Integers | None, budget: int) -> 
     if (plainest != best.policy).any() and not is_improper(process, plainest):
         with suppress(OverBudgetError):
             other = solver.evaluate(process.weights(plainest))
-            if certify(other).error <= 10 * FREE_CYCLE:
+            if certify(other).error <= _EQUALLY_GOOD:
                 return other
     return best

@@ -85,13 +85,6 @@ class Solution:
         gross = self.mean(np.abs(self.process.cost)) or self.process.smallest_cost
         return max(abs(self.cost), self.process.horizon * _CANCELLING * gross)
 
-    @property
-    def slowness(self) -> float:
-        """The longest passage, or the horizon, in moves at the fastest rate. Rounding is multiplied by as much."""
-        process = self.process
-        longest = process.horizon * (process.discount > 0) if self.passage is None else np.abs(self.passage).max()
-        return float(longest * process.fastest)
-
     @cached_property
     def policy(self) -> Integers:
         """The likeliest column of each slot."""

@@ -158,6 +158,10 @@ def test_a_sample_of_the_generated_tables(index):
     assert [each for each in trials if each[0] != "right"] == []
 
 
+def test_a_bound_that_turns_on_the_thirteenth_digit_is_not_called_infeasible():
+    assert tables.trial(77, 2678)[0] == "right"
+
+
 @pytest.mark.parametrize("figure", ["objective", "values", "metrics"])
 def test_the_judge_of_those_tables_sees_a_wrong_figure(figure, monkeypatch):
     faults = tables.Trial.faults
