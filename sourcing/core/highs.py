@@ -137,15 +137,26 @@ class GrowingProgram:
         """By HiGHS's branch and bound, and apart so that the basis is kept.
 
         Its cuts drop coefficients under 1e-9, however large the column, so all else is magnified by the typical `size`
-        of the integers. `objective` is the bound on the optimum. There are no `values` if no solution was found.
+        of the integers. It is counted from the linear optimum, lest a large value's rounding error pass the tolerance.
+        `objective` is the bound on the optimum. There are no `values` if no solution was found.
         """
+        relaxed = self.solve(lower, upper)
+        centre = np.where(integer, 0, relaxed.values) if relaxed.status == "optimal" else np.zeros(len(integer))
         matrix, limits, cost = self._arrays()
         scales, highs = np.where(integer, 1, size), _new_highs(options)
-        rows = matrix @ sparse.diags_array(size / scales), np.full(len(limits), -np.inf), limits * size
-        _pass_program(highs, ArrayProgram(cost * size / scales, *rows), lower * scales, upper * scales, integer)
+        rows = (
+            matrix @ sparse.diags_array(size / scales),
+            np.full(len(limits), -np.inf),
+            (limits - matrix @ centre) * size,
+        )
+        bounds = (lower - centre) * scales, (upper - centre) * scales
+        _pass_program(highs, ArrayProgram(cost * size / scales, *rows), *bounds, integer)
         status, solution, info = _solve(highs, options, is_linear=False), highs.getSolution(), highs.getInfo()
-        values = np.array(solution.col_value) / scales if solution.value_valid else np.zeros(0)
-        return ArraySolution(status, -info.mip_dual_bound / size, values, np.zeros(0), info.mip_node_count)
+        values = centre + np.array(solution.col_value) / scales if solution.value_valid else np.zeros(0)
+        bound = -info.mip_dual_bound / size - cost @ centre
+        if len(values) and bound == -np.inf:
+            raise SolverError("HiGHS gave a solution, and a bound that rules it out.")
+        return ArraySolution(status, bound, values, np.zeros(0), info.mip_node_count)
 
     def _arrays(self) -> tuple["sparray", Floats, Floats]:
         program = self._highs.getLp()

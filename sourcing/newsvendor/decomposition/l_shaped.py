@@ -170,13 +170,15 @@ class LShaped:
             return start, -math.inf, None
         if not (stage.is_integer & (box.low < box.high)).any():
             return self._relax(box, start, bound)
-        if box is stage.box and self._best is None:
+        # Without first cuts on both sides of it, a risk threshold would run to the end of its range.
+        if box is stage.box and (self._best is None or self._contract.cvar_weight):
             start, bound, _ = self._relax(box, start, bound, rough=True)
         tried: set[bytes] = set()
         while bound > self._cutoff and not self._is_out_of_time():
             master.enter(box)
             gap = self._gap(self._best.value) / 2 if self._best else _ROUGH * master.money
-            if (trial := master.solve_integer(start.threshold, gap, self._cutoff)) is None:
+            threshold = (self._best.point if self._best else start).threshold
+            if (trial := master.solve_integer(threshold, gap, self._cutoff)) is None:
                 return start, bound if self._is_out_of_time() else -math.inf, None
             start, bound, choice = trial.point, min(bound, trial.bound), trial.point.values[stage.is_integer]
             if bound <= self._cutoff or choice.tobytes() in tried:

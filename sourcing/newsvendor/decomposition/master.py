@@ -249,8 +249,10 @@ class Master:
         return slopes * self.money / _MONEY_IN_PROGRAM - self._stage.cost[: self._sources]
 
     def _bounds(self, box: Box, threshold: float, radius: float) -> tuple[Floats, Floats]:
+        """With no trust region the threshold may go back to 0, as a far better plan's may lie anywhere on the way."""
         reach = min(radius, _WIDEST_THRESHOLD) * self.money * (self._contract.cvar_weight > 0)
-        lower, upper = self._columns(box.low, threshold - reach), self._columns(box.high, threshold + reach)
+        least, most = sorted([threshold, threshold if radius < _WIDEST_THRESHOLD else 0])
+        lower, upper = self._columns(box.low, least - reach), self._columns(box.high, most + reach)
         lower[self._values], upper[self._values] = -np.inf, np.inf
         return lower, upper
 
@@ -288,7 +290,7 @@ class Master:
             matrix = stage.matrix.toarray() * (stage.box.high > 0)
             typical = np.abs(matrix) * self.units
             largest = typical.max(axis=1, initial=0, where=~stage.is_switch)
-            scales = _MONEY_IN_PROGRAM / np.where(largest > 0, largest, np.maximum(typical.max(axis=1), 1))
+            scales = _MONEY_IN_PROGRAM / np.where(largest > 0, largest, typical.max(axis=1, initial=1))
             padded = np.pad(matrix * self._scales * scales[:, None], ((0, 0), (0, self._width - self._threshold)))
             self._program.add_rows(padded, np.clip(stage.limits * scales, -1e14, 1e14))
             self._fixed_rows += len(padded)

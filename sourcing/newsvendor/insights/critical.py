@@ -45,14 +45,16 @@ def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:
     for _ in range(_MOST_STEPS):
         step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
         forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits)), start)
-        gain, units = forced.marginal_values[source] * quantity, _units_paid(saa, forced.plan, source)
-        cost = float(contract.quoted_costs[source] + gain / units)
+        # The slope counts the charge for breaking ties on whatever else moved.
         moved = (forced.plan.quantities - start.quantities).sum()
+        gain = forced.marginal_values[source] * quantity + contract.tie_break * moved
+        units = _units_paid(saa, forced.plan, source)
+        cost = float(contract.quoted_costs[source] + gain / units)
         noise = sum(
             each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
             for each in (forced, without)
         )
-        if abs(forced.value - without.value - gain - contract.tie_break * moved) <= noise + abs(cost) * units * (
+        if abs(forced.value - without.value - gain) <= noise + abs(cost) * units * (
             _STRAIGHT_EXACT if saa.exact else _STRAIGHT
         ):
             break

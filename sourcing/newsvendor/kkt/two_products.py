@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator, PPoly
 
 from sourcing.core.arrays import Floats
 from sourcing.laws.numerics import EDGE, totals
@@ -14,6 +14,8 @@ from sourcing.newsvendor.model.contract import Plan
 _SOLD, _SHORT, _SHORT_BY_SUPPLIER = 0, 1, slice(2, None)
 # Enough for the spline to keep about seven digits.
 _KNOTS = 129
+# A spline that strays by this share from a monotone curve through the same points is swinging.
+_SWING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class _Second:
     The columns are its sales, its chance of a shortage, and that chance weighted by each supplier's unit.
     """
 
-    spline: CubicSpline
+    spline: PPoly
     last_knot: float
     mean_stock: float
 
@@ -99,7 +101,7 @@ class TwoProducts(Conditions):
         columns = [demand.covered(points.stock) * points.weights, short, *(points.unit * short)]
         means = np.column_stack([totals(points.origin, column) for column in columns])
         mean_stock = float((points.stock * points.weights)[points.origin == 0].sum())
-        return _Second(CubicSpline(knots, means), min(knots[-1], reach), mean_stock)
+        return _Second(_through(knots, means), min(knots[-1], reach), mean_stock)
 
     def _knots(self, plan: Plan, product: int, last: float) -> Floats:
         """Evenly spread in a blend of quantity and normal score, so that a long tail leaves the body its share."""
@@ -113,3 +115,11 @@ class TwoProducts(Conditions):
         blend = fine / last + 2 * (scores - scores[0]) / (scores[-1] - scores[0] or 1)
         knots = np.interp(np.linspace(0, blend[-1], _KNOTS), blend, fine)
         return knots[np.diff(knots, prepend=-last) > 1e-12 * knots]
+
+
+def _through(knots: Floats, values: Floats) -> PPoly:
+    """A cubic spline, unless knots that crowd toward a spike in the density make it swing."""
+    spline, monotone = CubicSpline(knots, values), PchipInterpolator(knots, values)
+    middles = (knots[:-1] + knots[1:]) / 2
+    swings = np.abs(spline(middles) - monotone(middles)) > _SWING * np.abs(values).max(axis=0)
+    return monotone if swings.any() else spline

@@ -109,7 +109,7 @@ class Supplier(Keys):
     """Whether `cost` is paid on what arrives, or on the whole order whatever happens."""
     fixed_cost: NonNegative = 0
     """Paid if anything is ordered."""
-    min_order: ByProduct[NonNegative] = 0
+    min_order: ByProduct[NonNegative] = 0.0
     """The smallest order other than none: a number for the total over its products, or a table for each."""
     max_order: ByProduct[NonNegative] | None = None
     """The largest order: a number for the total over its products, or a table for each."""
@@ -119,11 +119,11 @@ class Supplier(Keys):
     """Whether every unit gets the price of the break that the order reaches, or each unit that of its own tier."""
     order_multiple: ByProduct[Positive] | None = None
     """The size of a pack. An order is a whole number of them."""
-    max_share: ByProduct[Share] = 1
+    max_share: ByProduct[Share] = 1.0
     """The largest share of all suppliers' orders of a product that may go to this one."""
     buyback_price: ByProduct[NonNegative] | None = None
     """Paid for each leftover unit that is returned. At most r + p."""
-    buyback_share: ByProduct[Share] = 1
+    buyback_share: ByProduct[Share] = 1.0
     """The share of what it delivered that may be returned."""
 
     @model_validator(mode="before")

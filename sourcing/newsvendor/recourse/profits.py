@@ -16,8 +16,6 @@ _FEWEST_VALUES = 128
 _ROUNDING = 1e-9
 # A stride for a first look at the values. It is prime, so that it meets every block of a design.
 _STRIDE = 61
-# Bins to a mean deviation, near the mean: far finer than the bars of a chart.
-_BINS = 256
 
 
 @dataclass(frozen=True)
@@ -54,11 +52,14 @@ class Profits:
         found = np.searchsorted(self.weights[order].cumsum(), np.array(shares) - _ROUNDING)
         return self.values[order[found.clip(max=len(order) - 1)]].tolist()
 
-    def binned(self) -> "Profits":
-        """Few enough values to keep for a chart, found without a sort. The bins widen into the tails."""
-        deviations = self.values - self.weights @ self.values
-        bins = np.floor(_BINS * np.arcsinh(deviations / (self.weights @ np.abs(deviations) or 1))).astype(int)
-        sums, weights = (totals(bins - bins.min(), each) for each in (self.values * self.weights, self.weights))
+    def binned(self, places: int = 7) -> "Profits":
+        """With no sorting: values are merged if their distances from a middling one agree to so many binary places.
+
+        The default is far finer than the bars of a chart.
+        """
+        distance = (self.values - np.median(self.values[::_STRIDE])).astype(np.float32)
+        group = distance.view(np.uint32) >> (np.finfo(np.float32).nmant - places)
+        sums, weights = totals(group, self.values * self.weights), totals(group, self.weights)
         return Profits(sums[weights > 0] / weights[weights > 0], weights[weights > 0])
 
     def merged(self, most: int) -> "Profits":

@@ -122,7 +122,7 @@ def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
 def _slim(outcomes: Outcomes, exact: bool) -> Outcomes:
     if exact or outcomes.scenarios <= _MOST_KEPT:
         return outcomes
-    return replace(outcomes, profits=outcomes.profits.merged(_MOST_KEPT // 8))
+    return replace(outcomes, profits=outcomes.profits.binned(places=11).merged(_MOST_KEPT // 8))
 
 
 def of_independent_parts(contract: Contract, plan: Plan, valuations: Sequence[Valuation]) -> Valuation:

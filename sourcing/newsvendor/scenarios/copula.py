@@ -10,14 +10,20 @@ from sourcing.laws.numerics import EDGE, Finite, within
 from sourcing.newsvendor.model.quantities import is_late
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
-# Added to the diagonal, to let a perfect correlation through.
-_RIDGE = 1e-14
+# A score with less variance of its own follows from the earlier ones. It keeps a trace, to be divided by.
+_LEAST_VARIANCE, _TRACE = 1e-12, 1e-13
 
 
 def cholesky(correlation: Floats) -> Floats:
-    """The lower triangle that turns independent shocks into scores with this correlation."""
-    ridge = _RIDGE - 2 * np.linalg.eigvalsh(correlation).min(initial=0)
-    return np.linalg.cholesky(correlation + len(correlation) * ridge * np.eye(len(correlation)))
+    """The lower triangle that turns independent shocks into scores with this correlation, which may be perfect."""
+    factor = np.zeros(correlation.shape)
+    for key in range(len(correlation)):
+        unexplained = correlation[key:, key] - factor[key:] @ factor[key]
+        if unexplained[0] > _LEAST_VARIANCE:
+            factor[key:, key] = unexplained / np.sqrt(unexplained[0])
+        else:
+            factor[key, key] = _TRACE
+    return factor
 
 
 class Copula:

@@ -10,14 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.figures import Figures
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.ranges import Box, in_steps, useful_limits
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
+from sourcing.newsvendor.reductions.reduction import Reduction
 from sourcing.newsvendor.solving.extensive import extensive_by_part
 from sourcing.newsvendor.solving.precision import (
     FIGURE_TOLERANCE,
@@ -133,12 +135,32 @@ def _largest_loss(saa: SampleAverage, first_order: FirstOrder, plan: Plan, best:
 
 
 def _by_enumeration(found: Candidate) -> Report:
-    """The profit formula against the program's optimum: by the extensive form if small, else its bound."""
-    saa, optimum = found.chosen_by, found.optimum
-    program = None if optimum.timed_out else extensive_by_part(saa)
-    other = optimum.bound if program is None else program
-    report = compared("enumeration", found.valuation, other, saa.options.check_tolerance).noting(sample_objective=other)
-    return report.failing(*_unbalanced(found.valuation), *_imprecision(found.valuation, saa.options.check_tolerance))
+    """The profit formula against the program's optimum: by the extensive form if small, else its bound.
+
+    Where the extensive form's value is not to be trusted, its plan still must not beat ours.
+    """
+    saa, optimum, tolerance = found.chosen_by, found.optimum, found.chosen_by.options.check_tolerance
+    second = None if optimum.timed_out else extensive_by_part(saa)
+    if second is None or second.value is None:
+        other = max(optimum.bound, _value_if_allowed(saa, second.plan)) if second else optimum.bound
+    else:
+        other = second.value
+    report = compared("enumeration", found.valuation, other, tolerance).noting(sample_objective=other)
+    return report.failing(*_unbalanced(found.valuation), *_imprecision(found.valuation, tolerance))
+
+
+def _value_if_allowed(saa: SampleAverage, plan: Plan) -> float:
+    """A solver's plan on the listed scenarios; minus infinity if it breaks a rule, by however little."""
+    contract, box = saa.contract, Box.up_to(useful_limits(saa.contract, saa.scenarios))
+    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
+    plan = contract.plan(np.clip(quantities, box.low, box.high))
+    reduction = Reduction.of(contract, saa.scenarios, box)
+    if not reduction.stage.allows(reduction.values_of(plan)):
+        return -math.inf
+    try:
+        return optimise(contract, saa.scenarios, saa.tolerance, Box.at(plan.quantities)).value
+    except (InfeasibleError, SolverError, TimeLimitError):
+        return -math.inf
 
 
 def _by_replication(found: Candidate) -> Report:
@@ -159,8 +181,8 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
     contract = saa.contract
     allowance = np.where(np.isfinite(contract.products.allowance), valuation.figures.shortage * (1 + 1e-9), np.inf)
     held = saa.with_contract(replace(contract, budget=np.inf).without_targets().with_allowances(allowance))
-    if (found := extensive_by_part(held, plan)) is not None:
-        return found
+    if (second := extensive_by_part(held, plan)) and second.value is not None:
+        return second.value
     listed = [next(each.fresh(each.fresh_size, VALUING)) for each in held.parts]
     return optimise(held.contract, listed, saa.options.tolerance, Box.at(plan.quantities)).value
 

@@ -1,7 +1,7 @@
 """Solving the extensive form in one piece, as a second opinion on the decomposition."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from sourcing.core.clock import out_of_time
 from sourcing.core.errors import SolverError
 from sourcing.core.highs import PyomoSolver
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import Backups, Lines, Products
 from sourcing.newsvendor.solving.sample_average import SampleAverage
@@ -34,56 +35,67 @@ _SUMS = ("fixed_cost", "shared_fixed_cost")
 Table = TypeVar("Table", Products, Lines, Backups)
 
 
-def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> float | None:
+@dataclass(frozen=True)
+class SecondOpinion:
+    """The extensive form's best plan. Its `value` is None where the figures lie too far apart to trust HiGHS's sums."""
+
+    plan: Plan
+    value: float | None
+
+
+def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> SecondOpinion | None:
     """The optimum over listed scenarios; None unless every part that stands alone is small."""
     contract = saa.contract
-    programs = [(part, scenarios) for part, scenarios in zip(contract.parts(), saa.scenarios, strict=True)]
+    programs = list(zip(contract.parts(), saa.scenarios, strict=True))
     if contract.is_coupled and len(programs) > 1:
         if math.prod(scenarios.count for scenarios in saa.scenarios) > _MOST_VARIABLES:
             return None
         programs = [(contract.parts(coupled=True)[0], saa.whole.draw(saa.whole.solving_size(_MOST_VARIABLES), SOLVING))]
-    if len(programs) > _MOST_PROGRAMS or not all(s.exact and is_small(contract.only(part), s) for part, s in programs):
+    if len(programs) > _MOST_PROGRAMS or not all(s.exact and _is_quick(contract.only(part), s) for part, s in programs):
         return None
-    total = 0.0
+    trusted = all(_is_in_proportion(contract.only(part), scenarios) for part, scenarios in programs)
+    if fixed and not trusted:
+        return None
+    found = []
     for part, scenarios in programs:
-        if (
-            out_of_time()
-            or (found := extensive_optimum(contract.only(part), scenarios, fixed and fixed.only(part))) is None
-        ):
+        if out_of_time() or not (own := extensive_optimum(contract.only(part), scenarios, fixed and fixed.only(part))):
             return None
-        total += found
-    return total
+        found.append(own)
+    quantities = gathered([contract.sources(part) for part, _ in programs], [plan.quantities for plan, _ in found])
+    return SecondOpinion(contract.plan(quantities), sum(value for _, value in found) if trusted else None)
 
 
 def is_small(contract: Contract, scenarios: Scenarios) -> bool:
     """Whether the extensive form is quick, and its figures close enough together to trust HiGHS on it."""
+    return _is_quick(contract, scenarios) and _is_in_proportion(contract, scenarios)
+
+
+def _is_quick(contract: Contract, scenarios: Scenarios) -> bool:
     variables = scenarios.count * (len(contract.products) + np.isfinite(contract.backups.exercise_cost).sum())
     lines = contract.lines
+    in_stock = np.isfinite(contract.products.stockout_allowance[lines.product[lines.risky]])
     binaries = sum(len(np.unique(capacity)) - 1 for capacity in scenarios.capacity) + lines.switched.sum()
-    binaries += (
-        lines.tiered.sum()
-        + scenarios.count // 4 * np.isfinite(contract.products.stockout_allowance[lines.product[lines.risky]]).sum()
-    )
-    quantity, price = contract.unit_quantity, contract.unit_price
+    binaries += lines.tiered.sum() + scenarios.count // 4 * in_stock.sum()
+    return bool(variables <= _MOST_VARIABLES and binaries <= _MOST_BINARIES)
+
+
+def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
+    quantity, price, lines = contract.unit_quantity, contract.unit_price, contract.lines
     steepest = max(price.max(), contract.products.worth.max())
     stated = np.concatenate(
         [scenarios.capacity.ravel(), contract.stated_limits, lines.min_order, *(each.starts for each in lines.prices)]
     )
+    has_targets = contract.has_targets or contract.has_in_stock_targets
     return bool(
-        variables <= _MOST_VARIABLES
-        and binaries <= _MOST_BINARIES
-        and quantity.max() * steepest <= 1e4 * quantity.min() * price.min()
+        quantity.max() * steepest <= 1e4 * quantity.min() * price.min()
         and stated[np.isfinite(stated)].max(initial=0) <= 1e5 * quantity.min()
         and not (quantity.max() > 1e5 * contract.steps.min(initial=np.inf, where=contract.steps > 0))
-        and not (
-            (contract.has_targets or contract.has_in_stock_targets)
-            and scenarios.weights[scenarios.weights > 0].min() < 1e-7
-        )
+        and not (has_targets and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
     )
 
 
-def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> float | None:
-    """The program's optimum, found in units near 1; None if HiGHS does not reach it."""
+def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> tuple[Plan, float] | None:
+    """The program's best plan and its value, found in units near 1; None if HiGHS does not reach them."""
     from sourcing.newsvendor.model.program import build_program
 
     quantity, price = contract.unit_quantity.max(), contract.unit_price.max() / 100
@@ -96,9 +108,10 @@ def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | No
         outcome = PyomoSolver(model, mip_max_nodes=5000, **TIGHT).solve()
     except SolverError:
         return None
-    return (
-        outcome.objective * quantity * price if outcome.status == "optimal" and outcome.objective is not None else None
-    )
+    if outcome.status != "optimal" or outcome.objective is None:
+        return None
+    quantities = np.array([each.value or 0.0 for each in (*model.order_line.values(), *model.reserve.values())])
+    return contract.plan(quantities * quantity), outcome.objective * quantity * price
 
 
 def _in_units(contract: Contract, quantity: float, price: float) -> Contract:

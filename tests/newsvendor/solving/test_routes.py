@@ -18,7 +18,7 @@ from tests.newsvendor.contracts import random_case, simple
 
 
 def assert_same_optimum(contract, scenarios):
-    expected = extensive_optimum(contract, scenarios)
+    _, expected = extensive_optimum(contract, scenarios) or (None, None)
     if expected is None:
         with pytest.raises(sourcing.InfeasibleError):
             optimise(contract, scenarios.by_part(contract), 1e-13)
