@@ -104,8 +104,9 @@ class ColumnGeneration:
                 return mixture
             progress(f"{self.process.states:,} states, mixing {len(known)} policies")
             found = self._best_at(cost_weight, mixture.multipliers)
-            is_known = any(each.cycle == found.cycle and _same(each, found) for each in known)
-            noise = _NO_SAVING if self.priced.dual is None else _NO_PRECISE_SAVING
+            is_precise = self.priced.dual is not None
+            is_known = any(_same(each, found, is_precise) for each in known)
+            noise = _NO_PRECISE_SAVING if is_precise else _NO_SAVING
             if is_known or (not found.cycle and mixture.saving(found, cost_weight) <= noise):
                 return mixture
             self._master.add(found)
@@ -133,5 +134,9 @@ class ColumnGeneration:
         return Candidate(policy, mass, *figures, cycle)
 
 
-def _same(one: Candidate, other: Candidate) -> bool:
-    return np.array_equal(one.policy, other.policy) and np.array_equal(one.mass > 0, other.mass > 0)
+def _same(known: Candidate, found: Candidate, is_precise: bool) -> bool:
+    """A policy that was found in floats is worth having again, once its figures are precise."""
+    visits_alike = (
+        np.array_equal(known.mass, found.mass) if is_precise else np.array_equal(known.mass > 0, found.mass > 0)
+    )
+    return known.cycle == found.cycle and np.array_equal(known.policy, found.policy) and visits_alike
