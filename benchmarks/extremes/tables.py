@@ -13,7 +13,8 @@ TOLERANCE = Fraction(1, 10**6)
 CANCELLING = Fraction(1, 10**6)
 """A figure that is a smaller share than this of its terms' sizes is measured against that share."""
 BOUND_ROUNDING = Fraction(1, 10**12)
-"""A bound reaches the product as a float. Where moving it this little changes the optimum, either is right."""
+"""A bound and its metric's amounts reach the product as floats. Where moving the bound by this share of them changes
+the optimum, either is right."""
 LARGEST_NUMBER = 10**30
 """That a case may hold."""
 PADDING = 80
@@ -51,7 +52,7 @@ class Trial:
         self.columns, self.gaining = self._columns()
         self.bounds = list(self._draw_bounds(generator)) if generator.random() < 0.45 else []
         self.method = generator.choice(METHODS[:2] if self.bounds else METHODS)
-        wider = [(place, sign, level + sign * BOUND_ROUNDING * abs(level)) for place, sign, level in self.bounds]
+        wider = [(place, sign, level + sign * self._rounding(place, level)) for place, sign, level in self.bounds]
         self.optima = [self._optimum(self.bounds), self._optimum(wider)]
 
     def keys(self) -> Record:
@@ -171,6 +172,12 @@ class Trial:
             level = generator.choice((edge, edge, *between, between[1], outside))
             if abs(level) < LARGEST_NUMBER:
                 yield place, sign, sign * level
+
+    def _rounding(self, place: int, level: Fraction) -> Fraction:
+        """The nearest policy's figure may be a small difference of large amounts. A bound of 0 is exact."""
+        policies = [each.figures for each in self.columns if not each.is_cycle and level]
+        _, gross = min(((abs(each[place] - level), each[place + 3]) for each in policies), default=(0, 0))
+        return BOUND_ROUNDING * max(abs(level), gross)
 
     def _optimum(self, bounds: list[Bound]) -> Vector | str:
         policies = [each for each in self.columns if not each.is_cycle]
