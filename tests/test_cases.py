@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import pytest
 
@@ -28,6 +29,10 @@ def test_case(name, tmp_path, monkeypatch):
     solve, charts = type(problem)._solve, result._charts()
     monkeypatch.setattr(type(problem), "_solve", lambda self: result if self is problem else solve(self))
     monkeypatch.setattr(type(result), "_charts", lambda self: charts)
+
+    # A key stands only between backticks, as something to change. An `mdp` has the user's own names.
+    if problem.model != "mdp":
+        assert not re.search(r"[a-z]_[a-z\d]", re.sub(r"`[^`]*`|\S+\.csv", "", str(result)))
 
     explanation = problem.explain()
     assert len(explanation.blocks) > 1

@@ -1,41 +1,60 @@
 """A problem's keys as a table, for the record at the end of a report."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from numbers import Real
 from pathlib import PurePath
 
 from sourcing.core.keys import Keys
-from sourcing.core.overrides import opened
+from sourcing.core.overrides import item_names, opened
 from sourcing.core.paths import joined
 from sourcing.present.document import Table
 
 # The table is a record for a reader, and a case may hold a million figures.
 _MOST_ROWS = 300
-_MOST_ITEMS = 12
+_MOST_ITEMS, _MOST_KEYS = 12, 60
 
 
 def inputs_table(problem: Keys) -> Table:
-    """Each key that was given, under the path that `--set` knows it by. Long lists are cut short."""
+    """The keys that were given, under the paths that `--set` knows. An item, such as a supplier, has one row."""
     rows = list(islice(_rows(problem, ""), _MOST_ROWS + 1))
     if len(rows) > _MOST_ROWS:
         rows[-1] = ("...", "the other keys are in the case")
-    return Table(("key", "value"), rows)
+    return Table(("Key", "Value"), rows)
 
 
 def _rows(value: object, path: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Keys):
-        value = opened(value)
-    if isinstance(value, list | tuple) and value and isinstance(value[0], Keys | Mapping):
-        value = dict(enumerate(value))
-    if isinstance(value, Mapping):
-        for key, branch in value.items():
+    if isinstance(value, Keys | Mapping):
+        for key, branch in _given(value).items():
             yield from _rows(branch, f"{path}.{joined(key)}" if path else joined(key))
-    elif value is not None:
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], Keys | Mapping):
+        yield from _item_rows(value[: _MOST_ROWS + 1], path)
+    else:
         yield path, _shown(value)
 
 
+def _item_rows(items: Sequence[Keys | Mapping[str, object]], path: str) -> Iterator[tuple[str, str]]:
+    """By name, or by position where the names do not tell the items apart."""
+    names = item_names(items)
+    is_named = None not in names and len(set(names)) == len(names)
+    for key, item in zip(names if is_named else range(len(items)), items, strict=True):
+        keys = {name: each for name, each in _given(item).items() if not (is_named and name == "name")}
+        yield f"{path}.{joined(key)}", _pairs(keys, "; ")
+
+
+def _given(table: Keys | Mapping[str, object]) -> dict[str, object]:
+    keys = opened(table) if isinstance(table, Keys) else table
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+def _pairs(table: Mapping[str, object], separator: str) -> str:
+    pairs = [f"{joined(key)} = {_shown(value)}" for key, value in islice(table.items(), _MOST_KEYS)]
+    return separator.join(pairs + [f"... ({len(table):,} in all)"] * (len(table) > _MOST_KEYS))
+
+
 def _shown(value: object) -> str:
+    if isinstance(value, Keys | Mapping):
+        return f"{{{_pairs(_given(value), ', ')}}}"
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, list | tuple):

@@ -14,8 +14,9 @@ from sourcing.frame.case import FORMAT, Case, file_warnings, has_read
 from sourcing.frame.inputs import inputs_table
 from sourcing.frame.metrics import Metrics
 from sourcing.frame.readings import readings
+from sourcing.frame.wording import STATUSES, Glossary, check_sentence, label, labelled, method_sentence
 from sourcing.present.charts import Chart
-from sourcing.present.document import Block, Cell, Document, Paragraph, Table
+from sourcing.present.document import Block, Cell, Document, Heading, Paragraph, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,8 +47,7 @@ class Check:
         return {"method": self.method, "passed": self.passed, "gap": self.gap, **self.details}
 
     def sentence(self) -> str:
-        verdict = "passed" if self.passed else "FAILED, so do not rely on this answer"
-        return f"Check ({self.method}): {verdict}; relative gap {self.gap:.1e}."
+        return check_sentence(self.method, self.passed, self.gap)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -89,14 +89,16 @@ class Result(ABC):
         )
 
     def summary(self) -> Document:
-        """The decision in plain words, then the check, the figures, what was read and any warnings."""
-        blocks: list[Block] = [Paragraph(self._headline()), *self._decision_blocks()]
-        blocks.append(Paragraph(self.check.sentence(), alert=not self.check.passed))
+        """The decision and its figures in plain words, then the check, what was read and any warnings."""
+        glossary, verdict = self._vocabulary(), Paragraph(self.check.sentence(), alert=not self.check.passed)
+        blocks: list[Block] = [Paragraph(self._headline()), *[verdict] * verdict.alert, *self._decision_blocks()]
         if metrics := self._summary_metrics():
-            blocks.append(Table(("metric", "value"), list(metrics.items())))
+            blocks.append(Table(("Figure", "Value"), [labelled(*pair, glossary) for pair in metrics.items()]))
+        blocks += [Heading("How far to trust it"), Paragraph(self._method_sentence()), *[verdict] * self.check.passed]
         blocks += map(Paragraph, self._reading_sentences())
-        blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self._all_warnings()]
-        return Document(f"{self.problem.title or self.problem.model}: {self.status} ({self.method})", blocks)
+        blocks += [Paragraph(f"Warning: {self._warning_in_words(each)}", alert=True) for each in self._all_warnings()]
+        subject = self.problem.title or label(self.problem.model, glossary).words
+        return Document(f"{subject}: {STATUSES[self.status].format(self._decision_noun())}", blocks)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """The answer's charts in one matplotlib figure, also saved if `path` names a PNG, SVG or PDF."""
@@ -144,6 +146,20 @@ class Result(ABC):
     @abstractmethod
     def _charts(self) -> list[Chart]:
         """The pictures of this answer; none if there is nothing to draw."""
+
+    def _vocabulary(self) -> Glossary:
+        """The words for the model's name and for the metrics that the summary lists."""
+        return {}
+
+    def _decision_noun(self) -> str:
+        return "plan"
+
+    def _method_sentence(self) -> str:
+        return method_sentence(self.method)
+
+    def _warning_in_words(self, warning: str) -> str:
+        """With words for any figure that it names. The keys to change stay."""
+        return warning
 
     def _summary_metrics(self) -> Mapping[str, float]:
         """The metrics that the summary lists. A model may leave out those that its own tables show."""

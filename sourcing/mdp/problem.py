@@ -1,6 +1,7 @@
 """What the public class of every MDP offers. Solvers are imported only once a solve begins."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
 from pydantic import model_validator
@@ -8,6 +9,7 @@ from pydantic import model_validator
 from sourcing.core.clock import time_limit
 from sourcing.core.errors import InputError
 from sourcing.frame.problem import Problem
+from sourcing.frame.wording import Glossary
 from sourcing.mdp.building.events import Rule
 from sourcing.mdp.case import EventCase, MDPCase, has_policy
 from sourcing.mdp.findings import Findings
@@ -42,20 +44,27 @@ class MDPProblem(MDPCase, Problem["MDPResult"]):
         """The solution by that method, before its check."""
 
     def _solve(self) -> "MDPResult":
+        return self._result(self._answer(self.options.method))
+
+    def _result(self, answer: "Answer") -> "MDPResult":
         from sourcing.mdp.answer import result_of
 
-        return result_of(self._answer(self.options.method))
+        return replace(result_of(answer), _glossary=self._glossary())
+
+    def _glossary(self) -> Glossary:
+        """The words for the model's levels and metrics. A user's own names need none."""
+        return {}
 
     def _explain(self) -> list[Block]:
-        from sourcing.mdp.answer import result_of
         from sourcing.mdp.result import headline, levels_table
         from sourcing.mdp.showing.explanation import explanation
 
         answer = self._answer(self.options.method)
         if answer.solved is not None:
             return explanation(answer.solved, answer.sign)
-        result = result_of(answer)
-        return [Paragraph(_NO_PROGRAM), Paragraph(headline(result, answer.findings.words)), *levels_table(result)]
+        result = self._result(answer)
+        levels = levels_table(result, self._glossary())
+        return [Paragraph(_NO_PROGRAM), Paragraph(headline(result, answer.findings.words)), *levels]
 
 
 class EventProblem(EventCase, MDPProblem):
@@ -66,7 +75,6 @@ class EventProblem(EventCase, MDPProblem):
 
         It may work on arrays of states, or on one state at a time.
         """
-        from sourcing.mdp.answer import result_of
         from sourcing.mdp.driver import policy_answer, solve_rule
 
         if has_policy(self) or self.constraints:
@@ -75,7 +83,7 @@ class EventProblem(EventCase, MDPProblem):
             system = self._stable_system()
             solved, findings = solve_rule(system, policy), Findings(status="evaluated")
             answer = policy_answer(system, solved, findings, self.options.method, self._system)
-            return result_of(self._annotated(answer))
+            return self._result(self._annotated(answer))
 
     @abstractmethod
     def _system(self) -> System: ...

@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.frame.result import Result
+from sourcing.frame.wording import Glossary, label, labelled
 from sourcing.mdp.case import MDPCase
 from sourcing.mdp.showing.charts import charts_of
 from sourcing.mdp.solving.simulation import Simulation
 from sourcing.mdp.solving.solution import Solved
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Cell, Paragraph, Table, figure
+from sourcing.present.numerals import in_full
+
+_FEW_DROPPED = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class MDPResult(Result):
     simulation: Simulation | None = None
     _solved: Solved | None = None
     _words: str = field(default="")
+    _glossary: Glossary = field(default_factory=dict)
 
     @property
     def states(self) -> Mapping[str, NDArray[Any]]:
@@ -92,6 +97,16 @@ class MDPResult(Result):
         in_steps = self._solved is not None and self._solved.solution.process.in_steps
         return headline(self, self._words, "step" if in_steps else "unit time")
 
+    def _vocabulary(self) -> Glossary:
+        return {"mdp": "A Markov decision process", **self._glossary}
+
+    def _decision_noun(self) -> str:
+        return "policy"
+
+    def _summary_metrics(self) -> Mapping[str, float]:
+        """Ranges that turn away next to nothing are not worth a row."""
+        return {key: value for key, value in self.metrics.items() if key != "dropped_share" or value >= _FEW_DROPPED}
+
     def _decision_keys(self) -> dict[str, Any]:
         keys = {"policy": self.policy, "constraints": [asdict(constraint) for constraint in self.constraints]}
         return keys | ({"simulation": asdict(self.simulation)} if self.simulation else {})
@@ -99,8 +114,10 @@ class MDPResult(Result):
     def _decision_blocks(self) -> list[Block]:
         blocks = self._policy_blocks()
         if self.constraints:
-            rows = [(each.metric, each.value, each.shadow_price) for each in self.constraints]
-            blocks.append(Table(("constraint on", "value", "shadow price"), rows))
+            rows = [
+                (*labelled(each.metric, each.value, self._glossary), each.shadow_price) for each in self.constraints
+            ]
+            blocks.append(Table(("Constraint on", "Value", "Shadow price"), rows))
         if self._solved:
             spans = ", ".join(f"{name} {low} to {high}" for name, (low, high) in self.size.get("bounds", {}).items())
             blocks.append(Paragraph(f"Solved on {self.size['states']:,} states" + (f": {spans}." if spans else ".")))
@@ -110,7 +127,7 @@ class MDPResult(Result):
         return blocks
 
     def _policy_blocks(self) -> list[Block]:
-        return levels_table(self)
+        return levels_table(self, self._glossary)
 
     def _charts(self) -> list[Chart]:
         return charts_of(self._solved) if self._solved else []
@@ -135,13 +152,13 @@ def headline(result: MDPResult, words: str, period: str = "unit time") -> str:
         "discounted": "from the start, discounted",
         "total": "from the start to the end",
     }[result.problem.criterion]
-    subject = f"The {name} policy" if name else subject or "This policy"
-    return f"{subject} {verb} {figure(result.objective)} {span}. {words}".strip()
+    subject = f"The {name.replace('_', ' ')} policy" if name else subject or "This policy"
+    return f"{subject} {verb} {in_full(result.objective)} {span}. {words}".strip()
 
 
-def levels_table(result: MDPResult) -> list[Block]:
-    rows = [(name, _listed(level)) for name, level in result.policy.items() if name != "name"]
-    return [Table(("policy", "level"), rows)] if rows else []
+def levels_table(result: MDPResult, glossary: Glossary) -> list[Block]:
+    rows = [(label(key, glossary).words, _listed(level)) for key, level in result.policy.items() if key != "name"]
+    return [Table(("Policy", "Level"), rows)] if rows else []
 
 
 def _listed(level: Cell | list[Cell]) -> str:

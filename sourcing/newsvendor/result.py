@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from sourcing.frame.result import Result
+from sourcing.frame.wording import Glossary
 from sourcing.newsvendor.insights.figures import metrics_of
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.limits import NamedPlan, PlanRow
-from sourcing.newsvendor.showing.summary import headline
+from sourcing.newsvendor.showing.summary import headline, sections, with_figures_in_words
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Chart
-from sourcing.present.document import Block, Table
+from sourcing.present.document import Block
+from sourcing.present.numerals import rounded
+
+# A smaller margin of error, relatively, touches no digit that the summary shows.
+_LEAST_MARGIN = 5e-5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -35,26 +40,34 @@ class ContractResult(Result):
         return {"orders": self.orders, "reservations": self.reservations, "plan": self.plan, "binding": self.binding}
 
     def _decision_blocks(self) -> list[Block]:
-        return [
-            Table(
-                ("source", "product", "quantity"),
-                [(row["source"], row["product"], row["quantity"]) for row in self.plan],
-            )
-        ]
+        return sections(self._solution, self.plan, self.metrics)
+
+    def _vocabulary(self) -> Glossary:
+        return {"newsvendor": "A season's contract"}
+
+    def _method_sentence(self) -> str:
+        if self.method == "kkt":
+            return super()._method_sentence()
+        if self._solution.exact:
+            return "Worked out exactly, over every possible season."
+        sentence = "Worked out on a sample of seasons."
+        if (high := self._solution.metrics.get("expected_profit_high")) is not None:
+            margin = high - self._solution.metrics["expected_profit"]
+            if margin > _LEAST_MARGIN * self._solution.scale:
+                return f"{sentence} Sampling leaves the expected profit uncertain by about {rounded(margin, 1)}."
+        return sentence
+
+    def _warning_in_words(self, warning: str) -> str:
+        return with_figures_in_words(warning, self._solution.contract)
 
     def _summary_metrics(self) -> Mapping[str, float]:
-        """A lone product's or backup's own figures would only repeat the totals."""
-        repeats = set()
-        if len(self.problem.products) == 1:
-            repeats |= {f"{name}_{self.problem.products[0].name}" for name in ("fill_rate", "stockout_probability")}
-        if len(self.problem.backups) == 1:
-            repeats.add(f"expected_backup_purchase_{self.problem.backups[0].name}")
-        return {name: value for name, value in self.metrics.items() if name not in repeats}
+        """The sections have them all."""
+        return {}
 
     def _charts(self) -> list[Chart]:
         from sourcing.newsvendor.showing.charts import charts
 
-        return charts(self.problem, self._solution, self.metrics)
+        return charts(self.problem, self._solution, self.plan, self.metrics)
 
 
 def result_of(case: NewsvendorCase, solution: Solution) -> ContractResult:

@@ -11,6 +11,12 @@ from numbers import Real
 Cell = str | int | float | bool | None
 
 
+class Numeral(str):
+    """A number that is already written out. A table aligns it as it does any other."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Heading:
     text: str
@@ -45,7 +51,12 @@ class Table:
 
     def numeric(self) -> list[bool]:
         """Which columns hold numbers."""
-        return [any(isinstance(row[index], Real) for row in self.rows) for index in range(len(self.columns))]
+        return [any(isinstance(row[index], Real | Numeral) for row in self.rows) for index in range(len(self.columns))]
+
+    def least_width(self) -> int:
+        """In characters, with every cell wrapped between its words."""
+        columns = zip(*self.cells(), strict=True)
+        return sum(max((len(word) for cell in column for word in cell.split()), default=0) + 1 for column in columns)
 
 
 Block = Heading | Paragraph | Equation | Table

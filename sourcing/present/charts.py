@@ -15,9 +15,18 @@ class Series:
     y: ArrayLike
 
 
+@dataclass(frozen=True)
+class Limit:
+    """What lies beyond it is greyed out: wherever `excess` is positive, on a grid over the first axis or both."""
+
+    label: str
+    grid: Sequence[ArrayLike]
+    excess: ArrayLike
+
+
 @dataclass(frozen=True, kw_only=True)
 class Chart:
-    """A pair of axes with lines, points and labelled vertical marks. Subclasses add a layer beneath them."""
+    """A pair of axes with lines, points, labelled vertical marks and limits. Subclasses add a layer beneath them."""
 
     title: str
     x_label: str
@@ -25,15 +34,16 @@ class Chart:
     lines: Sequence[Series] = ()
     points: Sequence[Series] = ()
     marks: Mapping[str, float] = field(default_factory=dict)
+    limits: Sequence[Limit] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Histogram(Chart):
-    """The distribution of weighted outcomes. Those up to `tail_below` stand out, under `tail_label`."""
+    """The distribution of weighted outcomes. The lowest `tail_share` of the weight stands out."""
 
     values: ArrayLike
     weights: ArrayLike
-    tail_below: float | None = None
+    tail_share: float = 0
     tail_label: str = ""
 
 

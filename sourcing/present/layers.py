@@ -5,8 +5,9 @@ apart. Dashes, markers and numbers repeat what the colours say.
 """
 
 import textwrap
+from collections.abc import Sequence
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -16,15 +17,17 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.container import BarContainer
 from matplotlib.contour import QuadContourSet
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import AbstractPathEffect, withStroke
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.present.charts import Bars, Chart, Histogram, Regions, Surface
+from sourcing.present.charts import Bars, Chart, Histogram, Limit, Regions, Surface
 from sourcing.present.document import printable
+from sourcing.present.numerals import in_full
 
 Legend = list[tuple[Artist | BarContainer, str]]
 
@@ -35,8 +38,13 @@ _AREA_COLOURS = (
     *("#DDDDDD", "#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB"),
     *("#99DDFF", "#AAAA00", "#882255", "#332288", "#117733", "#BBCC33"),
 )
-_DASHES = ("-", "--", "-.", ":")
+_DASHES: tuple[Literal["-", "--", "-.", ":"], ...] = ("-", "--", "-.", ":")
 _HALO: list[AbstractPathEffect] = [withStroke(linewidth=3.2, foreground="white")]
+_LIMIT_COLOURS = ("#B2182B", _INK, "#7B3294", "#8C510A")
+_VEIL, _VEIL_OPACITY = "#D9D9D9", 0.82
+_JUST_BEYOND = 1e-300
+# The ticks that an axis may have, the characters that fit across it, and the sizes that get commas.
+_MOST_TICKS, _ACROSS, _GROUPED = 8, 42, (1e4, 1e12)
 _BINS = 40
 _DECADES = 8
 _MOST_UNNUMBERED_REGIONS = 4
@@ -63,7 +71,49 @@ def draw_layers(axes: Axes, chart: Chart) -> Legend:
             axes.grid(color="#E8E8E8")
             axes.set_axisbelow(True)
             _whole_ticks(axes.xaxis, np.concatenate([[], *(np.ravel(line.x) for line in chart.lines)]))
-    return legend + _overlays(axes, chart)
+    legend += _overlays(axes, chart) + _limits(axes, chart.limits)
+    _space_ticks(axes)
+    return legend
+
+
+def _limits(axes: Axes, limits: Sequence[Limit]) -> Legend:
+    """One veil over all that is out of bounds, and a line for each limit, as far as the colours go."""
+    legend: Legend = []
+    view = axes.get_xlim(), axes.get_ylim()
+    for rank, limit in enumerate(limits):
+        x, y = limit.grid if len(limit.grid) > 1 else (limit.grid[0], view[1])
+        excess = np.asarray(limit.excess, dtype=float).T * np.ones((np.size(y), 1))
+        axes.contourf(x, y, excess, levels=[_JUST_BEYOND, np.inf], colors=[_VEIL], alpha=_VEIL_OPACITY, zorder=2.5)
+        colour, dash = _LIMIT_COLOURS[rank % len(_LIMIT_COLOURS)], _DASHES[rank % len(_DASHES)]
+        if excess.min() < _JUST_BEYOND:
+            axes.contour(x, y, excess, levels=[_JUST_BEYOND], colors=[colour], linestyles=[dash], zorder=2.6)
+        if rank < len(_LIMIT_COLOURS):
+            legend.append((Line2D([], [], color=colour, linestyle=dash), limit.label))
+    if limits:
+        axes.set(xlim=view[0], ylim=view[1])
+        more = len(limits) - len(legend)
+        legend.append((Patch(color=_VEIL), f"beyond these or {more} more limits" if more else "not allowed"))
+    return legend
+
+
+def _space_ticks(axes: Axes) -> None:
+    """Commas in large numbers, and no more ticks across than their labels have room for."""
+    for axis in (axes.xaxis, axes.yaxis):
+        _group_thousands(axis)
+    if isinstance(locator := axes.xaxis.get_major_locator(), MaxNLocator):
+        low, high = sorted(axes.get_xlim())
+        for bins in range(_MOST_TICKS, 1, -1):
+            locator.set_params(nbins=bins)
+            labels = axes.xaxis.get_major_formatter().format_ticks(ticks := list(locator()))
+            if (max(map(len, labels)) + 2) * (high - low) / (ticks[1] - ticks[0] if ticks[1:] else np.inf) <= _ACROSS:
+                return
+
+
+def _group_thousands(axis: Axis) -> None:
+    low, high = axis.get_view_interval()
+    is_large = _GROUPED[0] <= max(abs(low), abs(high)) < _GROUPED[1] and abs(high - low) >= _MOST_TICKS
+    if is_large and isinstance(axis.get_major_formatter(), ScalarFormatter):
+        axis.set_major_formatter(lambda value, _: in_full(value).replace("-", "−"))
 
 
 def _overlays(axes: Axes, chart: Chart) -> Legend:
@@ -79,7 +129,7 @@ def _overlays(axes: Axes, chart: Chart) -> Legend:
     # Later points are smaller, so that those which coincide all stay in view.
     sizes = np.linspace(10, 6, len(chart.points))
     for points, size, colour, marker in zip(chart.points, sizes, cycle(_POINT_COLOURS), cycle("oDs^v")):
-        style: dict[str, Any] = {"markersize": size if np.size(points.x) < 10 else 5, "markeredgecolor": _INK}
+        style: dict[str, Any] = {"markersize": size if np.size(points.x) < 10 else 4, "markeredgecolor": _INK}
         drawn = axes.plot(points.x, points.y, marker, color=colour, clip_on=False, zorder=5, **style)
         legend.append((drawn[0], points.label))
     return legend
@@ -93,13 +143,16 @@ def _histogram(axes: Axes, chart: Histogram) -> Legend:
         margin = 0.05 * abs(high) or 1.0
         low, high = low - margin, high + margin
     edges = np.linspace(low, high, _BINS + 1)
-    in_tail = values <= (-np.inf if chart.tail_below is None else chart.tail_below)
-    tail, rest = (np.histogram(values, edges, weights=weights * part)[0] for part in (in_tail, ~in_tail))
+    # An outcome on the border of the tail lies in it only in part.
+    values, weights = values[order := values.argsort()], weights[order]
+    in_tail = np.clip(chart.tail_share * weights.sum() - (weights.cumsum() - weights), 0, weights)
+    tail, rest = (np.histogram(values.clip(low, high), edges, weights=part)[0] for part in (in_tail, weights - in_tail))
     style: dict[str, Any] = {"width": edges[1] - edges[0], "align": "edge", "edgecolor": "white", "linewidth": 0.4}
     axes.bar(edges[:-1], rest, bottom=tail, color="#77AADD", **style)
     tail_bars = axes.bar(edges[:-1], tail, color=_VERMILION, **style)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.set_ylim(0, 1.05 * (tail + rest).max())
-    return [(tail_bars, chart.tail_label)] if in_tail.any() else []
+    return [(tail_bars, chart.tail_label)] if chart.tail_share else []
 
 
 def _bars(axes: Axes, chart: Bars) -> None:
@@ -128,6 +181,7 @@ def _surface(axes: Axes, chart: Surface) -> None:
         # Vector formats would show pale seams between the bands.
         layer.set_edgecolor("face")
     bar = axes.figure.colorbar(layer, ax=axes, extend="min" if norm and norm.vmin != low else None)
+    _group_thousands(bar.ax.yaxis)
     bar.set_label(literal(chart.value_label, width=40))
 
 

@@ -12,6 +12,9 @@ from sourcing.present.charts import Chart
 from sourcing.present.document import Document, Paragraph, Table, printable
 from sourcing.present.plots import to_svg
 
+# What fits across a screen of 390 px, in a table's type.
+_PHONE_CHARACTERS = 45
+
 
 def write_report(path: str | Path, summary: Document, charts: Sequence[Chart], inputs: Table) -> None:
     """The summary's first block leads, with its alerts straight after."""
@@ -30,6 +33,7 @@ def write_report(path: str | Path, summary: Document, charts: Sequence[Chart], i
         blocks=[lead, *sorted(rest, key=lambda block: not (isinstance(block, Paragraph) and block.alert))],
         pictures=[(chart.title, b64encode(to_svg(chart)).decode()) for chart in charts],
         inputs=inputs,
+        phone_characters=_PHONE_CHARACTERS,
         version=__version__,
     )
     with replacing(path) as draft:

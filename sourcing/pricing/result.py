@@ -6,13 +6,36 @@ from dataclasses import dataclass
 from typing import Any
 
 from sourcing.frame.result import Result
+from sourcing.frame.wording import Glossary, percentage, share
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block, Cell, Paragraph, Table, figure
+from sourcing.present.numerals import in_full, percent
 from sourcing.pricing.charts import charts
 from sourcing.pricing.plan import Plan
 
 _MOST_PRODUCTS_SHOWN = 20
 _PRODUCT_COLUMNS = ("sales", "leftover", "shortage", "profit")
+_GLOSSARY: Glossary = {
+    "pricing": "Price and stock",
+    "sales": "Expected sales",
+    "leftover": "Expected leftover",
+    "shortage": "Expected shortage",
+    "second_sales": "Expected sales in the second period",
+    "final_leftover": "Expected leftover at the end",
+    "final_shortage": "Expected shortage at the end",
+    "second_revenue": "Expected revenue in the second period",
+    "markup_probability": share("Chance that the second price is the higher"),
+    "single_price": "Best price for a single period",
+    "single_profit": "Expected profit with a single period",
+    "late_markdown_profit": "Expected profit with an unplanned markdown",
+    "gain_over_single_percent": percentage("This plan's gain over a single period"),
+    "late_markdown_gain_percent": percentage("An unplanned markdown's gain over a single period"),
+}
+_FIRST_PERIOD: Glossary = {
+    "sales": "Expected sales in the first period",
+    "leftover": "Expected leftover after the first period",
+    "shortage": "Expected shortage in the first period",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -53,7 +76,7 @@ class PricingResult(Result):
         else:
             pricing = f"sell at {figure(self.price)}"
             pricing += ", then reprice what is left" if self.outcome_price else ""
-        return f"Buy {units}, and {pricing}. The expected profit is {figure(self.objective)}."
+        return f"Buy {units}, and {pricing}. The expected profit is {in_full(self.objective)}."
 
     def _decision_keys(self) -> dict[str, Any]:
         decision: dict[str, Any] = {"stock": self.stock}
@@ -68,14 +91,20 @@ class PricingResult(Result):
             [str(number), stock, *(self.metrics[f"{name}_{number}"] for name in _PRODUCT_COLUMNS)]
             for number, stock in enumerate(self.stock[:_MOST_PRODUCTS_SHOWN], 1)
         ]
-        blocks: list[Block] = [Table(("product", "stock", *_PRODUCT_COLUMNS), rows)]
+        blocks: list[Block] = [Table(("Product", "Stock", *map(str.capitalize, _PRODUCT_COLUMNS)), rows)]
         if hidden := len(self.stock) - len(rows):
             blocks.append(Paragraph(f"The other {hidden:,} products are in `--json` and `result.to_dict()`."))
         if prices := self.outcome_price:
-            outcomes = [(name, chance, prices.get(name)) for name, chance, _ in self._plan.market.outcomes]
-            label = "second price" if self._plan.second else "price"
-            blocks.append(Table(("demand", "probability", label), outcomes))
+            outcomes = [
+                (name.replace("_", ", "), percent(chance), prices.get(name))
+                for name, chance, _ in self._plan.market.outcomes
+            ]
+            label = "Second price" if self._plan.second else "Price"
+            blocks.append(Table(("Demand", "Chance", label), outcomes))
         return blocks
+
+    def _vocabulary(self) -> Glossary:
+        return {**_GLOSSARY, **(_FIRST_PERIOD if self._plan.second else {})}
 
     def _summary_metrics(self) -> Mapping[str, float]:
         return {name: value for name, value in self.metrics.items() if not re.search(r"_\d+$", name)}

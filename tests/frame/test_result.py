@@ -53,7 +53,7 @@ def test_check_details_read_as_attributes():
 
 def test_a_result_shows_in_a_terminal_and_a_notebook():
     result = Toy(title="Hats").solve()
-    assert str(result).startswith("Hats: optimal (sum)\n\nEarn 2.")
+    assert str(result).startswith("Hats: the best plan\n\nEarn 2.")
     assert "| hat | 2 |" in result._repr_markdown_()
     assert result.plot()._repr_png_().startswith(b"\x89PNG")
 
@@ -74,13 +74,21 @@ def test_a_report_leads_with_the_decision_and_keeps_names_as_text(tmp_path):
 
 
 def test_inputs_list_the_given_keys_by_path():
-    rows = inputs_table(Toy(items=[{"name": "a"}], rates=2.5, solve={"insights": False})).rows
+    rows = inputs_table(Toy(items=[{"name": "a", "margin": 2}], rates=2.5, solve={"insights": False})).rows
     assert dict(rows) == {
         "model": "toy",
-        "items.0.name": "a",
+        "items.a": "margin = 2",
         "rates": "[2.5, 2.5]",
         "solve.insights": "false",
     }
+
+
+def test_inputs_with_the_same_name_go_by_position():
+    assert dict(inputs_table(Toy(items=[{"name": "a"}] * 2)).rows)["items.1"] == "name = a"
+
+
+def test_a_failed_check_follows_the_decision():
+    assert "FAILED" in Toy(quirk="wrong").solve().summary().blocks[1].text
 
 
 def test_long_inputs_are_cut_short():

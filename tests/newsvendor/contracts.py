@@ -25,6 +25,21 @@ def simple(product=None, supplier=None, backup=None, **keys):
     return sourcing.load({"model": "newsvendor", **tables, "backups": [reserve | (backup or {})], **keys})
 
 
+def every_term(**mill):
+    """Two products under a quotation with nearly every term, and some of the mill's keys changed."""
+    a = {"name": "a", "price": 20, "shortage_penalty": 6, "salvage": 5, "salvage_breaks": [[30, 1]]}
+    a |= {"demand": [30, 70, 130], "spot_price": [16, 22], "spot_limit": 15}
+    b = {"name": "b", "price": 30, "salvage": 4, "demand": [50, 110], "min_fill_rate": 0.9}
+    quote = {"name": "mill", "cost": {"a": 9, "b": 14}, "price_breaks": {"a": [[60, 7]]}, "order_multiple": 10}
+    quote |= {"disruption": 0.1, "fixed_cost": 40, "max_share": {"b": 0.7}, "max_order": 130}
+    quote |= {"buyback_price": {"b": 11}, "buyback_share": {"b": 0.25}}
+    local = {"name": "local", "product": "b", "cost": 17, "min_order": 15}
+    backup = {"name": "backup", "reservation_cost": 2, "exercise_cost": {"a": 12, "b": 18}, "min_take": 0.5}
+    sources = {"suppliers": [quote | mill, local], "backups": [backup | {"max_reservation": 80}]}
+    limits = {"budget": 1800, "max_suppliers": 2, "solve": {"insights": False}}
+    return sourcing.load({"model": "newsvendor", "products": [a, b], **sources, **limits})
+
+
 class Dice:
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)

@@ -1,12 +1,13 @@
 import html
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import matplotlib
 import numpy as np
 import pytest
 
 from sourcing import InputError
-from sourcing.present.charts import Bars, Chart, Histogram, Regions, Series, Surface
+from sourcing.present.charts import Bars, Chart, Histogram, Limit, Regions, Series, Surface
 from sourcing.present.plots import draw, save, to_svg
 
 NAME = r"_cost $\nonsense{ or $5"
@@ -19,7 +20,7 @@ def every_kind():
     overlays = {"lines": [Series(NAME, X, X / 3)], "points": [Series("best", [5], [0])], "marks": {NAME: 4}}
     return [
         Chart(**LABELS, **overlays),
-        Histogram(**LABELS, values=X, weights=np.full(12, 1 / 12), tail_below=2, tail_label=NAME),
+        Histogram(**LABELS, values=X, weights=np.full(12, 1 / 12), tail_share=0.2, tail_label=NAME),
         Bars(**LABELS, labels=[NAME, "東"], heights=[1, -2]),
         Surface(**LABELS, **overlays, x=X, y=Y, values=hill, value_label=NAME),
         Surface(**LABELS, x=X, y=Y, values=np.exp(hill), value_label=NAME, cells=True, logarithmic=True),
@@ -50,9 +51,27 @@ def test_a_dozen_regions_have_a_colour_and_a_number_each():
     assert [text.get_text() for text in panel.axes[0].texts] == [str(n) for n in range(1, 13)]
 
 
-def test_a_histogram_keeps_the_weight_of_its_tail():
+def test_a_histogram_splits_the_outcome_on_the_border_of_its_tail():
     rest, tail = draw(every_kind()[1:2]).axes[0].containers
-    assert (sum(tail.datavalues), sum(rest.datavalues)) == pytest.approx((0.25, 0.75))
+    assert (sum(tail.datavalues), sum(rest.datavalues)) == pytest.approx((0.2, 0.8))
+
+
+@pytest.mark.parametrize("top", [0.0003, 20, 2e4, 3e6, 5e10])
+def test_ticks_do_not_run_together(top):
+    x = np.linspace(-top, top, 5)
+    figure = draw([Surface(**LABELS, x=x, y=x, values=np.add.outer(x, x), value_label="profit")])
+    figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in figure.axes[0].get_xticklabels()]
+    assert len(boxes) > 2
+    assert all(left.x1 + 4 < right.x0 for left, right in pairwise(boxes))
+
+
+def test_a_limit_greys_out_what_lies_beyond_it():
+    limit = Limit("budget", [X, Y], np.add.outer(X, Y) - 8)
+    (panel,) = draw([Surface(**LABELS, x=X, y=Y, values=np.add.outer(X, Y), value_label="", limits=[limit])]).subfigs
+    (veil,) = panel.axes[0].collections[1].get_paths()
+    assert veil.contains_points([(9, 2), (3, 2)]).tolist() == [True, False]
+    assert [text.get_text() for text in panel.legends[0].texts] == ["budget", "not allowed"]
 
 
 @pytest.mark.filterwarnings("error")

@@ -34,7 +34,10 @@ class TabularResult(MDPResult):
         header, rows = self._policy_rows()
         shown = [row for _, row in zip(range(_PRINTED_STATES), rows, strict=False)]
         more = [Paragraph("The other states are in the policy's CSV file (--policy-csv).")]
-        return [Table(header, shown), *more * (self.size["states"] > _PRINTED_STATES)]
+        return [
+            Table([name.replace("_", " ").capitalize() for name in header], shown),
+            *more * (self.size["states"] > _PRINTED_STATES),
+        ]
 
 
 def policy_tables(solved: Solved) -> dict[str, Any]:

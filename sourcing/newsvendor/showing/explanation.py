@@ -1,22 +1,22 @@
 """A contract explained: its program, the conditions for an optimum, their values, and the regime."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
 
+from sourcing.frame.wording import listed
 from sourcing.newsvendor.insights.figures import metrics_of
-from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Part
+from sourcing.newsvendor.showing.conditions import conditions_at_plan
 from sourcing.newsvendor.showing.regime import regime
-from sourcing.newsvendor.showing.sensitivity import dual_tables, one_sided_slopes
 from sourcing.newsvendor.showing.summary import headline
 from sourcing.newsvendor.showing.symbolic import (
     E,
     OneProductProfit,
+    P,
     ScenarioProgram,
     Symbols,
     critical_ratio,
@@ -24,13 +24,22 @@ from sourcing.newsvendor.showing.symbolic import (
     number,
     symbol,
 )
-from sourcing.newsvendor.solving.extensive import is_small
+from sourcing.newsvendor.showing.terms import plan_rules, price_lists, terms_in
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.solution import Solution
-from sourcing.present.document import Block, Heading, Paragraph, Table
+from sourcing.present.document import Block, Heading, Paragraph
 from sourcing.present.formulas import equation, stacked
 
 _MOST_PRODUCTS, _MOST_SUPPLIERS, _MOST_BACKUPS = 2, 4, 3
+_BEYOND_SLOPES = {"fixed costs", "minimum orders", "price breaks", "packs", "caps on shares", "in-stock targets"}
+_SYMBOLS = {
+    "spot markets": "z is bought on the spot market at the price p, which is seen with demand.",
+    "salvage tiers": "w is the leftover in a salvage tier, which earns a premium over the last salvage value.",
+    "buy-backs": "r is returned to a supplier, at a premium over the last salvage value.",
+    "take-or-pay": "n is paid for under take-or-pay, but not taken.",
+    "fixed costs": "A bracket is 1 if it holds, and otherwise 0.",
+    "in-stock targets": "P is the probability over all scenarios.",
+}
 
 
 def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
@@ -40,19 +49,22 @@ def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
     program = ScenarioProgram(symbols)
     blocks: list[Block] = [Paragraph(headline(solution)), Heading("The scenario program")]
     if is_cut := len(contract.sources(part)) + len(part.products) < len(contract.source_names) + len(contract.products):
-        blocks.append(
-            Paragraph("The formulas show the first few products and sources; the others enter in the same way.")
-        )
+        blocks.append(Paragraph(_left_out(contract, symbols.contract)))
     blocks += [
         *_program(saa, symbols, program),
+        *price_lists(symbols.contract),
+        *plan_rules(contract, part.lines.tolist(), part.backups.tolist()),
         Heading("Conditions for an optimum"),
         *_conditions(symbols, program),
     ]
-    if len(contract.products) == 1 and not (is_cut or contract.cvar_weight or contract.has_targets):
-        blocks += _integrated(symbols)
+    has_other_choices = contract.has_markets or contract.backups.min_take.any()
+    if len(contract.products) == 1 and not (
+        is_cut or contract.cvar_weight or contract.has_targets or has_other_choices
+    ):
+        blocks += _integrated(symbols, has_signal=bool(saa.uncertainty.signals))
     blocks += [
         Heading("The conditions at this plan"),
-        *_values(saa, solution, contract.sources(part).tolist()),
+        *conditions_at_plan(saa, solution, contract.sources(part).tolist()),
     ]
     return [
         *blocks,
@@ -60,6 +72,15 @@ def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
         *map(Paragraph, regime(solution, metrics_of(case, solution))),
         Paragraph(solution.check.sentence()),
     ]
+
+
+def _left_out(whole: Contract, shown: Contract) -> str:
+    text = "The formulas show the first few products and sources; the others enter in the same way."
+    if hidden := [term for term in terms_in(whole) if term not in terms_in(shown)]:
+        text += f" They also bring terms that are solved for but not shown here: {listed(hidden)}."
+    if whole.lines.shared_fixed_cost.any():
+        text += " A supplier's fixed cost is left out too, unless all of its products are shown."
+    return text
 
 
 def _shown_part(contract: Contract) -> Part:
@@ -73,7 +94,11 @@ def _program(saa: SampleAverage, symbols: Symbols, program: ScenarioProgram) -> 
     yield Paragraph(
         "The plan is the orders Q and the reservations K. A scenario fixes the demand X, the share U of an "
         "order that arrives and any capacity Y. In each, x is bought from backups and s is sold."
+        + "".join(f" {meaning}" for term, meaning in _SYMBOLS.items() if term in terms_in(contract))
     )
+    accounts = {name: amount for name, amount in program.accounts.items() if amount != 0}
+    yield stacked(equation(f"{name}:", amount) for name, amount in accounts.items()) if accounts else equation(0)
+    yield Paragraph("Their sum is the profit:")
     lines = [equation(profit, "=", program.profit), equation("maximise", _goal(contract, profit))]
     lines += [
         equation("subject to" if index == 0 else "and", used, "<=", limit, "with dual", dual)
@@ -91,8 +116,11 @@ def _program(saa: SampleAverage, symbols: Symbols, program: ScenarioProgram) -> 
                 symbol("mu", contract.products.names[product]),
             )
         )
+    for product in np.flatnonzero(np.isfinite(contract.products.stockout_allowance)):
+        met, level = sympy.Eq(program.sold[product], program.demand[product]), contract.products.stockout_allowance
+        lines.append(equation("and", P(met), ">=", number(1 - level[product])))
     if math.isfinite(contract.budget):
-        lines.append(equation("and", program.spent, "<=", number(contract.budget), "with dual", symbol("tau")))
+        lines.append(equation("and", symbols.committed, "<=", number(contract.budget), "with dual", symbol("tau")))
     yield stacked(lines)
     yield Paragraph(" ".join(_notes(saa)))
 
@@ -115,14 +143,12 @@ def _notes(saa: SampleAverage) -> Iterator[str]:
     yield f"E is the mean over {scenarios.count:,} scenarios, {kind}."
     if contract.buys_early:
         yield f"They form {scenarios.nodes:,} supply nodes, each with one purchase before demand."
+    if saa.uncertainty.signals:
+        yield "A signal of demand is seen with supply, so what is given supply is given the signal too."
     if contract.cvar_weight:
         yield "The threshold η is a variable too, and settles on the border of the worst outcomes."
     if contract.lines.capacitated.any():
         yield "Deliveries cannot be refused, so min(Q, Y) is held exactly and not just bounded."
-    if contract.lines.switched.any():
-        yield "Not shown are the yes-or-no variables that carry fixed costs and minimum orders."
-    if contract.steps.any():
-        yield "Q and K are whole numbers."
 
 
 def _conditions(symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
@@ -131,6 +157,13 @@ def _conditions(symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
         "at most 0, and exactly 0 if its variable is positive; at an upper limit it may be above 0. "
         "A bracket is 1 if it holds, and otherwise 0."
     )
+    obstacles = [term for term in terms_in(symbols.contract) if term in _BEYOND_SLOPES]
+    obstacles += ["a limit on suppliers"] * math.isfinite(symbols.contract.max_suppliers)
+    if obstacles:
+        yield Paragraph(
+            f"With {listed(obstacles)}, the slopes in Q and K need not be 0 at the best plan. The solver searches "
+            "over the plans that these allow, and the slopes say only what a small change would earn."
+        )
     early = symbols.contract.backups.early
     lines = [
         equation("slope in", quantity, "=", E(derivative(program.lagrangian, quantity))) for quantity in symbols.plan
@@ -139,7 +172,7 @@ def _conditions(symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
         slope = derivative(program.lagrangian, purchase)
         lines.append(equation("slope in", purchase, "=", *((E(slope), "given supply") if early[backup] else (slope,))))
     yield stacked(
-        lines + [equation("slope in", sold, "=", derivative(program.lagrangian, sold)) for sold in program.sold]
+        lines + [equation("slope in", sold, "=", derivative(program.lagrangian, sold)) for sold in program.late]
     )
     weights = " ω is a scenario's weight under the risk term: higher for bad outcomes, and 1 on average." * bool(
         symbols.contract.cvar_weight
@@ -147,7 +180,7 @@ def _conditions(symbols: Symbols, program: ScenarioProgram) -> Iterator[Block]:
     yield Paragraph(f"So λ is the worth of a unit in stock beyond its salvage, and σ that of a reserved unit.{weights}")
 
 
-def _integrated(symbols: Symbols) -> Iterator[Block]:
+def _integrated(symbols: Symbols, *, has_signal: bool) -> Iterator[Block]:
     contract, profit = symbols.contract, OneProductProfit.of(symbols)
     slopes = profit.slopes(symbols)
     yield Paragraph(
@@ -156,54 +189,14 @@ def _integrated(symbols: Symbols) -> Iterator[Block]:
     )
     pairs = zip(symbols.plan, slopes, strict=True)
     yield stacked(equation("slope in", quantity, "=", E(slope)) for quantity, slope in pairs)
-    if math.isfinite(contract.budget):
+    if math.isfinite(contract.budget) or set(terms_in(contract)) & (_BEYOND_SLOPES - {"fixed costs"}):
         return
-    settings = {f"{name} is used": slope for name, slope in zip(contract.source_names, slopes, strict=True)}
+    # Under a signal F differs from one season to the next, so only its mean can meet a ratio.
+    used = [] if has_signal else zip(contract.source_names, slopes, strict=True)
+    settings = {f"{name} is used": slope for name, slope in used}
     for backup in profit.early:
         name = contract.backups.names[backup]
         settings[f"{name} is bought up to the stock I"] = profit.slope_at_stock(symbols, backup, symbol("I"))
     for setting, slope in settings.items():
         if (ratio := critical_ratio(slope)) is not None:
             yield equation(f"critical ratio, where {setting}:", ratio)
-
-
-def _values(saa: SampleAverage, solution: Solution, sources: list[int]) -> Iterator[Block]:
-    contract, first_order = saa.contract, FirstOrder(saa.contract, saa.uncertainty)
-    plan, given = solution.plan, solution.status == "evaluated"
-    slopes: dict[int, Sequence[float | None]]
-    if first_order.obstacle is None:
-        plan = plan if given else first_order.optimum(plan).plan
-        found = first_order.assess(plan).slopes
-        found[np.abs(found) < 1e-7 * contract.unit_price.max()] = 0
-        columns, slopes = ["slope"], {source: [float(found[source])] for source in sources}
-        yield Paragraph(f"By quadrature, at the {'given plan' if given else 'plan that solves them'}.")
-    else:
-        columns = ["slope below", "slope above"]
-        slopes = {source: one_sided_slopes(saa, plan, source) for source in sources}
-        yield Paragraph("On finitely many scenarios the objective has kinks, with a slope on either side.")
-    rows = []
-    for source, sides in slopes.items():
-        quantity = float(plan.quantities[source])
-        state = _state(contract, source, quantity, sides, given=given)
-        rows.append((contract.source_names[source], quantity, *sides, state))
-    yield Table(("source", "quantity", *columns, "condition"), rows)
-    if saa.whole.scenarios.exact and is_small(contract, saa.whole.scenarios):
-        yield Paragraph("The program's duals in its likeliest scenarios, per unit of probability:")
-        yield from dual_tables(saa, plan if given else None)
-
-
-def _state(contract: Contract, source: int, quantity: float, slopes: Sequence[float | None], *, given: bool) -> str:
-    below, above, flat = slopes[0], slopes[-1], 2e-3 * contract.unit_price.max()
-    if above is not None and above > flat:
-        if given:
-            return "more would pay"
-        limit = replace(contract, budget=math.inf).stated_limits[source]
-        held = "held back by the budget, a fixed cost or the order sizes"
-        return "at its upper limit" if quantity >= limit * (1 - 1e-9) else held
-    if quantity == 0:
-        return "slack: the first unit does not pay"
-    if below is None:
-        return "held up by a fill rate"
-    if below < -flat:
-        return "less would pay" if given else "held up by the order sizes"
-    return "binds: neither more nor less pays"

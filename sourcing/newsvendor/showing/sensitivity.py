@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 from sourcing.core.errors import InfeasibleError
 from sourcing.core.highs import PyomoSolver
 from sourcing.newsvendor.decomposition.optimum import optimise
-from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.prices import Prices
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
@@ -26,12 +26,7 @@ def one_sided_slopes(saa: SampleAverage, plan: Plan, source: int) -> tuple[float
     None below zero, or where a fill rate could no longer be met.
     """
     contract, scenarios = saa.contract, saa.scenarios
-    lines, nothing = contract.lines, np.zeros(len(contract.lines))
-    marginal = np.array([each.prices[each.tier(order)] for each, order in zip(lines.prices, plan.orders, strict=True)])
-    prices = np.fromiter(map(Prices.of, marginal), dtype=np.object_)
-    smooth = replace(
-        contract, lines=replace(lines, cost=marginal, prices=prices, fixed_cost=nothing, shared_fixed_cost=nothing)
-    )
+    smooth = _without_rules(contract, plan)
     step = typical_quantities(contract)[source] * (1e-5 if saa.exact else 1e-3)
 
     def worth(move: float) -> float:
@@ -48,6 +43,32 @@ def one_sided_slopes(saa: SampleAverage, plan: Plan, source: int) -> tuple[float
     below, above = np.diff([worth(-step), worth(0), worth(step)]) / step
     price = contract.unit_price.max()
     return _shown(below, price), _shown(above, price)
+
+
+def _without_rules(contract: Contract, plan: Plan) -> Contract:
+    """Each all-units line keeps the price that the plan gets. Fill rates stay, as they steer the purchases."""
+    lines, nothing, endless = contract.lines, np.zeros(len(contract.lines)), np.full(len(contract.lines), math.inf)
+    prices = [
+        each if each.incremental else Prices.of(each.prices[each.tier(order)])
+        for each, order in zip(lines.prices, plan.orders, strict=True)
+    ]
+    lines = replace(
+        lines,
+        cost=np.array([each.prices[0] for each in prices]),
+        prices=np.fromiter(prices, dtype=np.object_),
+        max_share=nothing + 1,
+        fixed_cost=nothing,
+        shared_fixed_cost=nothing,
+        min_order=nothing,
+        min_total=nothing,
+        step=nothing,
+        max_order=endless,
+        max_total=endless,
+    )
+    count, products = len(contract.backups), contract.products
+    backups = replace(contract.backups, step=np.zeros(count), max_reservation=np.full(count, math.inf))
+    free = replace(contract, lines=lines, backups=backups, budget=math.inf, max_suppliers=math.inf)
+    return free.with_allowances(products.allowance, np.full(len(products), math.inf))
 
 
 def _shown(slope: float, price: float) -> float | None:

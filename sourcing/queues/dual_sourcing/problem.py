@@ -3,16 +3,16 @@
 from typing import TYPE_CHECKING
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import EventProblem
 from sourcing.mdp.system import System
 from sourcing.queues.dual_sourcing.case import DualSourcingCase, Thresholds
 from sourcing.queues.dual_sourcing.system import system_of
+from sourcing.queues.problem import QueueProblem
 
 if TYPE_CHECKING:
     from sourcing.mdp.solving.solution import Solved
 
 
-class DualSourcing(DualSourcingCase, EventProblem):
+class DualSourcing(DualSourcingCase, QueueProblem):
     """One product with backorders. Normal orders pass two servers in series; emergency orders skip the first."""
 
     def _system(self) -> System:

@@ -3,12 +3,12 @@
 from typing import TYPE_CHECKING
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import EventProblem
 from sourcing.mdp.system import System
 from sourcing.queues.mts_mto.case import MtsMtoCase, plant_of
 from sourcing.queues.mts_mto.policy_keys import BaseStock
 from sourcing.queues.mts_mto.quotes import lead_times
 from sourcing.queues.mts_mto.system import system_of
+from sourcing.queues.problem import QueueProblem
 
 if TYPE_CHECKING:
     from sourcing.mdp.answer import Answer
@@ -21,7 +21,7 @@ _NOT_STANDARD = (
 )
 
 
-class MtsMto(MtsMtoCase, EventProblem):
+class MtsMto(MtsMtoCase, QueueProblem):
     """One machine makes product 1 to stock and the others to order. One side is always accepted."""
 
     def _system(self) -> System:

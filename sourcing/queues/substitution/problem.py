@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import EventProblem
 from sourcing.mdp.system import System
+from sourcing.queues.problem import QueueProblem
 from sourcing.queues.substitution.case import SubstitutionCase
 from sourcing.queues.substitution.system import system_of
 
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from sourcing.mdp.solving.solution import Solved
 
 
-class Substitution(SubstitutionCase, EventProblem):
+class Substitution(SubstitutionCase, QueueProblem):
     """One machine makes n products to stock, and a unit in stock can be converted into another product."""
 
     def _system(self) -> System:

@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import EventProblem
 from sourcing.mdp.system import System
+from sourcing.queues.problem import QueueProblem
 from sourcing.queues.tandem.case import TandemCase, line_of
 from sourcing.queues.tandem.system import system_of
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sourcing.mdp.solving.solution import Solved
 
 
-class Tandem(TandemCase, EventProblem):
+class Tandem(TandemCase, QueueProblem):
     """Two stations in series, each with at most one server of its own, and one flexible server."""
 
     def _system(self) -> System:

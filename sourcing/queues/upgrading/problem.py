@@ -3,8 +3,8 @@
 from typing import TYPE_CHECKING
 
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.problem import EventProblem
 from sourcing.mdp.system import System
+from sourcing.queues.problem import QueueProblem
 from sourcing.queues.upgrading.case import UpgradingCase
 from sourcing.queues.upgrading.system import system_of
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from sourcing.mdp.solving.solution import Solved
 
 
-class Upgrading(UpgradingCase, EventProblem):
+class Upgrading(UpgradingCase, QueueProblem):
     """Two products made to stock with lost sales, where product 1 may be handed to a customer of product 2."""
 
     def _system(self) -> System:

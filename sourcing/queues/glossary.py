@@ -1,0 +1,92 @@
+"""The systems' names, levels and figures, in the words of a summary."""
+
+from sourcing.frame.wording import Glossary, Label, percentage, share
+from sourcing.present.document import Numeral, figure
+
+
+def _yes_or_no(flag: float) -> Numeral:
+    return Numeral(figure(bool(flag)))
+
+
+_MODELS: Glossary = {
+    "upgrading": "Upgrading",
+    "dual_sourcing": "Dual sourcing",
+    "mts_mto": "Make to stock and to order",
+    "tandem": "Two stations in series",
+    "substitution": "Substitution",
+    "two_echelon": "Two echelons",
+}
+_LEVELS: Glossary = {
+    "upgrade_from": "Upgrade from this stock of product 1, with 0 and with 1 of product 2",
+    "make_{}_below": "Make product {} below a stock of",
+    "priority_1_below": "Make product 2 only from a stock of product 1 of",
+    "make_2_max": "Make product 2 only while its stock is at most",
+    "upgrade_above": "Upgrade while the stock of product 1 is above",
+    "upgrade_stock_2_max": "Upgrade while the stock of product 2 is at most",
+    "emergency_below": "With an empty pipeline, order in emergency below a stock of",
+    "normal_below": "Order normally below these stocks, with 0, 1, ... jobs at stage 2",
+    "normal_level": "Order normally up to a position of",
+    "emergency_level": "Order in emergency up to a position of",
+    "base_stock": "Base stock",
+    "rationing_level": "Rationing level",
+    "admission_level": "Admission level",
+    "outsourcing_level": "Outsourcing level",
+    "order_limit": "Most orders waiting",
+    "base_stock_time": "Base stock, in machine time",
+    "rationing_time": "Rationing level, in machine time",
+    "admission_time": "Admission level, in machine time",
+    "flexible_to_2_from": "Jobs at station 2 that draw the flexible server, with 0, 1, ... at station 1",
+    "flexible_to_1_from": "Jobs at station 1 that draw the flexible server, with 0, 1, ... at station 2",
+    "stop_station_1_from": "Jobs at station 2 that stop station 1, with 0, 1, ... at station 1",
+    "station": "The flexible server's station",
+    "hedging_point": "Stocks at which the machine stops",
+    "convert_{}_from": "Convert product {} from a stock of",
+    "order": "Products in order of priority",
+    "order_rule": "Rule for that order",
+    "reserve": "Stock kept back from conversion",
+    "pooled_base_stock": "Base stock of the pool",
+}
+_FIGURES: Glossary = {
+    "mean_stock": "Mean stock",
+    "mean_stock_{}": "Mean stock of product {}",
+    "mean_backorders": "Mean backorders",
+    "mean_backorders_{}": "Mean backorders of product {}",
+    "mean_orders": "Mean number of orders waiting",
+    "mean_stage_{}": "Mean number of jobs at stage {}",
+    "mean_jobs_{}": "Mean number of jobs at station {}",
+    "mean_wip": "Mean stock of semi-finished units",
+    "fill_rate": share("Demand met at once"),
+    "fill_rate_{}": share("Demand for product {} met at once"),
+    "accepted_share_{}": share("Demand for product {} accepted"),
+    "utilization": share("Time that the machine works"),
+    "flexible_share_{}": share("The flexible server's time at station {}"),
+    "output_rate_{}": "Output of product {} per unit time",
+    "lost_sales_rate_{}": "Lost sales of product {} per unit time",
+    "upgrade_rate": "Upgrades per unit time",
+    "normal_order_rate": "Normal orders per unit time",
+    "emergency_order_rate": "Emergency orders per unit time",
+    "outsourcing_rate": "Orders outsourced per unit time",
+    "conversions": "Conversions per unit time",
+    "revenue": "Revenue per unit time",
+    "holding_cost": "Holding cost per unit time",
+    "backorder_cost": "Backorder cost per unit time",
+    "conversion_cost": "Conversion cost per unit time",
+    "lead_time_{}": "Lead time to quote for product {}",
+    "flow_time": "A job's mean time in the line",
+    "clearing_time": "Mean time to empty the line",
+    "capacity": "Most jobs served per unit time",
+    "capacity_fixed": "Most served with the flexible server tied to one station",
+    "slow_server_threshold": "Queue from which station 2 alone would use its slow server",
+    "relaxation_exact": Label("The bound is proved to be the optimum", _yes_or_no),
+    "cost_both": "Cost with a flexible process and upgrading",
+    "cost_process_only": "Cost with a flexible process alone",
+    "cost_upgrading_only": "Cost with upgrading alone",
+    "cost_neither": "Cost with neither",
+    "upgrading_value_with_process": percentage("Saved by upgrading, beside a flexible process"),
+    "upgrading_value_alone": percentage("Saved by upgrading alone"),
+    "process_value_with_upgrading": percentage("Saved by a flexible process, beside upgrading"),
+    "process_value_alone": percentage("Saved by a flexible process alone"),
+    "synergy": percentage("Saved by both, beyond the sum of each alone"),
+    "process_advantage": percentage("Saved by a flexible process, beyond what upgrading saves"),
+}
+GLOSSARY: Glossary = {**_MODELS, **_LEVELS, **_FIGURES}
