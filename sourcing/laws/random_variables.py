@@ -1,6 +1,7 @@
 """scipy's newer distribution objects, such as `stats.Mixture` or `20 * X + 5`, as the frozen kind that we read."""
 
 import math
+import pickle
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError
+from sourcing.core.pickling import dumps
 from sourcing.laws.numerics import EDGE, score_quadrature
 
 # scipy gives these objects no public base class.
@@ -23,7 +25,7 @@ _SAME_MEAN = 1e-4
 _FARTHEST_SCORE, _BISECTIONS = 8.5, 46
 
 
-def frozen(variable: RandomVariable) -> Any:
+def frozen(variable: RandomVariable) -> object:
     """A plain family becomes scipy's own frozen one, whose parameters can be addressed as keys."""
     if np.ndim(variable.support()[0]):
         raise InputError("a scipy distribution needs one number for each parameter, not an array.")
@@ -44,9 +46,7 @@ class _Frozen:
     """What a frozen distribution shows of itself. scipy's own would make a copy of the family without its variable."""
 
     def __init__(self, kind: type, variable: RandomVariable) -> None:
-        low, high = map(float, variable.support())
-        self.dist = kind(a=low, b=high, name=" ".join(str(variable).split()))
-        self.dist.variable = variable
+        self.dist = _family(kind, " ".join(str(variable).split()), variable)
         self.args, self.kwds = (), dict[str, float]()
 
 
@@ -58,6 +58,21 @@ class _Family:
 
     def __repr__(self) -> str:
         return self.name
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Whoever pickles or copies the case, the variable must go through our pickler to come back the same.
+        return _unpickled_family, (type(self), self.name, dumps(self.variable))
+
+
+def _family(kind: type, name: str, variable: RandomVariable) -> _Family:
+    low, high = map(float, variable.support())
+    family = kind(a=low, b=high, name=name)
+    family.variable = variable
+    return family
+
+
+def _unpickled_family(kind: type, name: str, variable: bytes) -> _Family:
+    return _family(kind, name, pickle.loads(variable))
 
 
 class _ContinuousFamily(_Family, stats.rv_continuous):  # type: ignore[misc]

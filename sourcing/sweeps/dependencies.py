@@ -179,6 +179,8 @@ class _Search:
         """Whatever a pickle of the object would hold."""
         if hasattr(type(value), "__get__") and hasattr(value, "__wrapped__"):
             return [value.__wrapped__]
+        if hasattr(value, "isf") and hasattr(value, "variable"):  # Our family around one of scipy's newer objects.
+            return [value.variable]
         if isinstance(value, np.ufunc):
             return [value.__name__]
         if isinstance(value, BuiltinFunctionType):

@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from queue import SimpleQueue
 from typing import Any, BinaryIO
 
-import cloudpickle
-
 from sourcing.core.errors import SolverError, SourcingError
+from sourcing.core.pickling import dumps
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result, failure_dict
 from sourcing.sweeps.dependencies import Setting
@@ -21,9 +20,9 @@ Record = dict[str, Any]
 def pickled(problem: Problem[Result], settings: Sequence[Setting]) -> bytes | None:
     """The problem, with the present values of what its code reads. None if one of those cannot be pickled."""
     try:
-        return cloudpickle.dumps((problem, settings))
+        return dumps((problem, settings))
     except Exception:
-        cloudpickle.dumps(problem)  # Raises if the fault is the problem's own.
+        dumps(problem)  # Raises if the fault is the problem's own.
         return None
 
 

@@ -56,7 +56,7 @@ def _header(name: object) -> str:
 
 
 def _is_object(value: object) -> bool:
-    return isinstance(value, list | tuple | range | Mapping | Keys) or hasattr(value, "ppf")
+    return isinstance(value, list | tuple | range | Mapping | Keys) or hasattr(value, "ppf") or hasattr(value, "icdf")
 
 
 def _cell(value: Any) -> str:

@@ -1,11 +1,16 @@
 """scipy's newer distribution objects as demands, against the newsvendor's formula and the frozen twins."""
 
+import copy
+import pickle
+
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import sourcing
 from sourcing import InputError
+from sourcing.core.pickling import dumps
 
 NORMAL = stats.Normal(mu=100, sigma=20)
 Gamma, Pareto, Poisson = map(stats.make_distribution, (stats.gamma, stats.pareto, stats.poisson))
@@ -63,6 +68,27 @@ def test_a_mixture_is_ordered_at_its_critical_quantile():
 def test_an_unusable_distribution_is_refused(demand, message):
     with pytest.raises(InputError, match=f"products.0.demand.*{message}"):
         contract(demand)
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [mixture(0.3), 2 * stats.Normal(mu=50, sigma=9, cache_policy="no_cache"), stats.exp(NORMAL / 25), Poisson(mu=30)],
+    ids=lambda law: type(law).__name__,
+)
+def test_a_pickled_or_copied_case_has_the_same_answer(demand):
+    problem = contract(demand).replace({"solve.scenarios": 256})
+    copies = pickle.loads(pickle.dumps(problem)), pickle.loads(dumps(problem)), copy.deepcopy(problem)
+    assert [each.solve().objective for each in copies] == [problem.solve().objective] * 3
+
+
+def test_a_normal_that_the_users_code_reads_reaches_a_worker_with_its_parameters():
+    demand = stats.Normal(mu=100, sigma=20)
+    assert pickle.loads(dumps(lambda: demand.cdf(100)))() == 0.5
+
+
+def test_they_may_fill_the_cells_of_a_data_frame():
+    products = pd.DataFrame({"name": ["item"], "price": [25], "demand": [NORMAL]})
+    assert contract(1).replace(products=products).solve().objective == contract(NORMAL).solve().objective
 
 
 def test_a_sweep_sends_them_to_workers_and_knows_them_again(tmp_path, monkeypatch):

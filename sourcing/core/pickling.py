@@ -1,0 +1,20 @@
+"""The one way to pickle what a user gave us, lambdas and local classes included."""
+
+import io
+import sys
+
+import cloudpickle
+
+
+def dumps(value: object) -> bytes:
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, value: object) -> object:
+        # A pickle calls `Normal.__new__` without parameters, and scipy then makes the standard normal instead.
+        if type(value) is getattr(sys.modules.get("scipy.stats"), "Normal", None):
+            return object.__new__, (type(value),), vars(value)
+        return super().reducer_override(value)
