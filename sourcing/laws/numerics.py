@@ -27,6 +27,8 @@ TAIL = 1e-12
 EDGE = 7.0
 """The normal score of about that probability."""
 
+# A panel spans a quarter of a score at most, over which the normal density is nearly a polynomial.
+_PANELS, _POINTS_PER_PANEL = 56, 6
 # Steps of 1/64 keep the spline within about 1e-9 of the quantiles.
 _SCORES = np.linspace(-EDGE, EDGE, 897)
 # A piece of the spline that is off by this much probability gives way to so many values, joined by straight lines.
@@ -133,8 +135,7 @@ class Continuous:
             return self._partial_mean(zero, EDGE) + self.mean_past_table
         with quietly():
             mean = float(self._family.mean(**self._parameters))
-        edges = np.linspace(-EDGE, zero, 57)
-        scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+        scores, weights = _quadrature_between(-EDGE, zero)
         return mean - float((np.minimum(self._on_spline(scores)[0], 0) * weights).sum())
 
     def mean_above(self, score: float) -> float:
@@ -158,8 +159,7 @@ class Continuous:
         return float(extrapolated)
 
     def _partial_mean(self, low: float, high: float) -> float:
-        edges = np.linspace(low, high, 57)
-        scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+        scores, weights = _quadrature_between(low, high)
         return float((self.at(scores) * weights).sum())
 
 
@@ -176,9 +176,13 @@ def mean_of_at_least(law: Law, floor: float) -> float:
     """E[max(X, floor)], for a floor of zero or more."""
     if isinstance(law, Finite):
         return float(np.maximum(law.values, floor) @ law.probabilities)
-    edges = np.linspace(-EDGE, law.score(np.array([floor]))[0], 57)
-    scores, weights = score_quadrature(edges[:-1], edges[1:], 6)
+    scores, weights = _quadrature_between(-EDGE, law.score(np.array([floor]))[0])
     return law.mean + float((np.maximum(floor - law.at(scores), 0) * weights).sum())
+
+
+def _quadrature_between(low: float, high: float) -> tuple[Floats, Floats]:
+    edges = np.linspace(low, high, _PANELS + 1)
+    return score_quadrature(edges[:-1], edges[1:], _POINTS_PER_PANEL)
 
 
 def totals(groups: Integers, weights: Floats, count: int = 0) -> Floats:

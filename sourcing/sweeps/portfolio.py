@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import PrivateAttr
+from pydantic import InstanceOf, PrivateAttr
 
 from sourcing.core.errors import InputError
 from sourcing.files.case import parse_value
@@ -39,7 +39,7 @@ class Portfolio:
 class _RowsSource(TableSource):
     blanks: Literal["refuse", "skip", "zero", "keep"] = "refuse"  # type: ignore[assignment]
     """`keep` leaves the case's own value where a cell is blank."""
-    template: Any
+    template: InstanceOf[Template]
 
     _paths: dict[str, str] = PrivateAttr()
 

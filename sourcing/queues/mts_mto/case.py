@@ -8,6 +8,7 @@ from pydantic import Field
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Positive, PositiveCount, one_each
 from sourcing.mdp.case import EventCase, Level, Quantity, discount_of
+from sourcing.queues.load import is_overloaded
 from sourcing.queues.mts_mto.plant import Plant, Product
 from sourcing.queues.mts_mto.policy_keys import ORDERED_LEVELS, BaseStock, Linear, Quick, WorkTime
 
@@ -152,4 +153,4 @@ def _of_the_quote(case: MtsMtoCase) -> Iterator[str]:
 def _is_overloaded(case: MtsMtoCase) -> bool:
     """Under `average` an overload is refused as unstable instead."""
     demand, speed = plant_of(case).accepted_rates
-    return case.criterion != "average" and demand >= speed * (1 - 1e-12)
+    return case.criterion != "average" and is_overloaded(demand, speed)

@@ -12,7 +12,7 @@ import numpy as np
 from sourcing.mdp.building.region import TOTAL, UNLIMITED, Range, Region
 from sourcing.mdp.case import discount_of
 from sourcing.queues.convertible import per_pair, per_product, stock_names
-from sourcing.queues.load import discounted_load, require_below_capacity, tail_levels
+from sourcing.queues.load import HIGHEST_LOAD, discounted_load, require_below_capacity, tail_levels
 from sourcing.queues.substitution.case import SubstitutionCase
 
 CURVES_FROM = -5
@@ -78,4 +78,4 @@ def _load(case: SubstitutionCase) -> float:
         if case.criterion == "average"
         else np.sum(case.demand_rate / per_product(case, "production_rate"))
     )
-    return min(discounted_load(demand, demand / load, discount_of(case)), 1 - 1e-13)
+    return min(discounted_load(demand, demand / load, discount_of(case)), HIGHEST_LOAD)

@@ -22,6 +22,10 @@ HIGHEST_BASE_STOCK = 20_000
 """The recursion for a distribution takes time in the square of its length."""
 _FOURIER_POINTS = 2**22
 """The longest transform that takes under a second."""
+_AGREEMENT = 1e-6
+"""The relative gap up to which a formula and its check agree, as for every MDP."""
+_ALIASED, _SPARE_POINTS = 1e-14, 16
+"""A Fourier transform folds the tail past its length back in, so it must outlast all but this much of the law."""
 _TIE = 1e-9
 """Where two levels cost the same, rounding must not pick the higher."""
 
@@ -93,14 +97,14 @@ def ignored_bounds(case: SubstitutionCase) -> list[str]:
 
 def agreement(method: str, cost: float, second_opinion: float) -> Check:
     gap = abs(cost - second_opinion) / max(abs(cost), 1e-300)
-    return Check(method, bool(gap <= 1e-6), gap, {"objective": second_opinion})
+    return Check(method, bool(gap <= _AGREEMENT), gap, {"objective": second_opinion})
 
 
 def _cost_by_inversion(
     shop: Shop, base_stock: Sequence[int], transforms: Sequence[Callable[[Complex], Complex]]
 ) -> float:
     """Each law by an inverse Fourier transform, and the cost summed over it term by term."""
-    points = 2 ** math.ceil(math.log2(tail_levels(shop.loads.sum(), 1e-14) + 16))
+    points = 2 ** math.ceil(math.log2(tail_levels(shop.loads.sum(), _ALIASED) + _SPARE_POINTS))
     if points > _FOURIER_POINTS:
         raise InputError("`demand_rate`: the load is too close to 1 for this policy's law to be checked; lower it.")
     roots, shortfall = np.exp(-2j * np.pi * np.arange(points // 2 + 1) / points), np.arange(points)
