@@ -30,10 +30,7 @@ def test_case(name, tmp_path, monkeypatch):
     monkeypatch.setattr(type(problem), "_solve", lambda self: result if self is problem else solve(self))
     monkeypatch.setattr(type(result), "_charts", lambda self: charts)
 
-    # A key stands only between backticks, as something to change. An `mdp` has the user's own names.
-    if problem.model != "mdp":
-        assert not re.search(r"[a-z]_[a-z\d]", re.sub(r"`[^`]*`|\S+\.csv", "", str(result)))
-
+    assert_in_words(result)
     explanation = problem.explain()
     assert len(explanation.blocks) > 1
     assert len({str(explanation), explanation.to_markdown(), explanation.to_latex()}) == 3
@@ -45,6 +42,13 @@ def test_case(name, tmp_path, monkeypatch):
     else:
         with pytest.raises(sourcing.InputError, match="nothing to draw"):
             result.plot()
+
+
+def assert_in_words(result):
+    """A key stands only between backticks, as something to change. The user's own names stay as they are."""
+    own = {row[column] for row in getattr(result, "plan", ()) for column in ("source", "product")}
+    keys = re.findall(r"\w*[a-z]_\w+", re.sub(r"`[^`]*`|\S+\.csv", "", str(result)))
+    assert result.problem.model == "mdp" or set(keys) <= own
 
 
 def assert_exports(result, path):

@@ -13,6 +13,8 @@ from sourcing.present.document import Table
 # The table is a record for a reader, and a case may hold a million figures.
 _MOST_ROWS = 300
 _MOST_ITEMS, _MOST_KEYS = 12, 60
+# A table this far down, such as `decision.orders.mill`, is written in one row.
+_DEEPEST = 3
 
 
 def inputs_table(problem: Keys) -> Table:
@@ -23,10 +25,10 @@ def inputs_table(problem: Keys) -> Table:
     return Table(("Key", "Value"), rows)
 
 
-def _rows(value: object, path: str) -> Iterator[tuple[str, str]]:
-    if isinstance(value, Keys | Mapping):
+def _rows(value: object, path: str, depth: int = 0) -> Iterator[tuple[str, str]]:
+    if isinstance(value, Keys | Mapping) and depth < _DEEPEST:
         for key, branch in _given(value).items():
-            yield from _rows(branch, f"{path}.{joined(key)}" if path else joined(key))
+            yield from _rows(branch, f"{path}.{joined(key)}" if path else joined(key), depth + 1)
     elif isinstance(value, list | tuple) and value and isinstance(value[0], Keys | Mapping):
         yield from _item_rows(value[: _MOST_ROWS + 1], path)
     else:

@@ -98,7 +98,10 @@ class Result(ABC):
         blocks += map(Paragraph, self._reading_sentences())
         blocks += [Paragraph(f"Warning: {self._warning_in_words(each)}", alert=True) for each in self._all_warnings()]
         subject = self.problem.title or label(self.problem.model, glossary).words
-        return Document(f"{subject}: {STATUSES[self.status].format(self._decision_noun())}", blocks)
+        status = (
+            STATUSES[self.status] if self.check.passed or self.status != "optimal" else "a {} that failed its check"
+        )
+        return Document(f"{subject}: {status.format(self._decision_noun())}", blocks)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """The answer's charts in one matplotlib figure, also saved if `path` names a PNG, SVG or PDF."""

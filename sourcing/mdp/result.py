@@ -120,6 +120,7 @@ class MDPResult(Result):
             blocks.append(Table(("Constraint on", "Value", "Shadow price"), rows))
         if self._solved:
             spans = ", ".join(f"{name} {low} to {high}" for name, (low, high) in self.size.get("bounds", {}).items())
+            spans = spans.replace("_", " ") if self._glossary else spans
             blocks.append(Paragraph(f"Solved on {self.size['states']:,} states" + (f": {spans}." if spans else ".")))
         if run := self.simulation:
             interval = f"{run.confidence:.0%} interval {figure(run.low)} to {figure(run.high)}"

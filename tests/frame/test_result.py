@@ -88,7 +88,9 @@ def test_inputs_with_the_same_name_go_by_position():
 
 
 def test_a_failed_check_follows_the_decision():
-    assert "FAILED" in Toy(quirk="wrong").solve().summary().blocks[1].text
+    summary = Toy(quirk="wrong").solve().summary()
+    assert summary.title == "toy: a plan that failed its check"
+    assert "FAILED" in summary.blocks[1].text
 
 
 def test_long_inputs_are_cut_short():

@@ -57,6 +57,8 @@ class OrderTables:
 
     def sources(self) -> Iterator[Block]:
         """Every supplier and every backup."""
+        if self.lines():
+            yield Paragraph("In all, by supplier:")
         if self._suppliers:
             yield _table([self._supplier(name, lines) for name, lines in self._suppliers.items()])
         if backups := range(len(self._contract.backups)):
@@ -116,7 +118,7 @@ class OrderTables:
 
 
 def _packs(quantity: float, size: float) -> str:
-    return Numeral(f"{round(quantity / size):,} × {in_full(size)}" if size and quantity else "")
+    return Numeral(f"{round(quantity / size):,}×{in_full(size)}" if size and quantity else "")
 
 
 def _table(rows: Sequence[Mapping[str, Cell]]) -> Table:

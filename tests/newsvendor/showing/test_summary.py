@@ -57,7 +57,7 @@ def test_products_suppliers_and_backups_have_a_row_each_and_the_money_adds_up():
     plan = {"orders": {"mill": {"a": 70, "b": 20}, "local": 15.5}, "reservations": {"backup": 30}}
     result = every_term().replace(decision=plan).solve()
     found = tables(result)
-    assert found["Supplier", "Product"][0] == ["mill", "a", "70", "7 × 10", "7.00", "490"]
+    assert found["Supplier", "Product"][0] == ["mill", "a", "70", "7×10", "7.00", "490"]
     assert found["Supplier", "Products"] == [
         ["mill", "2", "90", "40", "810", "81.0"],
         ["local", "1", "15.5", "0", "263.50", "15.5"],
