@@ -19,8 +19,8 @@ Case = dict[str, Any]
 History = dict[str, list[float]]
 
 GAP = 1e-3
-# Products, suppliers and scenarios at which plain Pyomo takes about half a minute.
-PEER_SIZE = (8, 4, 512)
+# Products, suppliers and scenarios at which plain Pyomo takes a minute or two.
+PEER_SIZE = (8, 4, 1024)
 # Each break's quantity as a share of mean demand, and its discount.
 BREAKS = ((0.5, 0.03), (0.9, 0.06), (1.4, 0.1))
 # The budget, as a share of what mean demand costs at the lower list price. The best plan without one spends more.

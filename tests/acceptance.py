@@ -9,10 +9,16 @@ import sourcing
 from sourcing.core.paths import flatten
 
 
+def entries(name):
+    """One file of figures, by id."""
+    listed = json.loads((Path(__file__).parent / "figures" / f"{name}.json").read_text(encoding="utf-8"))
+    return {entry["id"]: entry for entry in listed}
+
+
 def figures(name):
     """Parametrise a test's `entry` over one file of figures."""
-    entries = json.loads((Path(__file__).parent / "figures" / f"{name}.json").read_text(encoding="utf-8"))
-    return pytest.mark.parametrize("entry", entries, ids=[entry["id"] for entry in entries])
+    found = entries(name)
+    return pytest.mark.parametrize("entry", found.values(), ids=list(found))
 
 
 def assert_agrees(entry):

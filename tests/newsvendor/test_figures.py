@@ -16,6 +16,11 @@ def test_extreme_figure(entry):
     assert_agrees(entry)
 
 
+@figures("terms")
+def test_figure_with_terms(entry):
+    assert_agrees(entry)
+
+
 @figures("textbook")
 def test_textbook_figure(entry):
     assert_agrees(entry)

@@ -28,7 +28,7 @@ DEMAND_POINTS = (300, 3000)
 # Stands for a spot market with no limit.
 UNLIMITED = 1e30
 # The step of a slope, as a share of the money that changes hands: large enough to keep its digits.
-SLOPE_STEP = 1e-6
+SLOPE_STEP = 1e-9
 
 
 @dataclass

@@ -11,6 +11,8 @@ OBJECTIVE, FIGURE, SMALL_VALUE, CRITICAL = 0.005, 0.02, 0.002, 0.05
 PROBABILITY = 0.01
 # A probability, or a share of mean demand, that is too small to matter.
 NEGLIGIBLE = 1e-9
+# How closely the manual promises a sampled chance of a loss.
+RARE_LOSS = 1e-6
 # An exact case may cut a count such as Poisson at this tail.
 CUT = 1e-12
 
@@ -25,6 +27,8 @@ class Tolerances:
 
     def of(self, name: str, truth: float) -> float:
         size = abs(truth)
+        if name == "loss_probability" and not self.exact:
+            return max(min(PROBABILITY, size / 2), RARE_LOSS)
         if name.startswith(("fill_rate", "stockout_probability", "loss_probability")):
             return max(EXACT * size if self.exact else min(PROBABILITY, size / 2), NEGLIGIBLE)
         if name.startswith("critical"):

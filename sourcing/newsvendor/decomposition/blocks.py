@@ -27,12 +27,14 @@ from sourcing.newsvendor.reductions.first_stage import SHARED
 from sourcing.newsvendor.reductions.reduction import Reduction
 
 # With fewer blocks, the whole is solved exactly in about the same time.
-_MANY_BLOCKS = 8
-LARGE_GAP = 3e-4
-"""So many blocks leave a gap that no search would close in hours, and this relative gap is accepted."""
+_MANY_BLOCKS = 10
+# So many blocks leave a gap that no search would close in hours. The first is aimed at, and the second accepted.
+_AIMED_GAP, _ACCEPTED_GAP = 3e-4, 8e-4
 # With so few blocks and every scenario listed, the search goes on to the exact optimum.
 _MOST_EXACT_BLOCKS = 16
 _MOST_ROUNDS, _MOST_PLANS = 25, 16
+# Pricing ends once so many rounds have not taken a tenth off the gap.
+_PATIENCE = 2
 # A shared reservation is tried at these multiples of the last one.
 _LEVELS = (0, 0.5, 0.8, 0.93, 0.98, 1, 1.02, 1.07, 1.2, 1.5, 3)
 # The first plans may not fit together. Passing a limit by a typical amount then costs this share of all the money.
@@ -41,9 +43,11 @@ _PENALTY = 1.0
 
 @dataclass(frozen=True)
 class Priced:
+    """The best plan found. A search of the whole should go on to the relative gap `tolerance`, unless that is None."""
+
     plan: Plan
     found: Found
-    is_close_enough: bool
+    tolerance: float | None
 
 
 @dataclass(frozen=True)
@@ -111,12 +115,13 @@ class _Decomposition:
     def run(self, tolerance: float, guess: Plan) -> Priced | None:
         reduction, duals, bound = self._reduction, np.zeros(len(self._limits)), math.inf
         is_exact = all(each.exact for each in reduction.scenarios) and len(self._blocks) <= _MOST_EXACT_BLOCKS
-        start, best, gap = reduction.values_of(guess), None, max(tolerance, LARGE_GAP)
+        start, best, gap = reduction.values_of(guess), None, max(tolerance, _AIMED_GAP)
         if self._stage.allows(start):
             best = self._with_reservations(guess)
             duals = self._master(
                 [_Choice(b.variables, start[None, b.variables], np.zeros(1)) for b in self._blocks], best[0]
             )[0]
+        left = [math.inf] * _PATIENCE
         for round_ in range(_MOST_ROUNDS):
             progress(f"pricing {len(self._blocks)} products apart, round {round_ + 1}")
             costs = self._stage.cost + self._coupling.T @ duals
@@ -128,17 +133,15 @@ class _Decomposition:
                 if values is not None:
                     found = self._with_reservations(reduction.plan_of(values))
                     best = found if best is None or found[1].value > best[1].value else best
-            if out_of_time() or (best and bound - best[1].value <= gap * abs(bound)):
+            left.append(bound - best[1].value if best else math.inf)
+            if out_of_time() or left[-1] <= gap * abs(bound) or left[-1] > 0.9 * left[-1 - _PATIENCE]:
                 break
         if best is None:
             return None
         plan, last = best
-        is_done = not is_exact and bound - last.value <= 3 * gap * abs(bound)
-        return Priced(
-            plan,
-            replace(last, bound=max(bound, last.value), effort=self._effort, timed_out=out_of_time()),
-            is_done or out_of_time(),
-        )
+        found = replace(last, bound=max(bound, last.value), effort=self._effort, timed_out=out_of_time())
+        needed = tolerance if is_exact else max(tolerance, _ACCEPTED_GAP)
+        return Priced(plan, found, None if out_of_time() or bound - last.value <= needed * abs(bound) else needed)
 
     def _with_reservations(self, plan: Plan, costs: Floats | None = None) -> tuple[Plan, Found]:
         """The plan with the best shared reservations: within the budget, or else fractional and at these `costs`."""
@@ -152,7 +155,7 @@ class _Decomposition:
             )
         box = Box(np.where(free, box.low, plan.quantities), np.where(free, box.high, plan.quantities))
         fixed = Reduction.of(contract, self._reduction.written_scenarios, box, orders_fixed=True)
-        found = LShaped(fixed.core, fixed.scenarios, fixed.stage, LARGE_GAP / 1000).run(plan.quantities, WARM_RADIUS)
+        found = LShaped(fixed.core, fixed.scenarios, fixed.stage, _AIMED_GAP / 1000).run(plan.quantities, WARM_RADIUS)
         self._effort += found.effort
         return fixed.plan_of(found.best.point.values), found
 

@@ -8,6 +8,7 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.decomposition.capacity import Output
 from sourcing.newsvendor.decomposition.master import Cut, Point
+from sourcing.newsvendor.decomposition.shortfalls import Shortfalls
 from sourcing.newsvendor.model.contract import Contract, Part, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
@@ -33,13 +34,17 @@ class Evaluation:
 
 
 class Subproblems:
-    """One for each part, and one more for each part's worst case, whose cuts are feasibility cuts."""
+    """One for each part, and one more for each part's worst case, whose cuts are feasibility cuts.
 
-    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios]) -> None:
+    If `by_product`, the products of a part get cuts of their own as far as they can.
+    """
+
+    def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], *, by_product: bool = False) -> None:
         self._contract, self._parts, self._steepest = contract, contract.parts(), 0.0
         self._sources = len(contract.source_names)
         pairs = list(zip(self._parts, scenarios, strict=True))
         self._targets = [Targets(Recourse(contract.only(part), own)) for part, own in pairs]
+        self._shortfalls = [Shortfalls(each.recourse) for each in self._targets] if by_product else []
         self._worst_cases = [
             (part, Recourse(_counting_shortage(contract.only(part)), own.worst_case))
             for part, own in pairs
@@ -53,7 +58,7 @@ class Subproblems:
         }
 
     def __len__(self) -> int:
-        return len(self._parts) + len(self._worst_cases)
+        return len(self._parts) + len(self._worst_cases) + sum(len(each.products) for each in self._shortfalls)
 
     @property
     def cells_visited(self) -> int:
@@ -69,10 +74,11 @@ class Subproblems:
         inside = np.where(point.values < high, point.values, np.nextafter(point.values, 0))
         plan, value, cuts, lagrangians = self._plan(point), 0.0, list[Cut](), []
         shortage, uncovered = np.zeros((2, len(self._contract.products)))
-        for part, targets in zip(self._parts, self._targets, strict=True):
+        for index, (part, targets) in enumerate(zip(self._parts, self._targets, strict=True)):
             mixture = targets.solve(plan.only(part), point.threshold, slack / len(self._parts))
             value += mixture.solution.value
-            cuts.append(self._optimality_cut(len(cuts), point, inside, mixture, slack))
+            whole = replace(self._optimality_cut(index, point, inside, mixture, slack), part=len(cuts))
+            cuts += self._split(index, whole, mixture.solution) if self._shortfalls else [whole]
             lagrangians.append((part, mixture.lagrangian))
             shortage[part.products] = mixture.solution.shortage
         for part, recourse in self._worst_cases:
@@ -100,6 +106,16 @@ class Subproblems:
                     slopes[supplier] = _slope_without_capacity(recourse, position, plan, mixture, slack)
         threshold_slope = 1 - float((weights * solution.risk_weight).sum()) if self._contract.cvar_weight else 0.0
         return Cut(index, point, solution.bound, slopes, threshold_slope, errors)
+
+    def _split(self, index: int, whole: Cut, solution: RecourseSolution) -> list[Cut]:
+        """A cut for what remains of the part, and one for each of its products."""
+        part, cuts = self._parts[index], list[Cut]()
+        for value, own in self._shortfalls[index].tangents(self._plan(whole.point).only(part), solution):
+            slopes = np.zeros(self._sources)
+            slopes[part.lines] = own
+            cuts.append(Cut(whole.part + 1 + len(cuts), whole.point, value, slopes, 0.0, {}))
+            whole = replace(whole, value=whole.value - value, slopes=whole.slopes - slopes)
+        return [whole, *cuts]
 
     def _feasibility_cut(
         self, index: int, part: Part, point: Point, inside: Floats, recourse: Recourse, solution: RecourseSolution

@@ -6,7 +6,7 @@ and bound chooses the integers on the tangents so far, and the rest is then solv
 
 import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
 
@@ -42,6 +42,8 @@ _WIDE_SPREAD = 100
 _CELLS_PER_SOLVE = 2e4
 # As a share of the money at stake: how closely the relaxation is solved that only gathers cuts for the integers.
 _ROUGH = 1e-3
+# While the cuts are still rough, an integer solve may stop within this share of the gap that is open.
+_LOOSE_SOLVE = 0.5
 # A fill rate may be missed by this share of a typical quantity.
 _MISSED = 1e-9
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
@@ -79,17 +81,21 @@ class LShaped:
         self._contract, self._stage, self._sources = contract, stage, len(contract.source_names)
         spread = (money.max() + contract.products.penalty @ contract.products.mean_demand) / money.min()
         self._refines = self._tolerance <= _PRECISION and spread > _WIDE_SPREAD
-        self._subproblems = Subproblems(contract, scenarios)
+        self._subproblems = Subproblems(contract, scenarios, by_product=bool(stage.is_integer.any()))
         self._master = Master(contract, stage, self._subproblems.outputs, len(self._subproblems))
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
         self._best: Candidate | None = None
         self._corrections, self._marginal_values = np.zeros(self._sources), np.full(self._sources, math.nan)
-        self._stopped, self._radius = False, COLD_RADIUS
+        self._stopped, self._has_cuts, self._radius = False, False, COLD_RADIUS
         self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
         self.candidates: list[Candidate] = []
 
-    def run(self, guess: Floats, radius: float, known: Iterable[Floats] = ()) -> Found:
-        """From a first guess at the variables. The `known` plans give first cuts, and perhaps a plan to beat."""
+    def run(self, guess: Floats, radius: float, known: Sequence[Floats] = (), ceiling: float = math.inf) -> Found:
+        """From a first guess at the variables. The `known` plans give first cuts, and perhaps a plan to beat.
+
+        No plan is worth more than the `ceiling`.
+        """
+        self._has_cuts = len(known) > 1
         self._radius, contract, box = radius, self._contract, self._stage.box
         if box.is_empty:
             raise self._out_of_reach()
@@ -98,7 +104,7 @@ class LShaped:
             self._subproblems.cap_multipliers(cap)
             self._best = None
             try:
-                bound = self._branch_and_bound(starts)
+                bound = self._branch_and_bound(starts, ceiling)
                 best = self._polished()
             except SolverError:
                 # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
@@ -138,13 +144,13 @@ class LShaped:
         value, bound = float(best.value + shift), float(max(bound, best.value) + shift)
         return Found(best, value, bound, effort, self._stopped, self._marginal_values)
 
-    def _branch_and_bound(self, starts: Sequence[Point]) -> float:
+    def _branch_and_bound(self, starts: Sequence[Point], ceiling: float) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
         self._master.enter(self._stage.box)
         for start in starts:
             self._evaluate(start, _ROUGH * self._master.money)
         order, closed = count(), -math.inf
-        waiting = [(-math.inf, next(order), self._stage.box, starts[-1])]
+        waiting = [(-ceiling, next(order), self._stage.box, starts[-1])]
         while waiting and not self._stopped:
             negated, _, box, point = heapq.heappop(waiting)
             bound = -negated
@@ -170,19 +176,23 @@ class LShaped:
             return start, -math.inf, None
         if not (stage.is_integer & (box.low < box.high)).any():
             return self._relax(box, start, bound)
-        # Without first cuts on both sides of it, a risk threshold would run to the end of its range.
-        if box is stage.box and (self._best is None or self._contract.cvar_weight):
+        # Cuts come cheaply from the relaxation. Without them a risk threshold would run to the end of its range.
+        if box is stage.box and not self._has_cuts:
             start, bound, _ = self._relax(box, start, bound, rough=True)
-        tried: set[bytes] = set()
+        tried, slack = set[bytes](), _LOOSE_SOLVE
         while bound > self._cutoff and not self._is_out_of_time():
             master.enter(box)
-            gap = self._gap(self._best.value) / 2 if self._best else _ROUGH * master.money
+            closest = self._gap(self._best.value) / 2 if self._best else _ROUGH * master.money
+            gap = max(closest, min(slack * (bound - self._cutoff), _ROUGH * master.money)) if slack else closest
             threshold = (self._best.point if self._best else start).threshold
             if (trial := master.solve_integer(threshold, gap, self._cutoff)) is None:
                 return start, bound if self._is_out_of_time() else -math.inf, None
             start, bound, choice = trial.point, min(bound, trial.bound), trial.point.values[stage.is_integer]
-            if bound <= self._cutoff or choice.tobytes() in tried:
+            if bound <= self._cutoff or (choice.tobytes() in tried and gap == closest):
                 return start, bound, trial
+            if choice.tobytes() in tried:
+                slack = 0
+                continue
             tried.add(choice.tobytes())
             # A cut at this very point holds in the whole box, and says how far the box's own cuts are from exact.
             self._evaluate(trial.point, _ROUGH * master.money * self._tolerance)

@@ -22,11 +22,12 @@ _WIDEST_THRESHOLD = 1e6
 _MOST_STEPS = 1e7
 # An integer solve counts as so many linear ones, and one more for so many of its nodes.
 _SOLVES_PER_INTEGER_SOLVE, _NODES_PER_SOLVE = 10, 2
-# The programs are small and many, so restarts and the heuristics that solve programs of their own do not pay.
+# The programs are small and many, so restarts, strong branching and heuristics with programs of their own do not pay.
 _INTEGER_OPTIONS: Options = {
     "mip_rel_gap": 0.0,
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
     **{f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")},
 }
 # Presolve, which takes cuts that are nearly parallel for parallel, and a further magnification: in the order tried.

@@ -73,13 +73,14 @@ def optimise(
 
 def _solved(reduction: Reduction, tolerance: float, guess: Plan, radius: float) -> tuple[Plan, Found]:
     """Many products are first solved apart, with what they share at a price. That often leaves nothing to do."""
-    known = []
+    known, ceiling = [], math.inf
     if has_many_blocks(reduction) and (priced := by_blocks(reduction, tolerance, guess)):
-        if priced.is_close_enough:
+        if priced.tolerance is None:
             return priced.plan, priced.found
-        known = [reduction.values_of(guess := priced.plan)]
+        guess, tolerance, ceiling = priced.plan, priced.tolerance, priced.found.bound
+        known = [reduction.values_of(guess)]
     search = LShaped(reduction.core, reduction.scenarios, reduction.stage, tolerance)
-    found = search.run(reduction.values_of(guess), radius, known)
+    found = search.run(reduction.values_of(guess), radius, known, ceiling)
     return reduction.plan_of(found.best.point.values), found
 
 

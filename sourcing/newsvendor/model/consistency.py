@@ -47,7 +47,8 @@ def require_sound_terms(terms: Terms, columns: Collection[str]) -> None:
         for line in lines:
             _require_sound_line(line, product, terms.integer)
         if lines and sum(line.max_share for line in lines) < 1 - ON_THE_MARK:
-            raise InputError(f"the `max_share` of the suppliers of `{product.name}` sum to less than 1; raise one.")
+            key = joined("suppliers", lines[-1].supplier.name, "max_share")
+            raise InputError(f"`{key}`: the shares of the suppliers of `{product.name}` sum to less than 1; raise one.")
         _require_sound_product(product, columns)
         if product.min_in_stock_probability:
             _require_target_on_plan(product, lines, terms, columns)

@@ -198,8 +198,7 @@ class Correlation(Keys):
     """A link between two random quantities, through a Gaussian copula."""
 
     between: Annotated[tuple[Annotated[str, AfterValidator(qualified)], ...], Field(min_length=2, max_length=2)]
-    """Two of `demand.<product>`, `spot_price.<product>`, `yield_rate.<supplier>`,
-    `capacity.<supplier>`, `disruption.<supplier>`."""
+    """Two such as `demand.<product>`: also `spot_price`, or a supplier's `yield_rate`, `capacity` or `disruption`."""
     value: Annotated[Number, Field(ge=-1, le=1)]
     """The correlation of their normal scores. A high score of a disruption means that it happens."""
 

@@ -14,6 +14,8 @@ from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error
 FIGURE_TOLERANCE, PROBABILITY_TOLERANCE = 7.5, 150
 # A probability near a half is held to this many times `check_tolerance`, outright.
 _WIDEST_PROBABILITY_ERROR = 3.5
+# A loss often takes several rare events at once, which no sample of a large range pins down any closer.
+_LEAST_LOSS_ERROR = 2.5e-7
 NEGLIGIBLE = 1e-9
 """A smaller probability, or share of mean demand, is as good as none."""
 
@@ -76,7 +78,7 @@ def _readings(valuation: Valuation, tolerance: float) -> Iterator[_Reading]:
     yield _Reading(["objective"], valuation.objectives[:, None], tolerance * scale)
     for name, estimates in (("expected_profit", valuation.profits), ("cvar", valuation.cvars)):
         yield _Reading([name], estimates[:, None], FIGURE_TOLERANCE * tolerance * max(abs(estimates.mean()), scale))
-    yield _probabilities(["loss_probability"], valuation.chances_of_loss[:, None], tolerance)
+    yield _probabilities(["loss_probability"], valuation.chances_of_loss[:, None], tolerance, _LEAST_LOSS_ERROR)
     yield from _quantities(valuation.contract, valuation.samples, tolerance)
 
 
@@ -97,6 +99,6 @@ def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float
     yield _probabilities(names, chances, tolerance)
 
 
-def _probabilities(names: list[str], chances: Floats, tolerance: float) -> _Reading:
+def _probabilities(names: list[str], chances: Floats, tolerance: float, least: float = NEGLIGIBLE) -> _Reading:
     relative = PROBABILITY_TOLERANCE * chances.mean(axis=0)
-    return _Reading(names, chances, tolerance * np.minimum(relative, _WIDEST_PROBABILITY_ERROR) + NEGLIGIBLE)
+    return _Reading(names, chances, tolerance * np.minimum(relative, _WIDEST_PROBABILITY_ERROR) + least)

@@ -62,6 +62,19 @@ def test_a_figure_that_is_one_percent_off_fails(monkeypatch, changes, figure):
     assert "the check failed" in result.warnings[-1]
 
 
+def test_a_search_that_misses_the_optimum_fails_though_its_own_bound_agrees(monkeypatch):
+    """The penalty puts the extensive form's value in doubt, but its plan can still be valued."""
+    problem, optimise = simple().replace(LISTED | PENALTY), sample_average.optimise
+    assert problem.solve().check.passed
+
+    def blind(contract, *arguments, **keywords):
+        backups = replace(contract.backups, max_reservation=0 * contract.backups.max_reservation)
+        return optimise(replace(contract, backups=backups), *arguments, **keywords)
+
+    monkeypatch.setattr(sample_average, "optimise", blind)
+    assert not problem.solve().check.passed
+
+
 def test_a_figure_that_no_sample_pins_down_fails():
     result = simple(**GIVEN).solve(check_tolerance=1e-9, time_limit=1)
     assert not result.check.passed

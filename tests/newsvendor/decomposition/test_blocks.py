@@ -1,0 +1,26 @@
+"""Many products priced apart, against the same contract solved whole and as a Pyomo program."""
+
+import pytest
+
+import sourcing
+from benchmarks.quotations import drawn_history, quotation, with_history
+from sourcing.newsvendor.decomposition import blocks, optimum
+from sourcing.newsvendor.model.ranges import Box, useful_limits
+from sourcing.newsvendor.reductions.reduction import Reduction
+from sourcing.newsvendor.solving.sample_average import SampleAverage
+
+
+@pytest.mark.parametrize("changes", [{}, {"suppliers.s0.max_order": 1500, "suppliers.s1.fixed_cost": 900}])
+def test_the_blocks_bound_the_optimum_from_both_sides(monkeypatch, tmp_path, changes):
+    quoted = quotation(3, 3)
+    problem = sourcing.load(with_history(quoted, drawn_history(quoted, 12), tmp_path / "history.csv")).replace(changes)
+    whole, saa = problem.solve(), SampleAverage.of(problem)
+    assert whole.objective == pytest.approx(problem.solve_pyomo(problem.to_pyomo()).objective, rel=1e-6)
+
+    reduction = Reduction.of(saa.contract, saa.scenarios, Box.up_to(useful_limits(saa.contract, saa.scenarios)))
+    priced = blocks.by_blocks(reduction, saa.tolerance, optimum._first_guess(saa.contract))
+    assert priced.found.value <= whole.objective * (1 + 1e-9) <= priced.found.bound * (1 + 2e-9)
+    assert priced.found.value == pytest.approx(whole.objective, rel=5e-3)
+
+    monkeypatch.setattr(blocks, "_MANY_BLOCKS", 2)
+    assert problem.solve().objective == pytest.approx(whole.objective, rel=1e-9)

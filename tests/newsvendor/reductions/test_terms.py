@@ -1,0 +1,151 @@
+"""The terms of a quotation: their traps, and each of them in the Pyomo program, an export and a sweep."""
+
+import csv
+from dataclasses import replace
+
+import pytest
+
+import sourcing
+from sourcing.newsvendor.reductions.tiers import Tiers
+from sourcing.newsvendor.solving import sample_average
+from tests.acceptance import entries
+from tests.commands import optimum_of, run
+from tests.newsvendor.contracts import discrete, simple
+
+CASES = {name: entry["case"] for name, entry in entries("terms").items()}
+LISTED = [
+    name
+    for name, entry in entries("terms").items()
+    if "extensive" in entry["origin"] and entry["expect"]["status"] == {"value": "optimal"}
+]
+
+
+def plain(product=None, supplier=None, **keys):
+    demand = {"demand": discrete([40, 80, 120]), "shortage_penalty": 0}
+    return simple(demand | (product or {}), {"yield_rate": 1} | (supplier or {}), backups=[], **keys)
+
+
+@pytest.mark.parametrize("name", LISTED)
+def test_the_program_and_its_export_have_the_same_optimum(name, tmp_path):
+    problem = sourcing.load(CASES[name])
+    result = problem.solve()
+    assert problem.solve_pyomo(problem.to_pyomo()).objective == pytest.approx(result.objective, rel=1e-6)
+    problem.export(tmp_path / "case.lp")
+    assert optimum_of(tmp_path / "case.lp") == pytest.approx(result.objective, rel=2e-4)
+
+    again = problem.replace(decision={"orders": result.orders, "reservations": result.reservations}).solve()
+    assert again.check.passed
+    assert again.plan == result.plan
+    if not any(path.endswith("min_fill_rate") for path in result.binding):
+        assert again.objective == pytest.approx(result.objective, rel=1e-6)
+
+
+def test_an_order_passes_the_capacity_to_reach_a_break_and_says_so():
+    result = sourcing.load(CASES["trap-break-above-capacity"]).solve()
+    assert (result.orders["main"], result.objective) == pytest.approx((150, 774))
+    assert "above the top of its `capacity`" in " ".join(result.warnings)
+
+
+def test_an_order_passes_the_largest_demand_to_fill_a_pack():
+    assert plain({"salvage": 9}, {"order_multiple": 500}).solve().orders["main"] == 500
+
+
+def test_the_budget_affords_a_larger_order_but_not_a_smaller_one():
+    problem = sourcing.load(CASES["trap-budget-allows-only-more"])
+    assert problem.solve().orders["main"] == 120
+    with pytest.raises(sourcing.InputError, match="above the `budget`"):
+        problem.replace(decision={"orders": {"main": 110}})
+
+
+def test_rounding_the_fractional_plan_is_not_the_best_in_packs():
+    problem = sourcing.load(CASES["packs"])
+    rounded = problem.replace(decision={"orders": {"main": 96}, "reservations": {"backup": 75}}).solve()
+    assert problem.solve().objective > rounded.objective + 1
+
+
+def test_a_line_with_no_pack_between_its_limits_gets_nothing():
+    result = plain(None, {"order_multiple": 48, "min_order": 50, "max_order": 90}).solve()
+    assert result.orders["main"] == 0
+    assert "no `order_multiple`" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "supplier",
+    [
+        {"price_breaks": [[1000, 2.5]]},
+        {"price_breaks": [[1000, 2.5]], "discount": "incremental"},
+        {"buyback_price": 20, "buyback_share": 0.5},
+    ],
+)
+def test_unboundedness_is_judged_at_the_far_end(supplier):
+    with pytest.raises(sourcing.UnboundedError):
+        plain(None, supplier, max_suppliers=1).solve()
+    assert plain({"salvage_breaks": [[500, -9]]}, supplier).solve().check.passed
+
+
+def test_take_or_pay_is_no_duty_to_take():
+    decision = {"reservations": {"backup": 100}}
+    product = {"demand": 30, "salvage": -2}
+    result = simple(product, None, {"min_take": 0.5}, decision=decision).solve()
+    assert (result.metrics["expected_backup_purchase"], result.metrics["expected_leftover"]) == (30, 0)
+    assert result.objective == pytest.approx(25 * 30 - 3 * 100 - 11 * 50)
+
+
+@pytest.mark.parametrize(("correlation", "exercise"), [(0, "before_demand"), (1, "after_demand")])
+def test_a_signal_tells_nothing_or_all_at_the_ends_of_its_range(correlation, exercise):
+    decision = {"orders": {"main": 80}, "reservations": {"backup": 40}}
+    backup = {"exercise": "before_demand"}
+    result = simple({"signal_correlation": correlation}, {"yield_rate": 1}, backup, decision=decision).solve()
+    expected = simple(None, {"yield_rate": 1}, {"exercise": exercise}, decision=decision).solve(method="kkt")
+    assert result.objective == pytest.approx(expected.objective, rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("problem", "warning"),
+    [
+        (lambda: plain({"signal_correlation": 0.5}), "nothing acts on the signal"),
+        (lambda: plain({"spot_price": discrete([1, 20])}), "50.0% of the `spot_price`"),
+        (lambda: plain({"min_in_stock_probability": 0.9}, decision={"orders": {"main": 80}}), "in stock with"),
+    ],
+)
+def test_warning(problem, warning):
+    assert warning in " ".join(problem().solve().warnings)
+
+
+def test_the_check_prices_the_plan_from_the_terms_and_not_from_their_tiers(monkeypatch):
+    of = Tiers.of
+
+    def cheaper(contract):
+        tiers = of(contract)
+        return replace(
+            tiers, core=replace(tiers.core, lines=replace(tiers.core.lines, cost=0.98 * tiers.core.lines.cost))
+        )
+
+    monkeypatch.setattr(Tiers, "of", cheaper)
+    result = sourcing.load(CASES["bookstore"]).solve()
+    assert result.objective == pytest.approx(12250) or not result.check.passed
+
+
+def test_a_plan_that_breaks_a_limit_fails_its_check(monkeypatch):
+    optimise = sample_average.optimise
+
+    def off_the_pack(*arguments, **keywords):
+        found = optimise(*arguments, **keywords)
+        return replace(found, plan=replace(found.plan, orders=found.plan.orders + 0.01))
+
+    monkeypatch.setattr(sample_average, "optimise", off_the_pack)
+    result = sourcing.load(CASES["packs"]).solve()
+    assert not result.check.passed
+    assert "not a whole number of `order_multiple`" in result.warnings[-1]
+
+
+def test_a_sweep_varies_a_term(tmp_path):
+    out = tmp_path / "packs.csv"
+    case = tmp_path / "case.toml"
+    case.write_text(run("examples", "quotation").stdout, encoding="utf-8")
+    varied = "suppliers.TEC Group.order_multiple"
+    assert run("sweep", case, "--vary", f"{varied}=100,700", "--workers", 1, "--out", out).exit_code == 0
+    with out.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["orders.TEC Group"]) % float(row[varied]) for row in rows] == [0, 0]
+    assert not [column for column in rows[0] if column.startswith(("plan", "binding"))]
