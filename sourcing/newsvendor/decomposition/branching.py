@@ -36,7 +36,8 @@ class Branching:
         for target in stage.missed_targets(values):
             low, high = box.low[target.order], box.high[target.order]
             if high - low > _NARROWEST * stage.units[target.order]:
-                yield self._at(target.order, (low + high) / 2, values)
+                # A yield near zero makes the range vastly wider than any order of interest.
+                yield self._at(target.order, min((low + high) / 2, 4 * low + stage.units[target.order]), values)
         for source, order in trial.unmade.items():
             if (step := stage.steps[source]) and order > box.low[source]:
                 yield source, order - step, order, order
