@@ -240,6 +240,30 @@ def test_a_range_reaches_a_ruin_that_is_rare_but_dear(monkeypatch):
     assert plain_queue(lambda jobs: jobs + 1e12 * (jobs >= 45)).solve().objective == pytest.approx(1 + 1e12 / 2**45)
 
 
+def queue_with_batches(rate, batch, **keys):
+    def dynamics(state):
+        arrivals = [Event(0.5, {"jobs": 1}, arrival=True), Event(rate, {"jobs": batch}, arrival=True)]
+        return [
+            Running(cost=state.jobs, metrics={"jobs": state.jobs}),
+            *arrivals,
+            Event(1, {"jobs": -1}, when=state.jobs > 0),
+        ]
+
+    return EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics, **keys)
+
+
+@pytest.mark.parametrize("constraints", [[], [{"metric": "jobs", "max": 50}]])
+@pytest.mark.parametrize(("rate", "batch"), [(0.002, 100), (1e-6, 1000)])
+def test_a_batch_longer_than_the_first_ranges_is_no_overload(rate, batch, constraints):
+    mean_jobs = (1 + rate * batch * (batch + 1)) / 2 / (0.5 - rate * batch)
+    assert queue_with_batches(rate, batch, constraints=constraints).solve().objective == pytest.approx(mean_jobs)
+
+
+def test_an_overload_by_batches_is_still_refused():
+    with pytest.raises(UnstableError):
+        queue_with_batches(0.01, 100).solve()
+
+
 def test_a_queue_that_collapses_far_out_is_unstable():
     with pytest.raises(UnstableError):
         plain_queue(lambda jobs: jobs, lambda jobs: np.where(jobs < 60, 1, 0.1)).solve()

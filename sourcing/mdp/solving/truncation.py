@@ -13,6 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from sourcing.core.arrays import Integers
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, TimeLimitError, UnboundedError, UnstableError
 from sourcing.mdp.building.region import MAX_STATES, Grid, Region
@@ -121,7 +122,8 @@ class Truncation:
             if out_of_time() and feasible:
                 return _cut_short(solved)
             stubborn = last and shed > max(_NOTICEABLE, _SLOW_FALL * last.solution.share_of_arrivals(SHED))
-            if not feasible or (stubborn and (self.limits or self.may_be_unstable)):
+            is_suspect = not feasible or (stubborn and (self.limits or self.may_be_unstable))
+            if is_suspect and not _drops_far_from_an_end(grid, solution.process):
                 self._refuse_if_hopeless(solution.process)
             region, last = self._widened(grid.region, ends, clear, feasible), solved
             if clear and region.count() > self.max_states:
@@ -212,8 +214,7 @@ def _probes(grid: Grid, budget: int) -> Iterator[Region]:
 def _open_ends(grid: Grid, solution: Solution) -> list[_End]:
     mass, ends = solution.mass / (solution.mass.sum() or 1.0), []
     for name, upper in grid.region.open_ends:
-        span = grid.region.ranges[name]
-        distance = span.high - grid.level(name) if upper else grid.level(name) - span.low
+        distance = _distances(grid, name, upper)
         at_end = (distance <= 1) | solution.process.blocked.get((name, upper), False)
         by_distance = np.bincount(distance, mass)
         reach = int(by_distance.argmax())
@@ -223,6 +224,24 @@ def _open_ends(grid: Grid, solution: Solution) -> list[_End]:
         decay = (by_distance[near] / by_distance[far]) ** (1 / (far - near)) if falls else 1.0
         ends.append(_End(name, upper, float(mass[at_end].sum()), decay, reach))
     return ends
+
+
+def _distances(grid: Grid, name: str, upper: bool) -> Integers:
+    """Each state's levels from one end of a range."""
+    span = grid.region.ranges[name]
+    return span.high - grid.level(name) if upper else grid.level(name) - span.low
+
+
+def _drops_far_from_an_end(grid: Grid, process: Process) -> bool:
+    """A batch that is long beside its range is dropped however light the load, so the loss proves no overload."""
+    if SHED not in process.metrics:
+        return False
+    dropping = process.state_of[process.metrics[SHED] > 0]
+    for end, blocked in process.blocked.items():
+        distance = _distances(grid, *end)
+        if (blocked & (2 * distance > distance.max()))[dropping].any():
+            return True
+    return False
 
 
 def _levelled_off(series: Sequence[float]) -> bool:
