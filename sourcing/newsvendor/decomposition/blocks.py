@@ -139,9 +139,9 @@ class _Decomposition:
         if best is None:
             return None
         plan, last = best
-        found = replace(last, bound=max(bound, last.value), effort=self._effort, timed_out=out_of_time())
+        last = replace(last, bound=max(bound, last.value), effort=self._effort, timed_out=out_of_time())
         needed = tolerance if is_exact else max(tolerance, _ACCEPTED_GAP)
-        return Priced(plan, found, None if out_of_time() or bound - last.value <= needed * abs(bound) else needed)
+        return Priced(plan, last, None if out_of_time() or bound - last.value <= needed * abs(bound) else needed)
 
     def _with_reservations(self, plan: Plan, costs: Floats | None = None) -> tuple[Plan, Found]:
         """The plan with the best shared reservations: within the budget, or else fractional and at these `costs`."""
