@@ -19,6 +19,8 @@ _OVERTIME_SHARE = 0.25
 _LEAST_GRACE = 1.0
 # Some hundredths of a second of Python. A loop shorter than this ends however late it is.
 _ITEMS_BETWEEN_LOOKS = 2000
+# Likewise for steps of some milliseconds.
+_FEW_STEPS = 20
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,14 @@ def in_time(items: Iterable[Item]) -> Iterator[Item]:
         if number % _ITEMS_BETWEEN_LOOKS == 0:
             require_time()
         yield item
+
+
+def unless_overdue(steps: Iterable[Item]) -> Iterator[Item]:
+    """The steps of a loop that an answer needs whole. It raises `TimeLimitError` only once the grace is spent too."""
+    for number, step in enumerate(steps):
+        if number >= _FEW_STEPS and is_overdue():
+            require_time()
+        yield step
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Many products with integer choices, by Dantzig-Wolfe decomposition.
+"""Many products with integer choices, or several with in-stock targets, by Dantzig-Wolfe decomposition.
 
 What the products share is put at a price: the budget and the suppliers' limits at their duals, and a backup at what
 its capacity is worth in each scenario. Each product is then a small problem of its own, and their values add up to a
@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
-from sourcing.core.clock import out_of_time, progress
+from sourcing.core.clock import out_of_time, progress, unless_overdue
+from sourcing.core.errors import TimeLimitError
 from sourcing.core.highs import ArrayProgram, solve_arrays
 from sourcing.newsvendor.decomposition.cuts import Subproblems
 from sourcing.newsvendor.decomposition.l_shaped import COLD_RADIUS, WARM_RADIUS, Found, LShaped
@@ -30,8 +31,7 @@ from sourcing.newsvendor.reductions.reduction import Reduction
 _MANY_BLOCKS = 10
 # So many blocks leave a gap that no search would close in hours. The first is aimed at, and the second accepted.
 _AIMED_GAP, _ACCEPTED_GAP = 3e-4, 8e-4
-# With so few blocks and every scenario listed, the search goes on to the exact optimum.
-_MOST_EXACT_BLOCKS = 16
+_FIRST_GAP = 1e-2
 _MOST_ROUNDS, _MOST_PLANS = 25, 16
 # Pricing ends once so many rounds have not taken a tenth off the gap.
 _PATIENCE = 2
@@ -71,15 +71,17 @@ class _Choice:
 
 
 def has_many_blocks(reduction: Reduction) -> bool:
-    core = reduction.core
-    if reduction.tiers is None or len(core.products) < _MANY_BLOCKS or core.cvar_weight:
+    core, stage = reduction.core, reduction.stage
+    # In-stock targets are searched by splitting ranges, whose number multiplies from one to the next.
+    least = 2 if len(stage.in_stock) > 1 else _MANY_BLOCKS if stage.is_integer.any() else math.inf
+    if reduction.tiers is None or len(core.products) < least or core.cvar_weight:
         return False
-    return bool(reduction.stage.is_integer.any()) and len(list(_blocks(reduction))) >= _MANY_BLOCKS
+    return len(list(_blocks(reduction))) >= least
 
 
-def by_blocks(reduction: Reduction, tolerance: float, guess: Plan) -> Priced | None:
-    """None if the blocks' plans never fit together."""
-    return _Decomposition(reduction).run(tolerance, guess)
+def by_blocks(reduction: Reduction, tolerance: float, guess: Plan, *, is_warm: bool = False) -> Priced | None:
+    """None if the blocks' plans never fit together. A warm guess, from an earlier search, only needs a bound."""
+    return _Decomposition(reduction).run(tolerance, guess, is_warm)
 
 
 def _blocks(reduction: Reduction) -> Iterator[_Block]:
@@ -112,21 +114,25 @@ class _Decomposition:
         self._plans: list[list[Floats]] = [[] for _ in self._blocks]
         self._effort = 0.0
 
-    def run(self, tolerance: float, guess: Plan) -> Priced | None:
+    def run(self, tolerance: float, guess: Plan, is_warm: bool) -> Priced | None:
         reduction, duals, bound = self._reduction, np.zeros(len(self._limits)), math.inf
-        is_exact = all(each.exact for each in reduction.scenarios) and len(self._blocks) <= _MOST_EXACT_BLOCKS
+        is_exact = all(each.exact for each in reduction.scenarios)
         start, best, gap = reduction.values_of(guess), None, max(tolerance, _AIMED_GAP)
         if self._stage.allows(start):
-            best = self._with_reservations(guess)
+            best, gap = self._with_reservations(guess), max(gap, _ACCEPTED_GAP * is_warm)
             duals = self._master(
                 [_Choice(b.variables, start[None, b.variables], np.zeros(1)) for b in self._blocks], best[0]
             )[0]
-        left = [math.inf] * _PATIENCE
+        left, open_gap = [math.inf] * _PATIENCE, gap if best else _FIRST_GAP
         for round_ in range(_MOST_ROUNDS):
             progress(f"pricing {len(self._blocks)} products apart, round {round_ + 1}")
             costs = self._stage.cost + self._coupling.T @ duals
             guess = self._with_reservations(best[0] if best else guess, costs)[0]
-            choices, total = self._priced(guess, costs, gap)
+            # While the prices are still far off, the blocks need not be solved closely.
+            try:
+                choices, total = self._priced(guess, costs, open_gap)
+            except TimeLimitError:
+                break
             bound = min(bound, total + duals @ self._limits)
             if best is None or bound - best[1].value > gap * abs(bound):
                 duals, values = self._master(choices, guess, gap)
@@ -134,6 +140,7 @@ class _Decomposition:
                     found = self._with_reservations(reduction.plan_of(values))
                     best = found if best is None or found[1].value > best[1].value else best
             left.append(bound - best[1].value if best else math.inf)
+            open_gap = min(max(left[-1] / (abs(bound) or 1), gap), _FIRST_GAP)
             if out_of_time() or left[-1] <= gap * abs(bound) or left[-1] > 0.9 * left[-1 - _PATIENCE]:
                 break
         if best is None:
@@ -141,7 +148,8 @@ class _Decomposition:
         plan, last = best
         last = replace(last, bound=max(bound, last.value), effort=self._effort, timed_out=out_of_time())
         needed = tolerance if is_exact else max(tolerance, _ACCEPTED_GAP)
-        return Priced(plan, last, None if out_of_time() or bound - last.value <= needed * abs(bound) else needed)
+        is_done = out_of_time() or (needed >= _ACCEPTED_GAP and bound - last.value <= needed * abs(bound))
+        return Priced(plan, last, None if is_done else needed)
 
     def _with_reservations(self, plan: Plan, costs: Floats | None = None) -> tuple[Plan, Found]:
         """The plan with the best shared reservations: within the budget, or else fractional and at these `costs`."""
@@ -164,7 +172,7 @@ class _Decomposition:
         core, stage, start = self._reduction.core, self._stage, self._reduction.values_of(plan)
         prices, total = self._backup_prices(plan, costs)
         choices, parts = [], core.parts()
-        for index, block in enumerate(self._blocks):
+        for index, block in enumerate(unless_overdue(self._blocks)):
             contract, scenarios = self._alone(block, parts[block.part], prices.get(block.part))
             own = stage.only(block.variables, np.flatnonzero(self._row_homes == index))
             search = LShaped(contract, [scenarios], replace(own, cost=costs[block.variables]), gap / 10)

@@ -104,6 +104,9 @@ class Subproblems:
                 elif not recourse.scenarios.exact and output.reach[output.step(inside[supplier])] < _THIN_TAIL:
                     plan = self._plan(point).only(part)
                     slopes[supplier] = _slope_without_capacity(recourse, position, plan, mixture, slack)
+            elif self._contract.lines.capacitated[supplier]:
+                # It can make nothing, though a minimum or a share may still force an order on it.
+                slopes[supplier] = 0
         threshold_slope = 1 - float((weights * solution.risk_weight).sum()) if self._contract.cvar_weight else 0.0
         return Cut(index, point, solution.bound, slopes, threshold_slope, errors)
 

@@ -159,10 +159,11 @@ class LShaped:
                 halves = self._branching.split(box, trial, self._corrections) if trial and bound > self._cutoff else []
                 if not halves:
                     break
-                for target in self._stage.missed_targets(point.values)[:1]:
-                    # With the risky order held, the target's row is exact, and gives a plan to beat.
-                    order_held = box.narrowed(target.order, point.values[target.order], point.values[target.order])
-                    self._solve_box(self._stage.tightened(order_held), point, bound)
+                if self._stage.missed_targets(point.values):
+                    # With the risky orders held, the targets' rows are exact, and give a plan to beat.
+                    risky = np.array([target.order for target in self._stage.in_stock])
+                    orders_held = box.narrowed(risky, point.values[risky], point.values[risky])
+                    self._solve_box(self._stage.tightened(orders_held), point, bound)
                 box = halves[0]
                 for other in halves[1:]:
                     heapq.heappush(waiting, (-bound, next(order), other, point))
@@ -259,7 +260,7 @@ class LShaped:
             candidate = Candidate(point, evaluation, evaluation.value - float(master.costs @ point.values))
             if self._best is None or candidate.value > self._best.value - leeway:
                 self._best = candidate
-            if self._stage.is_integer.any() and self._missed(evaluation).max() <= _MISSED:
+            if (self._stage.is_integer.any() or self._stage.in_stock) and self._missed(evaluation).max() <= _MISSED:
                 self.candidates.append(candidate)
         if self._best:
             progress(f"{master.solves} plans tried, the best worth {self._best.value:.7g}")

@@ -1,5 +1,6 @@
 """The master program: the plan's own costs and limits, and tangents in place of the scenarios."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -22,6 +23,8 @@ _WIDEST_THRESHOLD = 1e6
 _MOST_STEPS = 1e7
 # An integer solve counts as so many linear ones, and one more for so many of its nodes.
 _SOLVES_PER_INTEGER_SOLVE, _NODES_PER_SOLVE = 10, 2
+# Beyond so many sources a node counts for more, in proportion. No one solve counts as more than the second figure.
+_SOURCES_PER_NODE, _LONGEST_SOLVE = 30, 10_000
 # The programs are small and many, so restarts, strong branching and heuristics with programs of their own do not pay.
 _INTEGER_OPTIONS: Options = {
     "mip_rel_gap": 0.0,
@@ -32,7 +35,8 @@ _INTEGER_OPTIONS: Options = {
 }
 # Presolve, which takes cuts that are nearly parallel for parallel, and a further magnification: in the order tried.
 _INTEGER_SETTINGS = (("off", 1), ("on", 10), ("off", 100))
-_FEW_NODES = 200
+# A second solve is cheap below so many nodes, and is needed below this gap, as a share of the money at stake.
+_FEW_NODES, _CLOSE = 200, 1e-6
 
 
 @dataclass(frozen=True)
@@ -196,16 +200,18 @@ class Master:
     def solve_integer(self, threshold: float, gap: float, cutoff: float) -> MasterSolution | None:
         """The best point in the box that keeps to the steps, to within `gap`; None if there is none.
 
-        Nearly parallel cuts can make HiGHS miss a solution. So where it quickly finds none above the `cutoff`, it is
-        asked again in another way.
+        Nearly parallel cuts, as a close search makes them, can make HiGHS miss a solution. So where it quickly finds
+        none above the `cutoff`, it is asked again in another way.
         """
         lower, upper = self._bounds(self.box, threshold, np.inf)
         integer = np.append(self._integer, np.zeros(self._width - self._threshold, dtype=bool))
         lower[integer], upper[integer] = lower[integer].round(), upper[integer].round()
         size, found = (self.units / self._scales).max(initial=1), list[MasterSolution | None]()
+        nodes_per_solve = _NODES_PER_SOLVE / max(self._sources / _SOURCES_PER_NODE, 1)
         for presolve, factor in _INTEGER_SETTINGS:
             options: dict[str, str | float] = {
                 "presolve": presolve,
+                "mip_max_nodes": math.ceil(_LONGEST_SOLVE * nodes_per_solve),
                 "mip_feasibility_tolerance": min(1e-9 * size * factor, 1e-7),
             }
             options |= {"mip_abs_gap": gap * size * factor * _MONEY_IN_PROGRAM / self.money}
@@ -215,18 +221,16 @@ class Master:
                 )
             except SolverError:
                 continue
-            self.solves += _SOLVES_PER_INTEGER_SOLVE + solution.pivots // _NODES_PER_SOLVE
+            self.solves += round((_SOLVES_PER_INTEGER_SOLVE * _NODES_PER_SOLVE + solution.pivots) / nodes_per_solve)
+            if solution.status == "time_limit" and not len(solution.values) and not out_of_time():
+                continue
             found.append(
                 self._solution(solution.values, solution.objective, self.box, whole=True)
                 if len(solution.values)
                 else None
             )
-            if (
-                (found[-1] and found[-1].bound > cutoff)
-                or len(found) > 1
-                or solution.pivots > _FEW_NODES
-                or out_of_time()
-            ):
+            is_sure = found[-1] and (found[-1].bound > cutoff or gap > _CLOSE * self.money)
+            if is_sure or len(found) > 1 or solution.pivots > _FEW_NODES or out_of_time():
                 break
         if not found:
             raise SolverError(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Floats
+from sourcing.core.clock import require_time, unless_overdue
 from sourcing.newsvendor.decomposition.blocks import by_blocks, has_many_blocks
 from sourcing.newsvendor.decomposition.l_shaped import COLD_RADIUS, WARM_RADIUS, Found, LShaped
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -48,9 +49,9 @@ def optimise(
     is_given = box is not None and bool((box.low == box.high)[: len(contract.lines)].all())
     box, guess = box or Box.up_to(useful_limits(contract, scenarios)), start or _first_guess(contract)
     groups, found, plans = contract.parts(coupled=contract.is_coupled), [], []
-    for group, own in zip(groups, [scenarios] if contract.is_coupled else zip(scenarios), strict=True):
+    for group, own in zip(unless_overdue(groups), [scenarios] if contract.is_coupled else zip(scenarios), strict=True):
         reduction = Reduction.of(contract.only(group), own, box[contract.sources(group)], orders_fixed=is_given)
-        plan, best = _solved(reduction, tolerance, guess.only(group), WARM_RADIUS if start else COLD_RADIUS)
+        plan, best = _solved(reduction, tolerance, guess.only(group), is_warm=start is not None)
         found.append(best)
         plans.append(plan.quantities)
     sources, evaluations = [contract.sources(group) for group in groups], [each.best.evaluation for each in found]
@@ -71,16 +72,19 @@ def optimise(
     )
 
 
-def _solved(reduction: Reduction, tolerance: float, guess: Plan, radius: float) -> tuple[Plan, Found]:
+def _solved(reduction: Reduction, tolerance: float, guess: Plan, *, is_warm: bool) -> tuple[Plan, Found]:
     """Many products are first solved apart, with what they share at a price. That often leaves nothing to do."""
     known, ceiling = [], math.inf
-    if has_many_blocks(reduction) and (priced := by_blocks(reduction, tolerance, guess)):
-        if priced.tolerance is None:
+    if has_many_blocks(reduction):
+        if (priced := by_blocks(reduction, tolerance, guess, is_warm=is_warm)) is None:
+            require_time()
+        elif priced.tolerance is None:
             return priced.plan, priced.found
-        guess, tolerance, ceiling = priced.plan, priced.tolerance, priced.found.bound
-        known = [reduction.values_of(guess)]
+        else:
+            guess, tolerance, ceiling = priced.plan, priced.tolerance, priced.found.bound
+            known = [reduction.values_of(guess)]
     search = LShaped(reduction.core, reduction.scenarios, reduction.stage, tolerance)
-    found = search.run(reduction.values_of(guess), radius, known, ceiling)
+    found = search.run(reduction.values_of(guess), WARM_RADIUS if is_warm else COLD_RADIUS, known, ceiling)
     return reduction.plan_of(found.best.point.values), found
 
 

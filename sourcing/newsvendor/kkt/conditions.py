@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.kkt.quadrature import Curve, Fineness, Points, Source, supply_points
+from sourcing.newsvendor.kkt.quadrature import Curve, Points, Resolution, Source, supply_points
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import Figures
 
@@ -91,7 +91,7 @@ class Conditions(ABC):
     def supply(self, plan: Plan, product: int, shifts: Floats, kinks: Floats, more_laws: int = 0) -> Points:
         own = np.flatnonzero(self.contract.lines.product == product)
         sources = [self.sources[supplier] for supplier in own.tolist()]
-        fineness = Fineness.for_laws(more_laws + sum(source.continuous_laws for source in sources))
+        resolution = Resolution.for_laws(more_laws + sum(source.continuous_laws for source in sources))
         return supply_points(
-            sources, plan.orders[own], self.contract.products.initial_stock[product] + shifts, kinks, fineness
+            sources, plan.orders[own], self.contract.products.initial_stock[product] + shifts, kinks, resolution
         )

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from sourcing.core.clock import unless_overdue
 from sourcing.laws.numerics import Continuous, Finite
 from sourcing.newsvendor.kkt.conditions import Assessment, Conditions
 from sourcing.newsvendor.kkt.one_product import OneProduct
-from sourcing.newsvendor.kkt.quadrature import Curve, Fineness, Source
+from sourcing.newsvendor.kkt.quadrature import Curve, Resolution, Source
 from sourcing.newsvendor.kkt.roots import Root, RootFinder
 from sourcing.newsvendor.kkt.two_products import TwoProducts
 from sourcing.newsvendor.model.contract import Contract, Part, Plan
@@ -82,7 +83,7 @@ class FirstOrder:
     def optimum(self, start: Plan | None = None, without: Sequence[int] = ()) -> Stationary:
         """The best plan that leaves the sources `without` unused."""
         quantities, residual = np.zeros(len(self._contract.source_names)), 0.0
-        for index, part in enumerate(self._parts):
+        for index, part in enumerate(unless_overdue(self._parts)):
             root = self._root(index, start, without)
             quantities[self._contract.sources(part)], residual = root.quantities, max(residual, root.residual)
         return Stationary(plan := self._contract.plan(quantities), self.assess(plan), residual)
@@ -130,7 +131,7 @@ class FirstOrder:
                 [Curve(law) for product in part.products if isinstance(law := demand[product], Continuous)],
                 [self._sources[supplier] for supplier in part.lines],
             )
-            for part in self._parts
+            for part in unless_overdue(self._parts)
         ]
 
     def _part_obstacle(self, part: Part) -> str | None:
@@ -146,7 +147,7 @@ class FirstOrder:
     def _points(self, part: Part) -> float:
         total, shared = 0.0, len(part.products) - 1
         for own in self._sources_by_product(part):
-            per_law = Fineness.for_laws(shared + sum(source.continuous_laws for source in own)).points_per_law
+            per_law = Resolution.for_laws(shared + sum(source.continuous_laws for source in own)).points_per_law
             total += math.prod(source.point_count(per_law) for source in own) * (100 if shared else 1)
         return total
 

@@ -84,7 +84,7 @@ def _roomy(capacity: Finite, order: float) -> Flags:
 
 
 @dataclass(frozen=True)
-class Fineness:
+class Resolution:
     """How fine a quadrature is: Gauss points in each panel, and the most kinks at which panels are split."""
 
     order: int
@@ -116,16 +116,16 @@ class Points:
 
 
 def supply_points(
-    sources: Sequence[Source], orders: Floats, starts: Floats, kinks: Floats, fineness: Fineness
+    sources: Sequence[Source], orders: Floats, starts: Floats, kinks: Floats, resolution: Resolution
 ) -> Points:
     """Stock after all deliveries, from each starting stock, for a function with these kinks."""
     kinks = np.unique(kinks[np.isfinite(kinks) & (kinks > starts.min())])
-    if len(kinks) > fineness.most_kinks:
-        kinks = kinks[np.linspace(0, len(kinks) - 1, fineness.most_kinks).round().astype(int)]
+    if len(kinks) > resolution.most_kinks:
+        kinks = kinks[np.linspace(0, len(kinks) - 1, resolution.most_kinks).round().astype(int)]
     points = Points(starts.copy(), np.ones(len(starts)), np.arange(len(starts)), np.ones((len(sources), len(starts))))
     # The last law is the one whose panels meet the kinks exactly, so it should be a continuous one.
     for index in sorted(range(len(sources)), key=lambda index: (sources[index].continuous_laws > 0, orders[index])):
-        points = _with_delivery(points, index, sources[index], orders[index], kinks, fineness)
+        points = _with_delivery(points, index, sources[index], orders[index], kinks, resolution)
     return points
 
 
@@ -140,7 +140,7 @@ def panels(law: Continuous, kinks: Floats, order: int, cap: float = np.inf) -> t
 
 
 def _with_delivery(
-    points: Points, index: int, source: Source, order: float, kinks: Floats, fineness: Fineness
+    points: Points, index: int, source: Source, order: float, kinks: Floats, resolution: Resolution
 ) -> Points:
     """Branch on one supplier's laws in turn. `made` is min(Q, Y) and `rate` is up · U."""
     assert isinstance(source.disruption, Finite)
@@ -149,10 +149,10 @@ def _with_delivery(
     steps = ("yield", "capacity") if isinstance(source.yield_rate, Finite) else ("capacity", "yield")
     for step in steps:
         if step == "yield":
-            parent, values, weights = _spread(source.yield_rate, points.stock, rate * made, kinks, fineness)
+            parent, values, weights = _spread(source.yield_rate, points.stock, rate * made, kinks, resolution)
             points, rate, made = points.branched(parent, weights), rate[parent] * values, made[parent]
         else:
-            parent, made, weights, roomy = _capped(source, order, points.stock, rate, kinks, fineness)
+            parent, made, weights, roomy = _capped(source, order, points.stock, rate, kinks, resolution)
             points, rate = points.branched(parent, weights), rate[parent]
             points.unit[index] = roomy / source.chance_of_room(order)
     points.unit[index] *= rate
@@ -169,14 +169,14 @@ def _listed(law: Finite, count: int) -> tuple[Integers, Floats, Floats]:
 
 
 def _spread(
-    law: Law, stock: Floats, factor: Floats, kinks: Floats, fineness: Fineness, cap: float = np.inf
+    law: Law, stock: Floats, factor: Floats, kinks: Floats, resolution: Resolution, cap: float = np.inf
 ) -> tuple[Integers, Floats, Floats]:
     """Points of a law whose value, times `factor`, is added to the stock. Where that is nothing, its mean."""
     moving = np.flatnonzero(factor > 0)
     if isinstance(law, Finite):
         row, values, weights = _listed(law, len(moving))
     else:
-        row, values, weights = panels(law, (kinks - stock[moving, None]) / factor[moving, None], fineness.order, cap)
+        row, values, weights = panels(law, (kinks - stock[moving, None]) / factor[moving, None], resolution.order, cap)
     still = np.flatnonzero((factor <= 0) & np.isinf(cap))
     return (
         np.append(moving[row], still),
@@ -186,7 +186,7 @@ def _spread(
 
 
 def _capped(
-    source: Source, order: float, stock: Floats, rate: Floats, kinks: Floats, fineness: Fineness
+    source: Source, order: float, stock: Floats, rate: Floats, kinks: Floats, resolution: Resolution
 ) -> tuple[Integers, Floats, Floats, Flags]:
     """Points of min(Q, Y): those below the order, and one for all that have room."""
     up, law = rate > 0, source.capacity
@@ -197,7 +197,7 @@ def _capped(
         made, weights = np.tile(law.values[tight], up.sum()), np.tile(law.probabilities[tight], up.sum())
         full = min(order, law.values[-1])
     else:
-        parent, made, weights = _spread(law, stock, rate, kinks, fineness, order)
+        parent, made, weights = _spread(law, stock, rate, kinks, resolution, order)
         full = order
     return (
         np.append(parent, np.arange(len(stock))),

@@ -46,10 +46,6 @@ class Part:
         """The same part, numbered as in a contract of its own."""
         return Part(*(np.arange(len(members)) for members in (self.products, self.lines, self.backups)))
 
-    def containing(self, inner: "Part") -> "Part":
-        """A part of this part, numbered as in the whole contract."""
-        return Part(self.products[inner.products], self.lines[inner.lines], self.backups[inner.backups])
-
 
 @dataclass(frozen=True)
 class Contract:

@@ -40,6 +40,13 @@ def _refuse_guesses(keys: object, guesses: Mapping[str, str]) -> None:
         raise InputError(f"unknown key `{guess}`; {guesses[guess]}")
 
 
+def _is_random(value: object) -> bool:
+    """Whether it is written as a distribution, ours or scipy's. A product may be named `dist` or `samples`."""
+    if isinstance(value, Mapping):
+        return any(not isinstance(value.get(key, 0), int | float) for key in ("dist", "samples", "csv"))
+    return isinstance(value, Distribution) or hasattr(value, "cdf")
+
+
 class Product(Keys):
     """Something to sell in the season."""
 
@@ -180,7 +187,7 @@ class Backup(Keys):
     def _points_to_the_key(cls, keys: object) -> object:
         _refuse_guesses(keys, dict.fromkeys(("case_pack", "order_multiple"), "did you mean `reservation_multiple`?"))
         cost = keys.get("exercise_cost") if isinstance(keys, Mapping) else None
-        if isinstance(cost, Distribution) or (isinstance(cost, Mapping) and isinstance(cost.get("dist"), str)):
+        if _is_random(cost) or (isinstance(cost, Mapping) and any(map(_is_random, cost.values()))):
             raise InputError("`exercise_cost` is a fixed price; for a random one, give the product a `spot_price`.")
         return keys
 

@@ -74,9 +74,9 @@ class PlanProgram:
         last_break = np.array([each.starts[-1] for each in contract.lines.prices])
         most = np.max([ENDLESS * typical, last_break, contract.lines.min_order, contract.lines.min_total], axis=0)
         needed = np.where(contract.pays_as_salvage[:count] & np.isfinite(useful), useful, np.minimum(useful, most))
-        roomy = in_steps(
-            np.max([needed, _ROOM * typical, contract.lines.min_order], axis=0), contract.lines.step, up=True
-        )
+        stated = np.minimum(contract.lines.max_order, contract.lines.max_total)
+        room = np.where(stated <= ENDLESS * typical, stated, _ROOM * typical)
+        roomy = in_steps(np.max([needed, room, contract.lines.min_order], axis=0), contract.lines.step, up=True)
         return needed, np.minimum(roomy, contract.lines.max_order)
 
     def _add_quantities(self, fixed: Plan | None) -> None:

@@ -1,7 +1,9 @@
 """How large each order and reservation can usefully be, and how large it typically is."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Self
 
 import numpy as np
@@ -13,6 +15,10 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 
 # HiGHS cannot hold figures further apart: a quantity over its typical size, and a cost over all that is at stake.
 _WIDEST, _PROHIBITIVE = 1e7, 1e9
+# Packs may make the orders of a product this many times what could be sold, at most.
+_MOST_ROOM = 1e3
+# A share or a pack is read as a fraction with no larger denominator. All subsets of so many shares are tried.
+_FINEST, _MOST_SUBSETS = 10**6, 12
 
 
 @dataclass(frozen=True)
@@ -70,8 +76,9 @@ def useful_limits(contract: Contract, scenarios: Sequence[Scenarios]) -> Floats:
     for product in np.unique(lines.product[lines.max_share < 1]):
         own = np.flatnonzero((lines.product == product) & (lines.max_share > 0))
         in_all = (in_steps(orders[own], lines.step[own], up=True) / lines.max_share[own]).max()
-        # With packs, only some totals can be split within the shares.
-        orders[own] = np.maximum(orders[own], lines.max_share[own] * in_all * (2 if lines.step[own].any() else 1))
+        if lines.step[own].any():
+            in_all = 2 * in_all + min(_room_for_packs(lines.max_share[own], lines.step[own]), _MOST_ROOM * in_all)
+        orders[own] = np.maximum(orders[own], lines.max_share[own] * in_all)
     limits = np.minimum(in_steps(limits, contract.steps, up=True), allowed)
     limits[: len(lines)] *= (limits[: len(lines)] * (1 + 1e-14) >= lines.min_order) & (lines.max_share > 0)
     return limits
@@ -82,6 +89,21 @@ def in_steps(quantities: Floats, steps: Floats, *, up: bool) -> Floats:
     counts = np.divide(quantities, steps, out=np.zeros(len(steps)), where=steps > 0)
     whole = np.ceil(counts * (1 - 1e-13)) if up else np.floor(counts * (1 + 1e-13))
     return np.where(steps > 0, whole * steps + 0.0, quantities)
+
+
+def _room_for_packs(shares: Floats, steps: Floats) -> float:
+    """How much larger a total may have to be, before it can be split into whole packs within the shares.
+
+    Shares with something to spare can absorb a pack each. Those that sum to just 1 need a common multiple.
+    """
+    parts, packs = ([Fraction(each).limit_denominator(_FINEST) for each in values] for values in (shares, steps))
+    multiple = math.lcm(*(each.denominator for each in parts)) * math.lcm(*(each.numerator or 1 for each in packs))
+    sums = {Fraction(0)}
+    for part in parts[:_MOST_SUBSETS]:
+        sums |= {each + part for each in sums if each < 1}
+    if len(parts) > _MOST_SUBSETS or 1 in sums:
+        return float(min(multiple, 1e300))
+    return float(min(multiple, steps.sum() / min((each - 1 for each in sums if each > 1), default=1)))
 
 
 def _covering(contract: Contract, scenarios: Scenarios) -> Floats:

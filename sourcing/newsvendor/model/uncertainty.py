@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.core.clock import unless_overdue
 from sourcing.core.errors import InputError
 from sourcing.laws.distributions import law_of
 from sourcing.laws.families import from_scipy
@@ -50,7 +51,7 @@ class Uncertainty:
         columns, row_weights = history_columns(case.scenarios, owners)
         laws = {
             key: Finite(columns[key], row_weights) if key in columns else _law(key, table)
-            for key, table in owners.items()
+            for key, table in unless_overdue(owners.items())
             if key in columns or not key.startswith("signal.")
         }
         position = {product.name: index for index, product in enumerate(case.products)}

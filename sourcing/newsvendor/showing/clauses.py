@@ -27,6 +27,7 @@ from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.solving.solver import against_the_terms, evaluated
+from sourcing.newsvendor.solving.targets import binding_targets
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
@@ -114,7 +115,8 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
     solution = _valued(saa, origin, model, plan, optimum)
-    return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count))
+    binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
+    return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
 
 
 def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:

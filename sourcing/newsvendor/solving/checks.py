@@ -10,17 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
+from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.figures import Figures
-from sourcing.newsvendor.model.ranges import Box, in_steps, useful_limits
+from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
-from sourcing.newsvendor.reductions.reduction import Reduction
-from sourcing.newsvendor.solving.extensive import extensive_by_part
+from sourcing.newsvendor.solving.extensive import extensive_by_part, valued_if_allowed
 from sourcing.newsvendor.solving.precision import (
     FIGURE_TOLERANCE,
     NEGLIGIBLE,
@@ -63,12 +62,16 @@ class Report:
 
 def of_optimum(found: Candidate) -> Report:
     saa = found.chosen_by
-    if saa.exact:
-        report = _by_enumeration(found)
-    elif (first_order := FirstOrder(saa.contract, saa.uncertainty)).obstacle is None:
-        report = _against_kkt(found, first_order)
-    else:
-        report = _by_replication(found)
+    try:
+        if saa.exact:
+            report = _by_enumeration(found)
+        elif (first_order := FirstOrder(saa.contract, saa.uncertainty)).obstacle is None:
+            report = _against_kkt(found, first_order)
+        else:
+            report = _by_replication(found)
+    except TimeLimitError:
+        unchecked = compared("enumeration" if saa.exact else "simulation", found.valuation, found.optimum.value, 0)
+        report = Report(unchecked.check).failing("time ran out before it had ended")
     report = report.failing(*["time ran out before the search had ended"] * found.optimum.timed_out)
     return report.failing(*_missed_targets(found.valuation, saa.options.check_tolerance), improvable=not saa.exact)
 
@@ -141,26 +144,13 @@ def _by_enumeration(found: Candidate) -> Report:
     """
     saa, optimum, tolerance = found.chosen_by, found.optimum, found.chosen_by.options.check_tolerance
     second = None if optimum.timed_out else extensive_by_part(saa)
-    if second is None or second.value is None:
-        other = max(optimum.bound, _value_if_allowed(saa, second.plan)) if second else optimum.bound
-    else:
+    other = optimum.bound
+    if second and second.value is not None:
         other = second.value
+    elif second and (rival := valued_if_allowed(saa, second.plan)):
+        other = max(other, rival.value)
     report = compared("enumeration", found.valuation, other, tolerance).noting(sample_objective=other)
     return report.failing(*_unbalanced(found.valuation), *_imprecision(found.valuation, tolerance))
-
-
-def _value_if_allowed(saa: SampleAverage, plan: Plan) -> float:
-    """A solver's plan on the listed scenarios; minus infinity if it breaks a rule, by however little."""
-    contract, box = saa.contract, Box.up_to(useful_limits(saa.contract, saa.scenarios))
-    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
-    plan = contract.plan(np.clip(quantities, box.low, box.high))
-    reduction = Reduction.of(contract, saa.scenarios, box)
-    if not reduction.stage.allows(reduction.values_of(plan)):
-        return -math.inf
-    try:
-        return optimise(contract, saa.scenarios, saa.tolerance, Box.at(plan.quantities)).value
-    except (InfeasibleError, SolverError, TimeLimitError):
-        return -math.inf
 
 
 def _by_replication(found: Candidate) -> Report:

@@ -1,4 +1,4 @@
-"""Solving the extensive form in one piece, as a second opinion on the decomposition."""
+"""Solving the extensive form in one piece, as a second opinion on the decomposition or in its place."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,12 +7,16 @@ from typing import TypeVar
 import numpy as np
 
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import SolverError
+from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.core.highs import PyomoSolver
+from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
+from sourcing.newsvendor.model.prices import ON_THE_MARK
+from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import Backups, Lines, Products
+from sourcing.newsvendor.reductions.reduction import Reduction
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 
@@ -25,6 +29,8 @@ TIGHT = {
 }
 # Beyond these the extensive form takes longer than the solve that it checks.
 _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
+# From so many products, and up to so many variables, it is the faster way to the plan itself.
+_MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
 _QUANTITIES = (
     *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
     *("min_order", "max_order", "min_total", "max_total", "step", "top"),
@@ -65,18 +71,52 @@ def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> SecondOp
     return SecondOpinion(contract.plan(quantities), sum(value for _, value in found) if trusted else None)
 
 
+def extensive_search(saa: SampleAverage) -> Optimum | None:
+    """The best plan where many products with integer choices share a backup in few scenarios; None elsewhere.
+
+    The decomposition gains nothing from so few scenarios, and would need an integer solve for every cut.
+    """
+    contract = saa.contract
+    if len(saa.parts) > 1 or len(contract.products) < _MANY_PRODUCTS or not (contract.has_integers and saa.exact):
+        return None
+    [scenarios] = saa.scenarios
+    if _variables(contract, scenarios) > _MOST_SEARCHED or not _is_in_proportion(contract, scenarios):
+        return None
+    if (found := extensive_optimum(contract, scenarios)) is None or not (optimum := valued_if_allowed(saa, found[0])):
+        return None
+    return replace(optimum, bound=found[1])
+
+
+def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
+    """A solver's plan on the listed scenarios; None if it breaks a rule, by however little."""
+    contract, box = saa.contract, Box.up_to(useful_limits(saa.contract, saa.scenarios))
+    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
+    quantities[quantities < ON_THE_MARK * typical_quantities(contract)] = 0
+    plan = contract.plan(np.array([float(f"{each:.12g}") for each in np.clip(quantities, box.low, box.high)]))
+    reduction = Reduction.of(contract, saa.scenarios, box)
+    if not reduction.stage.allows(reduction.values_of(plan)):
+        return None
+    try:
+        return optimise(contract, saa.scenarios, saa.tolerance, Box.at(plan.quantities))
+    except (InfeasibleError, SolverError, TimeLimitError):
+        return None
+
+
 def is_small(contract: Contract, scenarios: Scenarios) -> bool:
     """Whether the extensive form is quick, and its figures close enough together to trust HiGHS on it."""
     return _is_quick(contract, scenarios) and _is_in_proportion(contract, scenarios)
 
 
+def _variables(contract: Contract, scenarios: Scenarios) -> int:
+    return scenarios.count * (len(contract.products) + int(np.isfinite(contract.backups.exercise_cost).sum()))
+
+
 def _is_quick(contract: Contract, scenarios: Scenarios) -> bool:
-    variables = scenarios.count * (len(contract.products) + np.isfinite(contract.backups.exercise_cost).sum())
     lines = contract.lines
     in_stock = np.isfinite(contract.products.stockout_allowance[lines.product[lines.risky]])
     binaries = sum(len(np.unique(capacity)) - 1 for capacity in scenarios.capacity) + lines.switched.sum()
     binaries += lines.tiered.sum() + scenarios.count // 4 * in_stock.sum()
-    return bool(variables <= _MOST_VARIABLES and binaries <= _MOST_BINARIES)
+    return bool(_variables(contract, scenarios) <= _MOST_VARIABLES and binaries <= _MOST_BINARIES)
 
 
 def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
@@ -104,14 +144,17 @@ def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | No
     model = build_program(
         _in_units(contract, quantity, price), scaled, fixed and contract.plan(fixed.quantities / quantity)
     )
+    sources, stated = [*model.order_line.values(), *model.reserve.values()], model.objective.expr
+    charge = contract.tie_break / price
+    model.objective.expr = stated - charge * sum(sources)
     try:
         outcome = PyomoSolver(model, mip_max_nodes=5000, **TIGHT).solve()
     except SolverError:
         return None
     if outcome.status != "optimal" or outcome.objective is None:
         return None
-    quantities = np.array([each.value or 0.0 for each in (*model.order_line.values(), *model.reserve.values())])
-    return contract.plan(quantities * quantity), outcome.objective * quantity * price
+    quantities = np.array([each.value or 0.0 for each in sources])
+    return contract.plan(quantities * quantity), (outcome.objective + charge * quantities.sum()) * quantity * price
 
 
 def _in_units(contract: Contract, quantity: float, price: float) -> Contract:

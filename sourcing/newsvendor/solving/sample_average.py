@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from sourcing.core.clock import unless_overdue
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -50,7 +51,7 @@ class SampleAverage:
     def of_contract(cls, contract: Contract, uncertainty: Uncertainty, options: ContractOptions) -> Self:
         parts = [
             Samples.of(contract.only(part), uncertainty.only(part.products), options, *[index] * bool(index))
-            for index, part in enumerate(contract.parts())
+            for index, part in enumerate(unless_overdue(contract.parts()))
         ]
         return cls(contract, uncertainty, options, parts)
 
@@ -62,9 +63,9 @@ class SampleAverage:
         """All the parts together."""
         return self.parts[0] if len(self.parts) == 1 else Samples.of(self.contract, self.uncertainty, self.options)
 
-    @property
+    @cached_property
     def scenarios(self) -> list[Scenarios]:
-        return [each.scenarios for each in self.parts]
+        return [each.scenarios for each in unless_overdue(self.parts)]
 
     def grown(self) -> Self:
         """With samples four times as large to choose the plan on."""
@@ -111,7 +112,7 @@ class SampleAverage:
         )
 
     def value_parts(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> list[Valuation]:
-        return [self._slim(each.value(*own, stream)) for each, own in self._by_part(plan, lagrangians)]
+        return [self._slim(each.value(*own, stream)) for each, own in unless_overdue(self._by_part(plan, lagrangians))]
 
     def value(self, plan: Plan, lagrangians: Lagrangians, first: Sequence[Valuation] | None = None) -> Valuation:
         """The plan's figures, as precisely as the check needs them. `first` are from `value_parts`."""

@@ -13,6 +13,7 @@ from sourcing.laws.numerics import Continuous
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.recourse.valuation import Valuation
+from sourcing.newsvendor.solving.extensive import extensive_search
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.targets import has_risky_line, in_stock_targets_bind
@@ -43,7 +44,7 @@ class Candidate:
 
 def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
     _require_reachable_targets(saa)
-    optimum = saa.optimise(start)
+    optimum = extensive_search(saa) or saa.optimise(start)
     adapted, parts = _valued(saa, optimum)
     for _ in range(_MOST_ADAPTATIONS):
         if adapted is saa or out_of_time() or not _is_misjudged(saa, optimum, parts):
@@ -123,7 +124,7 @@ def _stockout_allowances(found: Candidate) -> Floats | None:
     contract, true = found.corrected, found.valuation.figures.stockout
     allowed = found.chosen_by.contract.products.stockout_allowance
     miss, precision = true - allowed, np.clip(_OF_STOCKOUTS * allowed, NEGLIGIBLE, _WIDEST_STOCKOUT_ERROR)
-    binds = in_stock_targets_bind(contract, found.chosen_by, found.optimum.plan)
+    binds = in_stock_targets_bind(contract, found.chosen_by.scenarios, found.optimum.plan)
     # With discrete demand a target that binds is seldom met to the letter, and there is nothing to gain.
     is_smooth = np.array([isinstance(law, Continuous) for law in found.chosen_by.uncertainty.each("demand")])
     if not (

@@ -17,7 +17,7 @@ from sourcing.newsvendor.solving import checks, warnings
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
-from sourcing.newsvendor.solving.targets import fill_rates_bind, in_stock_targets_bind
+from sourcing.newsvendor.solving.targets import binding_targets
 
 # Beyond these, no choice of units brings a figure near enough to the others for HiGHS.
 _LEAST_RATE = 1e-20
@@ -45,11 +45,14 @@ def against_the_terms(case: NewsvendorCase, saa: SampleAverage, solution: Soluti
     report = checks.Report(solution.check).failing(
         *(f"as a decision, {fault.partition(';')[0]}" for fault in named.faults())
     )
+    # An in-stock target of 1 is held as a fill rate of 1 too, which the case need not state.
+    always = [each for each in case.products if each.min_in_stock_probability == 1 and each.min_fill_rate != 1]
+    implied = {joined("products", each.name, "min_fill_rate") for each in always}
     return replace(
         solution,
         metrics={**solution.metrics, "committed_spend": named.committed_spend()},
         check=report.check,
-        binding=sorted([*solution.binding, *named.binding()]),
+        binding=sorted({*solution.binding, *named.binding()} - implied),
         warnings=[*warnings.about_case(case, saa, solution), *solution.warnings, *warnings.about_check(report)],
     )
 
@@ -76,18 +79,9 @@ def _by_saa(saa: SampleAverage) -> Solution:
         check=report.check,
         scenarios=max(each.count for each in found.chosen_by.scenarios),
         effort=optimum.effort,
-        binding=_binding_targets(found),
+        binding=binding_targets(found.corrected, found.chosen_by.scenarios, optimum.plan, optimum.shortage),
         warnings=[*warnings.about_search(found), *warnings.about_check(report)],
     )
-
-
-def _binding_targets(found: Candidate) -> list[str]:
-    names, optimum = found.corrected.products.names, found.optimum
-    in_stock = in_stock_targets_bind(found.corrected, found.chosen_by, optimum.plan)
-    # An in-stock target of 1 is held as a fill rate too, which the case does not state.
-    fill_rate = fill_rates_bind(found.corrected, optimum.shortage) & (found.corrected.products.stockout_allowance > 0)
-    binds = {"min_fill_rate": fill_rate, "min_in_stock_probability": in_stock}
-    return [joined("products", name, key) for key, flags in binds.items() for name in names[flags]]
 
 
 def _require_bounded(saa: SampleAverage) -> None:

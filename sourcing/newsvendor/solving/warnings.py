@@ -49,7 +49,6 @@ def about_check(report: Report) -> Iterator[str]:
 
 
 def _missed_targets(case: NewsvendorCase, solution: Solution) -> Iterator[str]:
-    is_exact = "expected_profit_low" not in solution.metrics
     for product in case.products:
         fill_rate, stockout = (
             solution.metrics[f"{kind}_{product.name}"] for kind in ("fill_rate", "stockout_probability")
@@ -57,7 +56,7 @@ def _missed_targets(case: NewsvendorCase, solution: Solution) -> Iterator[str]:
         if fill_rate < (target := product.min_fill_rate or 0) - (NEGLIGIBLE if case.decision else _FILL_RATE_MISS):
             yield f"`{product.name}` reaches {fill_rate:.6g}, below its `min_fill_rate` of {target:g}."
         if 1 - stockout < (target := product.min_in_stock_probability or 0) - (
-            2 * NEGLIGIBLE if is_exact else _IN_STOCK_MISS
+            2 * NEGLIGIBLE if solution.exact else _IN_STOCK_MISS
         ):
             yield (
                 f"`{product.name}` is in stock with probability {1 - stockout:.6g}, below its "
@@ -82,10 +81,14 @@ def _low_spot_prices(saa: SampleAverage) -> Iterator[str]:
 
 def _odd_orders(contract: Contract, plan: Plan) -> Iterator[str]:
     lines = contract.lines
-    has_no_pack = in_steps(np.maximum(lines.min_order, lines.step), lines.step, up=True) > lines.max_order * (
-        1 + NEGLIGIBLE
-    )
-    for line in np.flatnonzero(has_no_pack & (lines.max_order > 0)):
+    least, most = np.maximum(lines.min_order, lines.step), np.minimum(lines.max_order, lines.max_total)
+    has_no_pack = in_steps(least, lines.step, up=True) > most * (1 + NEGLIGIBLE)
+    misses_total = in_steps(lines.min_total, lines.step, up=True) > lines.max_total * (1 + NEGLIGIBLE)
+    for supplier in np.unique(lines.supplier[misses_total]):
+        # Packs of different sizes may still add up to a total that fits.
+        own = lines.supplier == supplier
+        has_no_pack[own] |= np.ptp(lines.step[own]) == 0
+    for line in np.flatnonzero(has_no_pack & (most > 0)):
         product = contract.products.names[lines.product[line]]
         yield (
             f"no `order_multiple` of `{product}` from `{lines.names[line]}` lies between `min_order` and "

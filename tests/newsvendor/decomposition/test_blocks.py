@@ -24,3 +24,17 @@ def test_the_blocks_bound_the_optimum_from_both_sides(monkeypatch, tmp_path, cha
 
     monkeypatch.setattr(blocks, "_MANY_BLOCKS", 2)
     assert problem.solve().objective == pytest.approx(whole.objective, rel=1e-9)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_many_listed_products_get_the_smallest_of_the_best_plans(shared):
+    names = [f"p{index}" for index in range(17)]
+    history = "\n".join([",".join(f"demand.{name}" for name in names), *(",".join([x] * 17) for x in ("40", "80"))])
+    result = sourcing.Newsvendor(
+        products=[{"name": name, "price": 10} for name in names],
+        suppliers=[{"name": "mill", "cost": dict.fromkeys(names, 5), "order_multiple": 10, "fixed_cost": 1}],
+        backups=[{"name": "dear", "reservation_cost": 4, "exercise_cost": 9}] * shared,
+        scenarios={"text": history},
+    ).solve()
+    assert result.check.passed
+    assert result.orders == {"mill": dict.fromkeys(names, 40)}

@@ -60,6 +60,7 @@ def test_bad_product(product, words):
     ("build", "words"),
     [
         (lambda: simple(None, None, {"exercise_cost": NORMAL}), "`spot_price`"),
+        (lambda: simple(None, None, {"exercise_cost": {"a": {"samples": [1, 2]}}}), "`spot_price`"),
         (lambda: simple(None, None, {"min_take": 1.2}), "min_take"),
         (lambda: simple(None, {"order_multiple": 2.5}, integer=True), "order_multiple`: must be whole"),
         (lambda: simple({"min_in_stock_probability": 0.9}, None, {"exercise": "before_demand"}), "after demand"),

@@ -3,6 +3,7 @@
 import csv
 from dataclasses import replace
 
+import pyomo.environ as pyo
 import pytest
 
 import sourcing
@@ -29,7 +30,8 @@ def plain(product=None, supplier=None, **keys):
 def test_the_program_and_its_export_have_the_same_optimum(name, tmp_path):
     problem = sourcing.load(CASES[name])
     result = problem.solve()
-    assert problem.solve_pyomo(problem.to_pyomo()).objective == pytest.approx(result.objective, rel=1e-6)
+    program = problem.solve_pyomo(problem.to_pyomo())
+    assert (program.objective, program.binding) == (pytest.approx(result.objective, rel=1e-6), result.binding)
     problem.export(tmp_path / "case.lp")
     assert optimum_of(tmp_path / "case.lp") == pytest.approx(result.objective, rel=2e-4)
 
@@ -81,6 +83,39 @@ def test_unboundedness_is_judged_at_the_far_end(supplier):
     with pytest.raises(sourcing.UnboundedError):
         plain(None, supplier, max_suppliers=1).solve()
     assert plain({"salvage_breaks": [[500, -9]]}, supplier).solve().check.passed
+
+
+def test_shares_in_packs_may_need_a_common_multiple():
+    suppliers = [{"name": f"by {pack}", "cost": 2, "max_share": 0.5, "order_multiple": pack} for pack in (24, 50)]
+    result = plain({"price": 30, "salvage": 0, "demand": 100}, suppliers=suppliers).solve()
+    assert (result.orders, result.objective) == ({"by 24": 600, "by 50": 600}, 600)
+
+
+def test_a_pack_that_misses_a_suppliers_total_is_pointed_out():
+    products = [{"name": name, "price": 25, "demand": 80} for name in "ab"]
+    mill = {"name": "mill", "cost": {"a": 8, "b": 9}, "order_multiple": 50, "min_order": 60, "max_order": 90}
+    assert "no `order_multiple`" in plain(products=products, suppliers=[mill]).solve().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("targets", "binding"),
+    [
+        ({"min_in_stock_probability": 1}, ["min_in_stock_probability"]),
+        ({"min_in_stock_probability": 1, "min_fill_rate": 1}, ["min_fill_rate", "min_in_stock_probability"]),
+    ],
+)
+def test_a_target_of_one_binds(targets, binding):
+    demand, yield_rate = ({"dist": "uniform", "low": low, "high": high} for low, high in ((0, 100), (0.5, 1)))
+    result = plain({"demand": demand} | targets, {"yield_rate": yield_rate}).solve()
+    assert result.orders["main"] == pytest.approx(200)
+    assert list(result.binding) == [f"products.a.{key}" for key in binding]
+
+
+def test_a_clause_may_use_all_of_a_stated_maximum():
+    problem = plain(None, {"price_breaks": [[100, 8]], "max_order": 5000})
+    model = problem.to_pyomo()
+    model.large = pyo.Constraint(expr=model.order["main"] >= 2000)
+    assert problem.solve_pyomo(model).orders["main"] == 2000
 
 
 def test_take_or_pay_is_no_duty_to_take():

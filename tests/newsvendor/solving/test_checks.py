@@ -5,9 +5,10 @@ from dataclasses import replace
 import pytest
 from scipy.optimize import brentq
 
+import sourcing
 from sourcing.newsvendor.recourse import valuation
 from sourcing.newsvendor.solving import sample_average
-from tests.newsvendor.contracts import discrete, simple
+from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 LISTED = {"products.a.demand": discrete([40, 90, 160]), "suppliers.main.yield_rate": discrete([0.5, 1])}
 LISTED |= {"backups.backup.max_reservation": 60}
@@ -118,3 +119,25 @@ def test_a_time_limit_gives_the_best_plan_so_far():
     result = simple(integer=True).solve(time_limit=1e-9)
     assert (result.status, result.check.passed) == ("time_limit", False)
     assert "value_of_backup" not in result.to_dict()["metrics"]
+
+
+def test_many_products_are_given_up_once_the_grace_is_spent(monkeypatch):
+    names = [f"p{index}" for index in range(30)]
+    problem = simple(
+        products=[{"name": name, "price": 25, "demand": NORMAL} for name in names],
+        suppliers=[{"name": name, "product": name, "cost": 9} for name in names],
+        backups=[],
+    )
+    monkeypatch.setattr("sourcing.core.clock._LEAST_GRACE", 0)
+    with pytest.raises(sourcing.TimeLimitError):
+        problem.solve(time_limit=1e-9)
+
+
+def test_a_check_that_runs_out_of_time_fails(monkeypatch):
+    def late(*arguments):
+        raise sourcing.TimeLimitError
+
+    monkeypatch.setattr("sourcing.newsvendor.kkt.method.FirstOrder.optimum", late)
+    result = simple().solve()
+    assert not result.check.passed
+    assert "time ran out" in result.warnings[-1]
