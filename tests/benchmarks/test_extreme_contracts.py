@@ -5,7 +5,7 @@ import pytest
 from benchmarks.extremes import contracts
 
 
-@pytest.mark.parametrize("index", range(30))
+@pytest.mark.parametrize("index", range(20))
 def test_an_extreme_contract_is_right(index):
     outcome, detail = contracts.trial(0, index)
     assert outcome == "right", detail

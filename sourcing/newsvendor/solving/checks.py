@@ -24,6 +24,7 @@ from sourcing.newsvendor.solving.precision import (
     FIGURE_TOLERANCE,
     NEGLIGIBLE,
     PROBABILITY_TOLERANCE,
+    WIDEST_MARGIN,
     disagreement,
     sampling_error,
 )
@@ -39,8 +40,8 @@ _LARGEST_RESIDUAL = 1e-4
 _ROUNDING = 1e-6
 # How sure the check must be that a difference is more than sampling error.
 _SURE = 0.9999
-# As multiples of a figure's tolerance: the widest margin of error that passes, and the widest gap of any kind.
-_WIDEST_MARGIN, _WIDEST_GAP = 2, 4
+# As a multiple of `check_tolerance`: the most that a better plan may gain, at the far end of its interval.
+_WIDEST_GAP = 4
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def compared(method: str, valuation: Valuation, other: float, tolerance: float, 
     scale, error = valuation.scale, math.hypot(error, margin_of_error(valuation.objectives, _SURE))
     gap = abs(valuation.objective - other) / scale
     report = Report(Check(method, True, float(gap)))
-    # A rough second estimate may differ by its whole error. Ours is held to `_WIDEST_MARGIN` by itself.
+    # A rough second estimate may differ by its whole error. Ours is held to `WIDEST_MARGIN` by itself.
     if gap <= tolerance + error / scale:
         return report
     return report.failing(f"a second method puts the objective at {other:.6g}")
@@ -182,7 +183,7 @@ def _unsolved(residual: float) -> list[str]:
 
 
 def _imprecision(valuation: Valuation, tolerance: float) -> Iterator[str]:
-    if (error := sampling_error(valuation, tolerance)).excess > _WIDEST_MARGIN:
+    if (error := sampling_error(valuation, tolerance)).excess > WIDEST_MARGIN:
         yield f"the largest sample there was room for leaves `{error.figure}` uncertain by {error.size:.2g}"
 
 
@@ -218,7 +219,7 @@ def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:
         yield f"the plan misses the `min_fill_rate` of `{name}`"
     leeway = (
         tolerance
-        * np.minimum(_WIDEST_MARGIN, PROBABILITY_TOLERANCE * products.stockout_allowance)
+        * np.minimum(WIDEST_MARGIN, PROBABILITY_TOLERANCE * products.stockout_allowance)
         * (not valuation.exact)
     )
     is_missed = valuation.figures.stockout > products.stockout_allowance + leeway + 2 * NEGLIGIBLE

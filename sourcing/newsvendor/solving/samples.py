@@ -16,7 +16,7 @@ from sourcing.newsvendor.model.uncertainty import Uncertainty
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, value
 from sourcing.newsvendor.scenarios.sampling import FEWEST_IN_STAGE, MOST_CELLS, Proposals, Sampler, Size
-from sourcing.newsvendor.solving.precision import sampling_error
+from sourcing.newsvendor.solving.precision import WIDEST_MARGIN, sampling_error
 from sourcing.newsvendor.solving.rare_events import Losses, plan_losses, proposals_for
 
 # Each use of random numbers has streams of its own. A pilot's lie above those of the samples that it shapes.
@@ -122,21 +122,28 @@ class Samples:
 
     def refined(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians) -> Valuation:
         """The valuation again on ever larger samples, until every figure is within its tolerance."""
-        for size in self.larger_sizes(self.fresh_size, valuation.scenarios):
-            if valuation.exact or sampling_error(valuation, self.options.check_tolerance).excess <= 1:
+        for size in self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS):
+            excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
+            is_dear = 4 * self._cells(valuation.scenarios) > _MOST_GROWN_CELLS
+            # One step past the usual limit is taken only where it may turn a failed check into a passed one.
+            if excess <= 1 or (is_dear and not WIDEST_MARGIN < excess <= 2 * WIDEST_MARGIN):
                 break
             larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
             valuation = valuation if out_of_time() else larger
         return valuation
 
-    def larger_sizes(self, size: Size, scenarios: int) -> Iterator[Size]:
+    def larger_sizes(self, size: Size, scenarios: int, most_cells: int = _MOST_GROWN_CELLS) -> Iterator[Size]:
         """Each four times the last, from a size whose fresh samples had so many `scenarios` in all."""
-        cells = scenarios / FRESH_SAMPLES * max(len(self.contract.products), self.sampler.width / 4)
-        cells *= 16 if self.contract.searches else 1
-        while (cells := 4 * cells) <= _MOST_GROWN_CELLS and not out_of_time():
-            if (size := size.times(4)).count * self.sampler.width > MOST_CELLS // 4:
+        while self._cells(scenarios := 4 * scenarios) <= most_cells and not out_of_time():
+            size = size.times(4)
+            if size.count * self.sampler.width > MOST_CELLS // 4 or scenarios > FRESH_SAMPLES * _MOST_GROWN_CELLS:
                 return
             yield size
+
+    def _cells(self, scenarios: int) -> float:
+        """The work in one of the fresh samples that have so many scenarios in all."""
+        cells = scenarios / FRESH_SAMPLES * max(len(self.contract.products), self.sampler.width / 4)
+        return cells * (16 if self.contract.searches else 1)
 
     @property
     def searches_several_products(self) -> bool:
