@@ -23,7 +23,7 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.valuation import margin_of_error
 from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-from sourcing.newsvendor.solving.search import best_plan
+from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 
 # In the units of `Optimum.effort`: a few seconds' work, and the least that any solve costs.
@@ -31,6 +31,8 @@ _ALWAYS_AFFORDABLE, _OVERHEAD = 4e8, 1e7
 _FEW_SOURCES = 5
 # A figure whose margin of error is a larger share of it gets a warning.
 _ROUGH = 0.05
+# A shortage within this share of its allowance is held there by the target.
+_NEAR = 0.02
 
 
 def metrics_of(case: NewsvendorCase, solution: Solution) -> Metrics:
@@ -110,9 +112,8 @@ class _Insights:
             return self._gain_over(self._first_order.optimum(without=backups).plan)
         found = best_plan(self._saa.with_contract(replace(contract, backups=contract.backups[:0])))
         if contract.cvar_weight or contract.has_targets:
-            return Estimate(
-                solution.objective - found.valuation.objective, float(margin_of_error(found.valuation.objectives))
-            )
+            theirs = found.valuation.objective + _gain_at_shortage(found, solution.figures.shortage)
+            return Estimate(solution.objective - theirs, float(margin_of_error(found.valuation.objectives)))
         return self._gain_over(Plan(found.optimum.plan.orders, np.zeros(len(contract.backups))))
 
     def _mean_value_plan(self) -> Plan:
@@ -144,6 +145,21 @@ class _Insights:
                 gain = partial(_profit_beyond, samples.contract, plan.only(part), other.only(part))
                 total += mean_difference(samples, gain, self._solution.scale, samples.fresh_size)
         return total
+
+
+def _gain_at_shortage(found: Candidate, shortage: Floats) -> float:
+    """What the plan would gain by meeting its fill rates just as another does, which has this `shortage`.
+
+    A sampled plan meets them only closely, and under a steep target the difference can outweigh a backup.
+    """
+    saa, own = found.chosen_by, found.valuation.figures.shortage
+    allowance = saa.contract.products.allowance
+    both_bind = (own > 0) & np.isclose(own, allowance, _NEAR, 0) & np.isclose(shortage, allowance, _NEAR, 0)
+    if saa.exact or not both_bind.any():
+        return 0
+    moved = found.corrected.products.allowance * np.divide(shortage, own, out=np.ones(len(own)), where=both_bind)
+    again = optimise(found.corrected.with_allowances(moved), saa.scenarios, saa.tolerance, start=found.optimum.plan)
+    return again.value - found.optimum.value
 
 
 def _profit_beyond(contract: Contract, plan: Plan, other: Plan, scenarios: Scenarios) -> Floats:

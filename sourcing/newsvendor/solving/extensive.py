@@ -31,6 +31,8 @@ TIGHT = {
 _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
 # From so many products, and up to so many variables, it is the faster way to the plan itself.
 _MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
+# A smaller share of the objective may be rounding, or the charge for breaking ties.
+_CLEARLY_BETTER = 1e-9
 _QUANTITIES = (
     *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
     *("min_order", "max_order", "min_total", "max_total", "step", "top"),
@@ -85,6 +87,16 @@ def extensive_search(saa: SampleAverage) -> Optimum | None:
     if (found := extensive_optimum(contract, scenarios)) is None or not (optimum := valued_if_allowed(saa, found[0])):
         return None
     return replace(optimum, bound=found[1])
+
+
+def or_better(saa: SampleAverage, optimum: Optimum) -> Optimum:
+    """Where figures lie far apart an integer solve can miss a plan, so the extensive form's is tried too."""
+    pairs = zip(saa.parts, saa.scenarios, strict=True)
+    if not (saa.exact and saa.contract.has_integers) or all(_is_in_proportion(p.contract, s) for p, s in pairs):
+        return optimum
+    if (second := extensive_by_part(saa)) and (rival := valued_if_allowed(saa, second.plan)):
+        return rival if rival.value > optimum.bound + _CLEARLY_BETTER * abs(optimum.value) else optimum
+    return optimum
 
 
 def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
