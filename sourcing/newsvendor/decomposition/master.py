@@ -272,9 +272,7 @@ class Master:
         values, steps = columns[: self._threshold] * self._scales, self._stage.steps
         outlay, unmade = float(self.costs @ values), {}
         if whole:
-            values = np.where(
-                self._integer, columns[: self._threshold].round() * steps, in_steps(values, steps, up=self._rounds_up)
-            )
+            values = self._rounded(np.where(self._integer, columns[: self._threshold].round() * steps, values))
         for source, column in self._output_columns.items():
             output, made = self._outputs[source], columns[column] * self.units[source]
             if made < output.at(values[source]) - 1e-9 * self.units[source]:
@@ -284,9 +282,12 @@ class Master:
         point = Point(np.clip(values, box.low, box.high), float(columns[self._threshold] * self.money))
         return MasterSolution(point, objective * self.money / _MONEY_IN_PROGRAM, outlay, False, unmade)
 
-    @property
-    def _rounds_up(self) -> bool:
-        return not self._contract.is_coupled
+    def _rounded(self, values: Floats) -> Floats:
+        """Quantities of too many steps for HiGHS go up, as a unit short may cost far more, unless a limit forbids."""
+        up, down = (
+            np.where(self._integer, values, in_steps(values, self._stage.steps, up=way)) for way in (True, False)
+        )
+        return up if not self._contract.is_coupled or self._stage.allows(up) else down
 
     def _add_rules(self) -> None:
         """Each row is scaled by its largest term among the quantities, since a switch's may be far larger."""

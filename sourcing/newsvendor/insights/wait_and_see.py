@@ -7,6 +7,7 @@ from itertools import product as cartesian
 import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
+from sourcing.core.clock import require_time
 from sourcing.core.errors import SolverError
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.insights.differences import Estimate, mean_difference, profits_of
@@ -22,6 +23,8 @@ from sourcing.newsvendor.solving.samples import FRESH_SAMPLES, VALUING, Samples
 
 # Each takes some milliseconds.
 _MOST_SEPARATE_SOLVES = 400
+# Each must close its gap to this share, or the figure is left out.
+_WIDEST_GAP = 1e-6
 # Scenarios times the work in each: a few seconds.
 _MOST_WORK = 2**27
 # The points of one sample, at the outset, and the most combinations that are listed instead.
@@ -108,7 +111,11 @@ def _profit_in(contract: Contract, scenarios: Scenarios, node: int) -> float:
         spot=None if scenarios.spot is None else scenarios.spot[:, [node if scenarios.spot.shape[1] > 1 else 0]],
     )
     lines = replace(contract.lines, mean_rate=known.rate[:, 0] * (1 - 1e-9))
-    return optimise(replace(contract, lines=lines), known.by_part(contract), 1e-13).value
+    optimum = optimise(replace(contract, lines=lines), known.by_part(contract), 1e-13)
+    if optimum.bound - optimum.value > _WIDEST_GAP * max(abs(optimum.value), contract.unit_money):
+        require_time()
+        raise SolverError("the search for one scenario's best plan stopped short.")
+    return optimum.value
 
 
 def _shared_limits(contract: Contract) -> list[tuple[Floats, float]]:
