@@ -21,7 +21,7 @@ LISTED_ROWS = 100
 # Beyond this many scenarios, terms may leave out the value of perfect information.
 FORESIGHT_SCENARIOS = 400
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
-STRETCHES = (0, 0.001, 0.25, 0.5, 1)
+STRETCHES = (0, 0.001, 0.004, 0.016, 0.06, 0.25, 0.5, 1)
 
 
 def methods_for(contract: Contract, careful: bool = False) -> list[Method]:
