@@ -89,7 +89,7 @@ def _blocks(reduction: Reduction) -> Iterator[_Block]:
     core, owner = reduction.core, reduction.stage.product
     for index, part in enumerate(core.parts()):
         own, auxiliary = core.only(part), np.arange(len(owner)) >= len(core.source_names)
-        is_priced = len(part.products) > 1 and not (own.buys_early or own.has_targets or own.products.has_spot.any())
+        is_priced = len(part.products) > 1 and not (own.buys_early or own.has_fill_rates or own.products.has_spot.any())
         for products in part.products[:, None] if is_priced else [part.products]:
             backups = part.backups[owner[len(core.lines) + part.backups] == products[0]] if is_priced else part.backups
             members = Part(products, np.flatnonzero(np.isin(core.lines.product, products)), backups)
@@ -180,7 +180,7 @@ class _Decomposition:
                 start[block.variables], WARM_RADIUS if self._plans[index] else COLD_RADIUS, self._plans[index]
             )
             total, self._effort = total + found.bound, self._effort + found.effort
-            ranked = sorted([found.best, *search.candidates], key=lambda each: -each.value)
+            ranked = sorted([found.best, *search.feasible_plans], key=lambda each: -each.value)
             kept = list({each.point.values.tobytes(): each for each in ranked}.values())[:_MOST_PLANS]
             self._plans[index] = [each.point.values for each in kept]
             plans = np.array(self._plans[index])

@@ -45,9 +45,9 @@ class Branching:
                 yield from self._at_a_knot(box, source, values)
         for source in sorted(self._linked, key=lambda source: -corrections[source]):
             # Once a line's tier is chosen, its capacity is no longer shared with the other tiers.
-            for gate in stage.gates:
-                if gate.source == source and box.low[gate.switch] < box.high[gate.switch]:
-                    yield gate.switch, 0, 1, values[gate.switch]
+            for indicator in stage.indicators:
+                if indicator.source == source and box.low[indicator.switch] < box.high[indicator.switch]:
+                    yield indicator.switch, 0, 1, values[indicator.switch]
             yield from self._at_a_knot(box, source, values)
 
     def _at_a_knot(self, box: Box, source: int, values: Floats) -> Iterator[tuple[int, float, float, float]]:

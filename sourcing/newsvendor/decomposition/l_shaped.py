@@ -50,7 +50,7 @@ _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budg
 
 
 @dataclass(frozen=True)
-class Candidate:
+class FeasiblePlan:
     """A plan that the first stage allows. Its `value` includes the contract's small charge for breaking ties."""
 
     point: Point
@@ -65,7 +65,7 @@ class Found:
     `marginal_values` are the slopes of that value in the quantities that are held fixed.
     """
 
-    best: Candidate
+    best: FeasiblePlan
     value: float
     bound: float
     effort: float
@@ -84,11 +84,11 @@ class LShaped:
         self._subproblems = Subproblems(contract, scenarios, by_product=bool(stage.is_integer.any()))
         self._master = Master(contract, stage, self._subproblems.outputs, len(self._subproblems))
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
-        self._best: Candidate | None = None
+        self._best: FeasiblePlan | None = None
         self._corrections, self._marginal_values = np.zeros(self._sources), np.full(self._sources, math.nan)
         self._stopped, self._has_cuts, self._radius = False, False, COLD_RADIUS
         self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
-        self.candidates: list[Candidate] = []
+        self.feasible_plans: list[FeasiblePlan] = []
 
     def run(self, guess: Floats, radius: float, known: Sequence[Floats] = (), ceiling: float = math.inf) -> Found:
         """From a first guess at the variables. The `known` plans give first cuts, and perhaps a plan to beat.
@@ -138,7 +138,7 @@ class LShaped:
             )
         return SolverError("the search found no plan within the limits; bring the case's figures closer together.")
 
-    def _found(self, best: Candidate, bound: float) -> Found:
+    def _found(self, best: FeasiblePlan, bound: float) -> Found:
         shift = self._contract.tie_break * best.point.values[: self._sources].sum() - self._stage.constant
         effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(self._sources + 1)
         value, bound = float(best.value + shift), float(max(bound, best.value) + shift)
@@ -257,16 +257,16 @@ class LShaped:
         master.add(evaluation.cuts)
         self._corrections = master.corrections([cut.errors for cut in evaluation.cuts]).sum(axis=0)
         if self._stage.allows(point.values):
-            candidate = Candidate(point, evaluation, evaluation.value - float(master.costs @ point.values))
+            candidate = FeasiblePlan(point, evaluation, evaluation.value - float(master.costs @ point.values))
             if self._best is None or candidate.value > self._best.value - leeway:
                 self._best = candidate
             if (self._stage.is_integer.any() or self._stage.in_stock) and self._missed(evaluation).max() <= _MISSED:
-                self.candidates.append(candidate)
+                self.feasible_plans.append(candidate)
         if self._best:
             progress(f"{master.solves} plans tried, the best worth {self._best.value:.7g}")
         return evaluation.value
 
-    def _polished(self) -> Candidate:
+    def _polished(self) -> FeasiblePlan:
         """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""
         stage = self._stage
         if self._best is None:

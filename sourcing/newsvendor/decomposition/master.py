@@ -310,10 +310,10 @@ class Master:
             matrix[:, column], matrix[:, source] = 1, -output.reach[steps] * self._scales[source] / unit
             self._program.add_rows(matrix, (output.means[steps] - output.reach[steps] * output.knots[steps]) / unit)
             self._fixed_rows += len(steps)
-        for gate in self._stage.gates:
-            if gate.least and gate.source in self._outputs:
-                least = self._outputs[gate.source].at(gate.least) / self.units[gate.source]
-                self._add_row({self._output_columns[gate.source]: -1, gate.switch: least}, 0)
+        for indicator in self._stage.indicators:
+            if indicator.least and indicator.source in self._outputs:
+                least = self._outputs[indicator.source].at(indicator.least) / self.units[indicator.source]
+                self._add_row({self._output_columns[indicator.source]: -1, indicator.switch: least}, 0)
 
     def _add_row(self, terms: Mapping[int, float], limit: float) -> int:
         row = np.zeros((1, self._width))

@@ -74,7 +74,7 @@ class _Insights:
     def wanted(self) -> dict[str, Callable[[], Estimate]]:
         saa, contract, solution = self._saa, self._saa.contract, self._solution
         wanted: dict[str, Callable[[], Estimate]] = {"value_of_backup": self._value_of_backup}
-        if contract.cvar_weight or contract.has_targets or contract.has_in_stock_targets:
+        if contract.cvar_weight or contract.has_fill_rates or contract.has_in_stock_targets:
             return wanted
         wanted["value_of_stochastic_solution"] = lambda: self._gain_over(self._mean_value_plan())
         wanted["value_of_perfect_information"] = partial(value_of_information, saa, solution.plan, solution.scale)
@@ -111,7 +111,7 @@ class _Insights:
             backups = range(len(contract.lines), len(contract.source_names))
             return self._gain_over(self._first_order.optimum(without=backups).plan)
         found = best_plan(self._saa.with_contract(replace(contract, backups=contract.backups[:0])))
-        if contract.cvar_weight or contract.has_targets:
+        if contract.cvar_weight or contract.has_fill_rates:
             theirs = found.valuation.objective + _gain_at_shortage(found, solution.figures.shortage)
             return Estimate(solution.objective - theirs, float(margin_of_error(found.valuation.objectives)))
         return self._gain_over(Plan(found.optimum.plan.orders, np.zeros(len(contract.backups))))

@@ -130,7 +130,7 @@ def _shared_limits(contract: Contract) -> list[tuple[Floats, float]]:
 
 
 @dataclass(frozen=True)
-class _Offers:
+class _Sources:
     """One product's sources by scenario, per unit delivered. Using one at all means taking its `least`."""
 
     sources: Integers
@@ -179,7 +179,7 @@ class _WaitAndSee:
         return Tangents(-profit / contract.unit_money, used - 1, np.zeros((len(rows), 0)))
 
     def _cheapest_first(
-        self, product: int, offers: _Offers, on: Flags, cost: Floats, rows: Integers
+        self, product: int, offers: _Sources, on: Flags, cost: Floats, rows: Integers
     ) -> tuple[Floats, Floats]:
         item, demand, each = (
             self._contract.products[product],
@@ -204,7 +204,7 @@ class _WaitAndSee:
         taken[on] = amounts
         return earned - (cost * amounts).sum(axis=0) - offers.entry_cost[on][:, rows].sum(axis=0), taken
 
-    def _offers_for(self, product: int) -> _Offers:
+    def _offers_for(self, product: int) -> _Sources:
         contract, scenarios = self._contract, self._scenarios
         own = np.flatnonzero(contract.lines.product == product)
         serving = np.flatnonzero(np.isfinite(contract.usable_cost[:, product]))
@@ -222,4 +222,4 @@ class _WaitAndSee:
         most = rate * np.where(rate > 0, np.minimum(capacity, contract.stated_limits[sources, None]), 0)
         least = rate * np.minimum(capacity, min_order := column(lines.min_order[:, None], 0))
         entry_cost = column(lines.fixed_cost[:, None], 0) + order_cost * min_order + delivery_cost * least
-        return _Offers(sources, planned, delivery_cost + order_cost * planned, most, least, entry_cost)
+        return _Sources(sources, planned, delivery_cost + order_cost * planned, most, least, entry_cost)

@@ -63,7 +63,7 @@ class FirstOrder:
             "`min_in_stock_probability`": contract.has_in_stock_targets,
             "`signal_correlation`": bool(set(uncertainty.signals) - set(uncertainty.columns)),
             "`budget`": math.isfinite(contract.budget),
-            "`min_fill_rate`": contract.has_targets,
+            "`min_fill_rate`": contract.has_fill_rates,
             "`risk.cvar_weight`": contract.cvar_weight > 0,
             "`[[correlations]]`": bool(uncertainty.linked),
             "`[scenarios]`": bool(uncertainty.columns),

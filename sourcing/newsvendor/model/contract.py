@@ -74,7 +74,7 @@ class Contract:
         return [*self.lines.names, *self.backups.names]
 
     @property
-    def has_targets(self) -> bool:
+    def has_fill_rates(self) -> bool:
         """Whether a fill rate is to be met."""
         return bool(np.isfinite(self.products.allowance).any())
 

@@ -102,7 +102,7 @@ def _mixed_purchases(
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
-    if training.buys_early or contract.has_targets:
+    if training.buys_early or contract.has_fill_rates:
         (targets := Targets(training)).start_near(lagrangian.multipliers)
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):

@@ -23,8 +23,8 @@ _SLACK = 1e-10
 
 
 @dataclass(frozen=True)
-class Gate:
-    """While the `switch` is 1 the `source` is at least `least`. If the gate `shuts`, it is 0 while the switch is."""
+class Indicator:
+    """While the `switch` is 1 the `source` is at least `least`. With `shuts`, it is 0 while the switch is."""
 
     source: int
     switch: int
@@ -37,7 +37,7 @@ class FirstStage:
     """The variables are the sources' quantities, and then switches and totals. `matrix @ x` is at most `limits`.
 
     Each has a typical size in `units`, and is a whole number of its `steps` unless that is 0. A plan costs
-    `cost @ x + constant` up front. The `gates` repeat some rows in a form that can narrow a box, and of the
+    `cost @ x + constant` up front. The `indicators` repeat some rows in a form that can narrow a box, and of the
     switches in each of the `choices` at most one is on. Under a given plan, a total is the sum in its `definitions`,
     and a switch is on if that sum is positive.
     """
@@ -49,7 +49,7 @@ class FirstStage:
     product: Integers
     matrix: sparse.csr_array
     limits: Floats
-    gates: Sequence[Gate] = ()
+    indicators: Sequence[Indicator] = ()
     choices: Sequence[Sequence[int]] = ()
     in_stock: Sequence[InStock] = ()
     constant: float = 0
@@ -78,33 +78,37 @@ class FirstStage:
         ]
 
     def tightened(self, box: Box) -> Box:
-        """The box without what its steps, gates and choices rule out."""
+        """The box without what its steps, indicators and choices rule out."""
         low, high = in_steps(box.low, self.steps, up=True), in_steps(box.high, self.steps, up=False)
-        before = None
-        while self.gates and before != (before := (low.tobytes(), high.tobytes())):
-            for gate in self.gates:
-                if low[gate.switch]:
-                    low[gate.source] = max(low[gate.source], gate.least)
-                if high[gate.source] < gate.least:
-                    high[gate.switch] = 0
-                if gate.shuts and not high[gate.switch]:
-                    high[gate.source] = 0
-                if gate.shuts and low[gate.source]:
-                    low[gate.switch] = 1
+        has_changed = bool(self.indicators)
+        while has_changed:
+            before = np.append(low, high)
+            for indicator in self.indicators:
+                if low[indicator.switch]:
+                    low[indicator.source] = max(low[indicator.source], indicator.least)
+                if high[indicator.source] < indicator.least:
+                    high[indicator.switch] = 0
+                if indicator.shuts and not high[indicator.switch]:
+                    high[indicator.source] = 0
+                if indicator.shuts and low[indicator.source]:
+                    low[indicator.switch] = 1
             for choice in map(list, self.choices):
                 if low[choice].any():
                     high[choice] = np.minimum(high[choice], np.eye(len(choice))[low[choice].argmax()])
+            has_changed = (np.append(low, high) != before).any()
         return Box(low, high)
 
     def only(self, variables: Integers, rows: Integers) -> Self:
-        """The program of these variables, which no gate, choice or target ties to any other."""
+        """The program of these variables, which no indicator, choice or target ties to any other."""
         place = dict(zip(variables.tolist(), range(len(variables)), strict=True))
         return replace(
             self,
             **{name: getattr(self, name)[variables] for name in ("box", "cost", "units", "steps", "product")},
             matrix=self.matrix[rows][:, variables],
             limits=self.limits[rows],
-            gates=[replace(g, source=place[g.source], switch=place[g.switch]) for g in self.gates if g.source in place],
+            indicators=[
+                replace(i, source=place[i.source], switch=place[i.switch]) for i in self.indicators if i.source in place
+            ],
             choices=[[place[switch] for switch in choice] for choice in self.choices if choice[0] in place],
             in_stock=[replace(t, order=place[t.order], sure=place[t.sure]) for t in self.in_stock if t.order in place],
             constant=0,
@@ -116,14 +120,14 @@ class FirstStage:
         return abs(self.matrix)
 
 
-class Draft:
+class Builder:
     """A first stage, built up variable by variable and row by row."""
 
     def __init__(self) -> None:
         self._variables: list[tuple[float, float, float, float, float, int]] = []
         self._rows: list[tuple[Sum, float]] = []
         self._definitions: dict[int, tuple[Sum, float]] = {}
-        self.gates: list[Gate] = []
+        self.indicators: list[Indicator] = []
         self.choices: list[list[int]] = []
         self.in_stock: list[InStock] = []
 
@@ -151,8 +155,8 @@ class Draft:
         self.at_least({**terms, variable: -1}, -constant)
         return variable
 
-    def gate(self, source: int, switch: int, least: float, *, shuts: bool = True) -> None:
-        self.gates.append(Gate(source, switch, least, shuts))
+    def indicator(self, source: int, switch: int, least: float, *, shuts: bool = True) -> None:
+        self.indicators.append(Indicator(source, switch, least, shuts))
         if shuts:
             self.at_most({source: 1, switch: -self.most({source: 1})}, 0)
         if least:
@@ -175,6 +179,6 @@ class Draft:
         limits = np.array([limit for _, limit in self._rows], dtype=float)
         arrays = cost, units, steps, product.astype(int), matrix, limits
         stage = FirstStage(
-            Box(low, high), *arrays, self.gates, self.choices, self.in_stock, constant, self._definitions
+            Box(low, high), *arrays, self.indicators, self.choices, self.in_stock, constant, self._definitions
         )
         return replace(stage, box=stage.tightened(stage.box))

@@ -12,7 +12,7 @@ from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
-from sourcing.newsvendor.reductions.first_stage import SHARED, Draft, FirstStage, Sum
+from sourcing.newsvendor.reductions.first_stage import SHARED, Builder, FirstStage, Sum
 from sourcing.newsvendor.reductions.in_stock import InStock
 from sourcing.newsvendor.reductions.tiers import Tiers
 
@@ -27,21 +27,21 @@ def first_stage(tiers: Tiers, scenarios: Sequence[Scenarios], box: Box) -> First
         for position, product in enumerate(part.products.tolist()):
             if math.isfinite(tiers.written.products.stockout_allowance[product]):
                 rules.add_in_stock(product, part.lines.tolist(), own, own.demand[position])
-    return rules.draft.finished()
+    return rules.builder.finished()
 
 
 def with_orders_fixed(contract: Contract, box: Box) -> FirstStage:
     """The orders' own rules no longer bear, and what they cost up front is a constant."""
-    draft, count, lines = Draft(), len(contract.lines), contract.lines
+    builder, count, lines = Builder(), len(contract.lines), contract.lines
     plan, steps = contract.plan(box.low * (np.arange(len(box.low)) < count)), contract.steps * (box.low < box.high)
-    _add_sources(draft, contract, box, steps, np.zeros(len(steps)))
+    _add_sources(builder, contract, box, steps, np.zeros(len(steps)))
     if math.isfinite(contract.budget) and (box.low < box.high).any():
-        ordered = replace(contract, lines=replace(lines, paid_on_order=lines.cost >= 0)).upfront_cost(plan)
-        draft.at_most(dict(enumerate(contract.backups.commitment, count)), max(contract.budget - ordered, 0))
-    return draft.finished(contract.upfront_cost(plan) - float(lines.order_cost @ plan.orders))
+        ordered = replace(contract, lines=replace(lines, paid_on_order=np.ones(count, dtype=bool))).upfront_cost(plan)
+        builder.at_most(dict(enumerate(contract.backups.commitment, count)), max(contract.budget - ordered, 0))
+    return builder.finished(contract.upfront_cost(plan) - float(lines.order_cost @ plan.orders))
 
 
-def _add_sources(draft: Draft, contract: Contract, box: Box, steps: Floats, least: Floats) -> None:
+def _add_sources(builder: Builder, contract: Contract, box: Box, steps: Floats, least: Floats) -> None:
     typical, serves = typical_quantities(contract), np.isfinite(contract.usable_cost)
     units = np.where(
         contract.pays_as_salvage, box.high, np.minimum(np.max([typical, least, box.low], axis=0), box.high)
@@ -49,7 +49,7 @@ def _add_sources(draft: Draft, contract: Contract, box: Box, steps: Floats, leas
     products = np.append(contract.lines.product, np.where(serves.sum(axis=1) > 1, SHARED, serves.argmax(axis=1)))
     costs = np.append(contract.lines.order_cost, contract.backups.commitment)
     for source, unit in enumerate(np.where(units > 0, units, typical)):
-        draft.variable(
+        builder.variable(
             products[source], box.low[source], box.high[source], unit, cost=costs[source], step=steps[source]
         )
 
@@ -58,7 +58,7 @@ class _Rules:
     """`orders[j]` is the sum that makes up a line's order, and `used[j]` the switches that are on if it has one."""
 
     def __init__(self, tiers: Tiers, box: Box) -> None:
-        self.draft, self._tiers, self._contract = Draft(), tiers, tiers.written
+        self.builder, self._tiers, self._contract = Builder(), tiers, tiers.written
         lines, count, padding = tiers.core.lines, len(tiers.written.lines), np.zeros(len(tiers.written.backups))
         most, steps = box.high[tiers.line], lines.step * ~tiers.is_slice
         high = np.where(
@@ -69,7 +69,7 @@ class _Rules:
         high = np.where(least <= high * (1 + 1e-13), np.maximum(high, least), 0)
         sources = Box(np.append(box.low[tiers.line], box.low[count:]), np.append(high, box.high[count:]))
         _add_sources(
-            self.draft, tiers.core, sources, np.append(steps, tiers.core.backups.step), np.append(least, padding)
+            self.builder, tiers.core, sources, np.append(steps, tiers.core.backups.step), np.append(least, padding)
         )
         self._typical, self._least, self._high = typical_quantities(self._contract), least, high
         self._orders: list[Sum] = [dict.fromkeys(np.flatnonzero(tiers.line == j).tolist(), 1.0) for j in range(count)]
@@ -77,67 +77,69 @@ class _Rules:
         self._used = [self._add_line(line) for line in range(count)]
 
     def _add_line(self, line: int) -> list[int]:
-        lines, draft, own = self._contract.lines, self.draft, list(self._orders[line])
+        lines, builder, own = self._contract.lines, self.builder, list(self._orders[line])
         product, is_sliced = lines.product[line], self._tiers.is_slice[own[0]]
-        has_gate = lines.shared_fixed_cost[line] + lines.min_total[line] > 0 or math.isfinite(
+        has_shared_switch = lines.shared_fixed_cost[line] + lines.min_total[line] > 0 or math.isfinite(
             self._contract.max_suppliers
         )
-        has_switch = lines.fixed_cost[line] + lines.min_order[line] > 0 or has_gate
+        has_switch = lines.fixed_cost[line] + lines.min_order[line] > 0 or has_shared_switch
         if not self._high[own].any():
             return []
         if is_sliced:
             for lower, upper in pairwise(own):
-                draft.gate(upper, switch := draft.switch(product, [upper]), 0)
-                draft.gate(lower, switch, self._tiers.ends[lower] - self._tiers.starts[lower], shuts=False)
-            total = draft.total(product, self._orders[line], self._typical[line], step=lines.step[line])
-            gates = [(total, lines.min_order[line])] if has_switch else []
+                builder.indicator(upper, switch := builder.switch(product, [upper]), 0)
+                builder.indicator(lower, switch, self._tiers.ends[lower] - self._tiers.starts[lower], shuts=False)
+            total = builder.total(product, self._orders[line], self._typical[line], step=lines.step[line])
+            indicators = [(total, lines.min_order[line])] if has_switch else []
         else:
-            gates = [(tier, self._least[tier]) for tier in own if self._high[tier] and (has_switch or len(own) > 1)]
-        switches = [draft.switch(product, [source], lines.fixed_cost[line]) for source, _ in gates]
-        for (source, least), switch in zip(gates, switches, strict=True):
-            draft.gate(source, switch, least)
+            indicators = [
+                (tier, self._least[tier]) for tier in own if self._high[tier] and (has_switch or len(own) > 1)
+            ]
+        switches = [builder.switch(product, [source], lines.fixed_cost[line]) for source, _ in indicators]
+        for (source, least), switch in zip(indicators, switches, strict=True):
+            builder.indicator(source, switch, least)
         self._fixed |= dict.fromkeys(switches, lines.fixed_cost[line])
         if len(switches) > 1:
-            draft.choices.append(switches)
-            draft.at_most(dict.fromkeys(switches, 1), 1)
+            builder.choices.append(switches)
+            builder.at_most(dict.fromkeys(switches, 1), 1)
         return switches
 
     def add_suppliers(self) -> None:
         """A supplier's switch stands above those of its lines."""
-        lines, draft, counted = self._contract.lines, self.draft, []
+        lines, builder, counted = self._contract.lines, self.builder, []
         for own in (np.flatnonzero(lines.supplier == supplier).tolist() for supplier in np.unique(lines.supplier)):
             total = {tier: 1.0 for line in own for tier in self._orders[line]}
             fixed_cost, least, most = (
                 each[own[0]] for each in (lines.shared_fixed_cost, lines.min_total, lines.max_total)
             )
             if math.isfinite(most):
-                draft.at_most(total, most)
+                builder.at_most(total, most)
             if fixed_cost + least > 0 or (len(own) > 1 and math.isfinite(self._contract.max_suppliers)):
-                counted.append(switch := draft.switch(SHARED, total, fixed_cost))
+                counted.append(switch := builder.switch(SHARED, total, fixed_cost))
                 self._fixed[switch] = fixed_cost
                 for line in own:
-                    draft.at_most({**dict.fromkeys(self._used[line], 1), switch: -1}, 0)
+                    builder.at_most({**dict.fromkeys(self._used[line], 1), switch: -1}, 0)
                 if least:
-                    draft.at_least({**total, switch: -least}, 0)
+                    builder.at_least({**total, switch: -least}, 0)
             else:
                 counted += self._used[own[0]]
         if math.isfinite(self._contract.max_suppliers):
-            draft.at_most(dict.fromkeys(counted, 1), self._contract.max_suppliers)
+            builder.at_most(dict.fromkeys(counted, 1), self._contract.max_suppliers)
 
     def add_shares(self) -> None:
         lines = self._contract.lines
         for line in np.flatnonzero(lines.max_share < 1).tolist():
             rivals = np.flatnonzero(lines.product == lines.product[line]).tolist()
-            self.draft.at_most(
+            self.builder.at_most(
                 {tier: (j == line) - lines.max_share[line] for j in rivals for tier in self._orders[j]}, 0
             )
 
     def add_budget(self) -> None:
         if math.isfinite(self._contract.budget):
-            self.draft.at_most(dict(enumerate(self._tiers.core.budget_use)) | self._fixed, self._contract.budget)
+            self.builder.at_most(dict(enumerate(self._tiers.core.budget_use)) | self._fixed, self._contract.budget)
 
     def add_in_stock(self, product: int, part_lines: list[int], scenarios: Scenarios, demand: Floats) -> None:
-        contract, lines, draft = self._contract, self._contract.lines, self.draft
+        contract, lines, builder = self._contract, self._contract.lines, self.builder
         own = np.flatnonzero(lines.product == product).tolist()
         sure = dict.fromkeys(
             (len(self._high) + np.flatnonzero(np.isfinite(contract.usable_cost[:, product]))).tolist(), 1.0
@@ -146,19 +148,19 @@ class _Rules:
             sure |= dict.fromkeys(self._made(line), lines.mean_rate[line])
         stock, level = contract.products.initial_stock[product], 1 - contract.products.stockout_allowance[product]
         if (risky := next((line for line in own if lines.risky[line]), None)) is None:
-            draft.at_least(sure, contract.products.required_stock[product] - stock)
+            builder.at_least(sure, contract.products.required_stock[product] - stock)
             return
-        order = draft.total(product, self._orders[risky], self._typical[risky], step=lines.step[risky])
-        total = draft.total(product, sure, contract.unit_quantity[product], constant=stock)
+        order = builder.total(product, self._orders[risky], self._typical[risky], step=lines.step[risky])
+        total = builder.total(product, sure, contract.unit_quantity[product], constant=stock)
         supply = (each[part_lines.index(risky), :, None] for each in (scenarios.rate, scenarios.capacity))
         demand, rate, capacity, weights = (
             each.ravel() for each in np.broadcast_arrays(demand, *supply, scenarios.weights)
         )
-        draft.in_stock.append(InStock(order, total, demand, rate, capacity, weights, level - IN_STOCK_SLACK))
+        builder.in_stock.append(InStock(order, total, demand, rate, capacity, weights, level - IN_STOCK_SLACK))
 
     def _made(self, line: int) -> Sum:
         """The lesser of the order and a constant capacity, or less if that would do."""
         lines = self._contract.lines
         if not lines.capacitated[line]:
             return self._orders[line]
-        return {self.draft.capped(lines.product[line], self._orders[line], lines.top[line], self._typical[line]): 1}
+        return {self.builder.capped(lines.product[line], self._orders[line], lines.top[line], self._typical[line]): 1}

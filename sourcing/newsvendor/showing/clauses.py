@@ -86,7 +86,7 @@ def _program_size(saa: SampleAverage) -> Size:
     count = options.scenarios
     if "scenarios" not in options.model_fields_set:
         has_binaries = contract.has_integers or contract.has_in_stock_targets or contract.lines.capacitated.any()
-        harder = 6 if has_binaries else 3 if contract.cvar_weight or contract.has_targets else 1
+        harder = 6 if has_binaries else 3 if contract.cvar_weight or contract.has_fill_rates else 1
         count = min(count, 2 ** int(math.log2(max(_DEFAULT_CELLS / width / harder, 256))))
     _require_room(0 if saa.uncertainty.is_listable else count, width)
     side = math.isqrt(count)
@@ -124,7 +124,7 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
     plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
     on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities)).value
     fresh = evaluated(plain, plan)
-    if abs(on_sample - optimum) <= 2e-7 * fresh.scale and not saa.contract.has_targets:
+    if abs(on_sample - optimum) <= 2e-7 * fresh.scale and not saa.contract.has_fill_rates:
         details = {**fresh.check.details, "sample_objective": optimum}
         solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
     else:
@@ -140,7 +140,7 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
 
 def _regret(saa: SampleAverage, origin: _Origin) -> float:
     """What the model's sample would lose by its choice of plan, were there no clauses."""
-    if origin.best is None or saa.contract.has_targets or saa.contract.has_in_stock_targets:
+    if origin.best is None or saa.contract.has_fill_rates or saa.contract.has_in_stock_targets:
         return 0
     chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
     valuation = saa.adapted(chosen.plan, chosen.lagrangians).value(chosen.plan, chosen.lagrangians)

@@ -59,7 +59,7 @@ def explain(case: NewsvendorCase, solution: Solution) -> list[Block]:
     ]
     has_other_choices = contract.has_markets or contract.backups.min_take.any()
     if len(contract.products) == 1 and not (
-        is_cut or contract.cvar_weight or contract.has_targets or has_other_choices
+        is_cut or contract.cvar_weight or contract.has_fill_rates or has_other_choices
     ):
         blocks += _integrated(symbols, has_signal=bool(saa.uncertainty.signals))
     blocks += [

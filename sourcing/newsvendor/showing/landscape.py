@@ -51,7 +51,7 @@ class Landscape:
         goal = "risk-weighted profit" if contract.cvar_weight else "expected profit"
         can_buy = len(contract.backups) > 0 or contract.has_markets
         title = "Profit around the plan" + ", leaving aside what is bought only for a target" * (
-            contract.has_targets and can_buy
+            contract.has_fill_rates and can_buy
         )
         limits = limits_in_view(contract, self._solution.plan, self._tops, self._samples)
         labels = [source_label(contract, source) for source in sources]

@@ -50,7 +50,7 @@ class SampleAverage:
     @classmethod
     def of_contract(cls, contract: Contract, uncertainty: Uncertainty, options: ContractOptions) -> Self:
         parts = [
-            Samples.of(contract.only(part), uncertainty.only(part.products), options, *[index] * bool(index))
+            Samples.of(contract.only(part), uncertainty.only(part.products), options, *([index] if index else []))
             for index, part in enumerate(unless_overdue(contract.parts()))
         ]
         return cls(contract, uncertainty, options, parts)
@@ -88,7 +88,7 @@ class SampleAverage:
         is_slow = (
             contract.has_in_stock_targets
             or contract.has_integers
-            or contract.has_targets
+            or contract.has_fill_rates
             or contract.lines.linked.any()
             or (contract.cvar_weight and contract.buys_early)
         )

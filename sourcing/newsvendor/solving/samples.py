@@ -33,6 +33,13 @@ _PILOT_POINTS, _PILOT_LIMITS = 256, (2048, 16384)
 _TREE_CELLS = 2**21
 # A fresh sample grows no further than this many cells, or a sixteenth if purchases are searched: some seconds in all.
 _MOST_GROWN_CELLS = 2**23
+# A tree's nodes, and the draws at each: for one law of supply, and for several. A search at each node affords fewer.
+_SOLVING_TREES, _SEARCHED_TREES = ((256, 256), (1024, 128)), ((128, 128), (256, 128))
+_FRESH_TREES, _FRESH_SEARCHED_TREE, _FRESH_RISK_TREE = ((256, 256), (1024, 256)), (256, 256), (512, 512)
+# Under a fill rate each step solves the tree several times, so it has no more nodes than this.
+_NODES_UNDER_A_TARGET = 512
+# A pilot's draws at each node; and the nodes or draws that reach a far tail, of which a search affords half.
+_PILOT_DRAWS, _DEEP = 256, 512
 # Once time is up, a few tiny samples give the plan some value, and the check fails.
 _HURRIED, _HURRIED_SAMPLES = Size(128, 128, 16, 16), 3
 
@@ -75,16 +82,13 @@ class Samples:
         count = int(np.clip(_PILOT_POINTS * len(self.sampler.stress[0].shares), _PILOT_LIMITS[0], _PILOT_LIMITS[1]))
         size = Size(min(1 << count.bit_length() - 1, most), 1)
         if self.sampler.tree:
-            size = Size(1, 512, self._fitting(256 if self.contract.searches else 512, 256), 256)
+            size = Size(1, _DEEP, self._fitting(self._depth, _PILOT_DRAWS), _PILOT_DRAWS)
         proposals = proposals_for(self.sampler, losses, size, stream + _PILOT)
         return replace(self, proposals=proposals) if proposals else self
 
     def solving_size(self, count: int) -> Size:
-        contract, several_laws = self.contract, self._supply_laws > 1
-        if self.searches_several_products or (contract.has_targets and contract.searches):
-            nodes, draws = 256 if several_laws else 128, 128
-        else:
-            nodes, draws = (512 if contract.has_targets else 1024, 128) if several_laws else (256, 256)
+        nodes, draws = (_SEARCHED_TREES if self._is_slow else _SOLVING_TREES)[self._supply_laws > 1]
+        nodes = min(nodes, _NODES_UNDER_A_TARGET) if self.contract.has_fill_rates else nodes
         draws = self._deep_enough(draws)
         own_draws = self.searches_several_products
         return Size(
@@ -99,10 +103,8 @@ class Samples:
         effort = 8 if contract.cvar_weight and laws <= 8 else 2 if laws > 2 or contract.cvar_weight else 1
         count = min(max(asked, _FEWEST_FRESH * effort), _MOST_FRESH, MOST_CELLS // self.sampler.width // 4)
         most_listed = max(asked, FRESH_SAMPLES * count) if self.sampler.uncertainty.is_listable else count
-        if self.searches_several_products or (contract.has_targets and contract.searches):
-            nodes, draws = 256, 256
-        else:
-            nodes, draws = (512, 512) if contract.cvar_weight else (256 if self._supply_laws <= 1 else 1024, 256)
+        nodes, draws = _FRESH_RISK_TREE if contract.cvar_weight else _FRESH_TREES[self._supply_laws > 1]
+        nodes, draws = _FRESH_SEARCHED_TREE if self._is_slow else (nodes, draws)
         count, draws = max(asked, _FEWEST_FRESH) if self.sampler.tree else count, self._deep_enough(draws)
         return Size(count, most_listed, self._fitting(nodes, draws), draws, own_draws=True, held_out=True)
 
@@ -149,9 +151,17 @@ class Samples:
     def searches_several_products(self) -> bool:
         return self.contract.searches and len(self.contract.products) > 1
 
+    @property
+    def _is_slow(self) -> bool:
+        return self.searches_several_products or (self.contract.has_fill_rates and self.contract.searches)
+
+    @property
+    def _depth(self) -> int:
+        return _DEEP // 2 if self.contract.searches else _DEEP
+
     def _deep_enough(self, draws: int) -> int:
         """A purchase for a far tail needs close draws there, as well as in the body."""
-        return max(draws, 256 if self.contract.searches else 512) if self.proposals and self.proposals[-1] else draws
+        return max(draws, self._depth) if self.proposals and self.proposals[-1] else draws
 
     def _fitting(self, nodes: int, draws: int) -> int:
         while nodes > FEWEST_IN_STAGE and nodes * draws * len(self.contract.products) > _TREE_CELLS:

@@ -90,7 +90,7 @@ def _require_bounded(saa: SampleAverage) -> None:
     try:
         contract.require_bounded()
     except UnboundedError:
-        if contract.has_targets or contract.has_in_stock_targets:
+        if contract.has_fill_rates or contract.has_in_stock_targets:
             products = replace(contract.products, salvage=np.minimum(contract.products.salvage, -contract.unit_price))
             lines = replace(contract.lines, buyback_share=0 * contract.lines.buyback_share)
             best_plan(saa.with_contract(replace(contract, products=products, lines=lines)))
