@@ -9,6 +9,7 @@ from sourcing.core.arrays import Floats
 from sourcing.newsvendor.kkt.conditions import Conditions, Expectations
 from sourcing.newsvendor.kkt.quadrature import Curve
 from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.figures import SHORT_BY
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class OneProduct(Conditions):
         marginal, reserve_value = value.salvage + rises @ passed, np.zeros(len(cost))
         reserve_value[always + early] = np.maximum(marginal - cost[always + early, None], 0) @ weights
         reserve_value[late] = np.cumsum((rises * (passed @ weights))[::-1])[::-1][1:]
-        stockout = passed[-1:] @ weights
+        stockout = demand.survival(stock + depths[-1:, None] + SHORT_BY * demand.mean) @ weights
         unit_value = points.unit @ (marginal * weights)
         return Expectations(unit_value, reserve_value, covered[-1:], bought[:, None], stockout, float(stockout[0]))
 

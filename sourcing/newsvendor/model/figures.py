@@ -11,6 +11,8 @@ from sourcing.laws.numerics import totals
 from sourcing.newsvendor.model.contract import Contract, Part
 from sourcing.newsvendor.model.tables import Names
 
+SHORT_BY = 1e-8
+"""A product is out of stock if it is short by more than this share of its mean demand."""
 SMALL_SHARE = 0.05
 """Gaps are relative to the objective, or to this share of the money that changes hands if that is larger."""
 LEAST_SCALE = 1e-6

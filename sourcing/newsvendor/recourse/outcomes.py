@@ -9,16 +9,13 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.figures import Figures
+from sourcing.newsvendor.model.figures import SHORT_BY, Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
 from sourcing.newsvendor.recourse.profits import Profits
 from sourcing.newsvendor.recourse.purchases import Recourse
 from sourcing.newsvendor.recourse.targets import Component, Targets
 from sourcing.newsvendor.reductions.offers import Offers
-
-SHORT_BY = 1e-8
-"""A product is out of stock if it is short by more than this share of its mean demand."""
 
 # Searches for purchases stop within these shares of the contract's money: listed, sampled, and for several products.
 _EXACT_SLACK, _SAMPLED_SLACK, _JOINT_SLACK = 1e-14, 1e-8, 1e-6

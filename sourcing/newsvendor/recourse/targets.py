@@ -18,6 +18,8 @@ from sourcing.newsvendor.recourse.tangents import Tangents, maximise_each
 
 # On a fresh sample a multiplier may rise this far from zero; under a fill rate of 1, far enough to buy for any draw.
 _LEAST_CAP, _CAP_TO_COVER = 0.01, 1e4
+# A listed draw can be far rarer than a sampled one.
+_CAP_TO_COVER_LISTED = 1e8
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Targets:
         """Search from the multiplier that another sample called for, and not far above it."""
         self._multipliers[0] = multipliers[self._targeted] / self._unit
         must_cover = self.recourse.contract.products.allowance[self._targeted] == 0
-        self._caps = 2 * self._multipliers[0] + np.where(must_cover, _CAP_TO_COVER, _LEAST_CAP)
+        to_cover = _CAP_TO_COVER_LISTED if self.recourse.scenarios.exact else _CAP_TO_COVER
+        self._caps = 2 * self._multipliers[0] + np.where(must_cover, to_cover, _LEAST_CAP)
 
     def solve(self, plan: Plan, threshold: float, slack: float) -> Mixture:
         products, money = self.recourse.contract.products, self.recourse.contract.unit_money

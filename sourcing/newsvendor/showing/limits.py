@@ -7,9 +7,9 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import SHORT_BY
 from sourcing.newsvendor.model.prices import ON_THE_MARK
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.outcomes import SHORT_BY
 from sourcing.newsvendor.showing.changes import line_name
 from sourcing.present.charts import Limit
 from sourcing.present.numerals import in_full, money, percent

@@ -37,10 +37,13 @@ def optimality_gap(found: Candidate) -> Gap | None:
     saa, ours = found.valued_by, found.optimum
     contract, count = saa.contract, int(np.clip(saa.options.scenarios, *_SIZES))
     sizes = [replace(each.solving_size(count), centred=False).times(each.growth) for each in saa.parts]
+    if is_listed := found.valuation.exact:
+        # The valuation could list what the search only sampled, so one rival on that list settles the matter.
+        sizes = [each.fresh_size for each in saa.parts]
     slack = np.maximum(contract.products.allowance - found.valuation.figures.shortage, 0)
     spare_stockouts = np.maximum(contract.products.stockout_allowance - found.valuation.figures.stockout, 0)
     samples, values, rivals = [], [], []
-    for index in range(_REPLICATIONS):
+    for index in range(1 if is_listed else _REPLICATIONS):
         progress(f"checking on replication {index + 1} of {_REPLICATIONS}")
         samples.append(
             sample := [each.draw(size, REPLICATING + index) for each, size in zip(saa.parts, sizes, strict=True)]

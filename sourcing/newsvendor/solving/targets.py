@@ -7,10 +7,10 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats
 from sourcing.core.paths import joined
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import SHORT_BY
 from sourcing.newsvendor.model.limits import BINDS_WITHIN
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
-from sourcing.newsvendor.recourse.outcomes import SHORT_BY
 
 # An in-stock target binds if this share of the plan would miss it.
 _A_LITTLE_LESS = 0.9999
