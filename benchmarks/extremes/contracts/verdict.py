@@ -21,7 +21,7 @@ LISTED_ROWS = 100
 # Beyond this many scenarios, terms may leave out the value of perfect information.
 FORESIGHT_SCENARIOS = 400
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
-STRETCHES = (0, 0.001, 0.004, 0.016, 0.06, 0.25, 0.5, 1)
+STRETCHES = (0, 1e-12, 0.001, 0.004, 0.016, 0.06, 0.25, 0.5, 1)
 
 
 def methods_for(contract: Contract, careful: bool = False) -> list[Method]:
@@ -154,7 +154,7 @@ class _Audit:
             if best is None:
                 continue
             # A plan that only just meets a fill rate may miss it in the last digit.
-            valuation = method.value(best) or self._value(method, best, STRETCHES[1])
+            valuation = method.value(best) or self._value(method, best, STRETCHES[2])
             if valuation and valuation.objective > own.objective:
                 gain = valuation.objective - own.objective
                 allowed = Tolerances(method.contract, self.exact, max(own.scale, valuation.scale)).of("objective", 0)
