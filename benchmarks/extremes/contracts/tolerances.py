@@ -41,7 +41,9 @@ class Tolerances:
             return self.quantity(size, self._demand_behind(name))
         if self.exact:
             weight = 1 if name == "cvar" else self.contract.cvar_weight
-            return EXACT * max(size, self.scale) + self._cut_off() * (1 + weight / (1 - self.contract.cvar_level))
+            return EXACT * max(size, self.scale, NEGLIGIBLE) + self._cut_off() * (
+                1 + weight / (1 - self.contract.cvar_level)
+            )
         if name.startswith("value_of"):
             return max(FIGURE * size, SMALL_VALUE * self.scale)
         return (FIGURE if name == "cvar" else OBJECTIVE) * max(size, self.scale)

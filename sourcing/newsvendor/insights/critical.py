@@ -13,6 +13,8 @@ from sourcing.newsvendor.solving.sample_average import SampleAverage
 
 # The first quantity forced, as a share of a typical one, and the factor by which it then shrinks.
 _FIRST_STEP, _SHRINK, _MOST_STEPS = 1e-3, 16, 8
+# Beside a far larger product it starts at this share of that one's quantity, up to the second share of its own.
+_ABOVE_ROUNDING, _LONGEST_STEP = 1e-7, 0.1
 # The way there counts as straight if its mean slope is this close to the last: on a sample, and on listed scenarios.
 _STRAIGHT, _STRAIGHT_EXACT = 2e-3, 1e-8
 # A small step's gain must stand out from the solves' own gaps, and from rounding.
@@ -41,7 +43,9 @@ def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:
     saa, without = _without(saa, plan, source)
     contract, tolerance = saa.contract, min(saa.tolerance, _LOOSEST)
     limits, only = useful_limits(contract, saa.scenarios), np.arange(len(plan.quantities)) == source
-    quantity = min(_FIRST_STEP * _smallest_use(contract, source), contract.stated_limits[source])
+    use = _smallest_use(contract, source)
+    share = np.clip(_ABOVE_ROUNDING * contract.unit_quantity.max() / use, _FIRST_STEP, _LONGEST_STEP)
+    quantity = min(share * use, contract.stated_limits[source])
     for _ in range(_MOST_STEPS):
         step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
         forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits)), start)
