@@ -19,8 +19,8 @@ Case = dict[str, Any]
 History = dict[str, list[float]]
 
 GAP = 1e-3
-# Products, suppliers and scenarios at which plain Pyomo takes a minute or two.
-PEER_SIZE = (8, 4, 1024)
+# Products, suppliers and scenarios at which plain Pyomo takes about a minute, and the gap at which it stops.
+PEER_SIZE, PEER_GAP = (8, 4, 1024), 1e-4
 # Each break's quantity as a share of mean demand, and its discount.
 BREAKS = ((0.5, 0.03), (0.9, 0.06), (1.4, 0.1))
 # The budget, as a share of what mean demand costs at the lower list price. The best plan without one spends more.
@@ -30,7 +30,7 @@ BUDGET_SHARE = 0.8
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _fifty_products(Path(folder, "range.xlsx"))
-        yield _against_plain_pyomo(Path(folder, "history.csv"))
+        yield from _against_plain_pyomo(Path(folder, "history.csv"))
 
 
 def quotation(products: int, suppliers: int) -> Case:
@@ -126,21 +126,22 @@ def with_history(case: Case, history: History, path: Path) -> Case:
     }
 
 
-def _against_plain_pyomo(path: Path) -> Row:
+def _against_plain_pyomo(path: Path) -> Iterator[Row]:
     products, suppliers, rows = PEER_SIZE
     quoted = quotation(products, suppliers)
     history = drawn_history(quoted, rows)
     case = with_history(quoted, history, path)
 
-    def solve() -> float:
-        result = sourcing.load(case).solve()
+    def solve(**options: float) -> float:
+        result = sourcing.load(case).solve(**options)
         return result.objective if result.check.passed else math.nan
 
-    ours, started = timed(solve), time.perf_counter()
+    alike, exact, started = timed(lambda: solve(tolerance=PEER_GAP)), timed(solve), time.perf_counter()
     objective = plain_pyomo(case, history)
     plain = Timing(time.perf_counter() - started, objective)
     name = f"the same with {products} products and {suppliers} suppliers, {rows:,} scenarios"
-    return speedup(name, ours, "plain Pyomo", plain, at_least=10, tolerance=GAP)
+    yield speedup(f"{name}, both to a gap of {PEER_GAP:g}", alike, "plain Pyomo", plain, at_least=10, tolerance=GAP)
+    yield speedup(f"{name}, ours to the exact optimum", exact, "plain Pyomo", plain, tolerance=GAP)
 
 
 def plain_pyomo(case: Case, history: History) -> float:
