@@ -33,6 +33,8 @@ _PILOT_POINTS, _PILOT_LIMITS = 256, (2048, 16384)
 _TREE_CELLS = 2**21
 # A fresh sample grows no further than this many cells, or a sixteenth if purchases are searched: some seconds in all.
 _MOST_GROWN_CELLS = 2**23
+# Past so many cells, or about a second in all, it grows only for a margin of error of so many tolerances.
+_CHEAP_CELLS, _NEAR_FAILING = 2**20, 1.7
 # A tree's nodes, and the draws at each: for one law of supply, and for several. A search at each node affords fewer.
 _SOLVING_TREES, _SEARCHED_TREES = ((256, 256), (1024, 128)), ((128, 128), (256, 128))
 _FRESH_TREES, _FRESH_SEARCHED_TREE, _FRESH_RISK_TREE = ((256, 256), (1024, 256)), (256, 256), (512, 512)
@@ -126,21 +128,29 @@ class Samples:
         """The valuation again on ever larger samples, until every figure is within its tolerance."""
         for size in self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS):
             excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
-            is_dear = 4 * self._cells(valuation.scenarios) > _MOST_GROWN_CELLS
-            # One step past the usual limit is taken only where it may turn a failed check into a passed one.
-            if excess <= 1 or (is_dear and not WIDEST_MARGIN < excess <= 2 * WIDEST_MARGIN):
+            if not self._is_worth_growing(valuation.scenarios, excess):
                 break
             larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
             valuation = valuation if out_of_time() else larger
         return valuation
 
     def larger_sizes(self, size: Size, scenarios: int, most_cells: int = _MOST_GROWN_CELLS) -> Iterator[Size]:
-        """Each four times the last, from a size whose fresh samples had so many `scenarios` in all."""
-        while self._cells(scenarios := 4 * scenarios) <= most_cells and not out_of_time():
-            size = size.times(4)
+        """From a size whose fresh samples had so many `scenarios` in all. A dear one doubles, unless it is a tree."""
+        while not out_of_time():
+            factor = 4 if self.sampler.tree or self._cells(4 * scenarios) <= _CHEAP_CELLS else 2
+            size, scenarios = size.times(factor), scenarios * factor
+            if self._cells(scenarios) > most_cells:
+                return
             if size.count * self.sampler.width > MOST_CELLS // 4 or scenarios > FRESH_SAMPLES * _MOST_GROWN_CELLS:
                 return
             yield size
+
+    def _is_worth_growing(self, scenarios: int, excess: float) -> bool:
+        """The dearer the next sample, the nearer a figure must be to failing the check."""
+        cells = self._cells(4 * scenarios)
+        if cells > _MOST_GROWN_CELLS:
+            return WIDEST_MARGIN < excess <= 2 * WIDEST_MARGIN
+        return excess > (1 if cells <= _CHEAP_CELLS else _NEAR_FAILING)
 
     def _cells(self, scenarios: int) -> float:
         """The work in one of the fresh samples that have so many scenarios in all."""

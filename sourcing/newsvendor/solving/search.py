@@ -72,11 +72,10 @@ def _valued(saa: SampleAverage, optimum: Optimum) -> tuple[SampleAverage, list[V
 def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuation]) -> bool:
     share = _MISJUDGED * saa.options.check_tolerance
     for part, valuation in zip(saa.contract.parts(), parts, strict=True):
-        products, error = (
-            valuation.contract.products,
-            np.abs(optimum.shortage[part.products] - valuation.figures.shortage),
-        )
-        if products.worth @ error > share * valuation.scale or (error > _OF_ALLOWANCE * products.allowance).any():
+        products, error = valuation.contract.products, optimum.shortage[part.products] - valuation.figures.shortage
+        # Plain sampling errors add up over many products, so each is judged alone. The objective judges the sum.
+        misvalued = np.abs(products.worth * error).max()
+        if misvalued > share * valuation.scale or (np.abs(error) > _OF_ALLOWANCE * products.allowance).any():
             return True
         if (has_risky_line(valuation.contract) & np.isfinite(products.stockout_allowance)).any():
             return True
