@@ -54,8 +54,12 @@ class Scenarios:
         """The share 1 - α of worst outcomes. Any share within the least likely scenario means the same."""
         return max(1 - level, float(self.weights.min(initial=1, where=self.weights > 0)))
 
+    @cached_property
+    def _has_limits(self) -> bool:
+        return bool(np.isfinite(self.capacity).any())
+
     def deliveries(self, orders: Floats) -> Floats:
-        return self.rate * np.minimum(orders[:, None], self.capacity)
+        return self.rate * (np.minimum(orders[:, None], self.capacity) if self._has_limits else orders[:, None])
 
     def payments(self, contract: Contract, orders: Floats, delivered: Floats) -> Floats:
         """What is paid on delivery at each node: up · U · C_Q(min(Q, Y)), over all the lines."""

@@ -77,8 +77,11 @@ class Proposal:
         """Picks and shocks, from uniform points with a row for the component, each shock and each factor."""
         dimensions = self.means.shape[1]
         component = np.searchsorted(np.cumsum(self.shares[:-1]), quantiles[0])
-        shocks = self.means.T[:, component] + self.sds.T[:, component] * ndtri(quantiles[1 : 1 + dimensions])
-        picks, members = [], [np.flatnonzero(component == each) for each in range(len(self.shares))]
+        shocks, picks = ndtri(quantiles[1 : 1 + dimensions]), []
+        for row, means, sds in zip(shocks, self.means.T, self.sds.T, strict=True):
+            row *= sds.take(component)
+            row += means.take(component)
+        members = [np.flatnonzero(component == each) for each in range(len(self.shares))] if self.factors else []
         for factor, masses, shares in zip(self.factors, self.masses, quantiles[1 + dimensions :], strict=True):
             picks.append(pick := factor.pick(factor.masses, shares))
             for moved in _moved(factor, masses):
