@@ -21,6 +21,7 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import in_steps
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.valuation import margin_of_error
+from sourcing.newsvendor.solving.extensive import MANY_PRODUCTS, extensive_optimum, in_whole_steps
 from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.search import Candidate, best_plan
@@ -29,6 +30,8 @@ from sourcing.newsvendor.solving.solution import Solution
 # In the units of `Optimum.effort`: a few seconds' work, and the least that any solve costs.
 _ALWAYS_AFFORDABLE, _OVERHEAD = 4e8, 1e7
 _FEW_SOURCES = 5
+# The gap of the mean-value plan. With many products and integer choices, closing it would take longer than the solve.
+_EXACT, _LARGE_GAP = 1e-13, 1e-4
 # A figure whose margin of error is a larger share of it gets a warning.
 _ROUGH = 0.05
 # A shortage within this share of its allowance is held there by the target.
@@ -123,7 +126,7 @@ class _Insights:
         tables = rate[:, None], uncertainty.means("capacity")[:, None], uncertainty.means("demand")[:, None, None]
         spot = np.array(list(map(mean_of_at_least, uncertainty.each("spot_price"), contract.products.spot_floor)))
         average = Scenarios(*tables, np.ones(1), np.ones((1, 1)), exact=True, spot=spot[:, None, None])
-        plan = optimise(contract, average.by_part(contract), 1e-13).plan
+        plan = _best_on(contract, average, exact=self._saa.exact)
         wanted = [
             law.at(np.array([EDGE]))[0] + each[:, 0].sum()
             for law, each in zip(uncertainty.each("demand"), contract.products.outlets, strict=True)
@@ -145,6 +148,15 @@ class _Insights:
                 gain = partial(_profit_beyond, samples.contract, plan.only(part), other.only(part))
                 total += mean_difference(samples, gain, self._solution.scale, samples.fresh_size)
         return total
+
+
+def _best_on(contract: Contract, season: Scenarios, *, exact: bool) -> Plan:
+    """The best plan for one season that is certain."""
+    if len(contract.products) < MANY_PRODUCTS or not contract.has_integers:
+        return optimise(contract, season.by_part(contract), _EXACT).plan
+    if (found := extensive_optimum(contract, season, gap=_EXACT if exact else _LARGE_GAP)) is None:
+        raise SolverError("the best plan for average demand and supply would take too long to find.")
+    return in_whole_steps(contract, found[0])
 
 
 def _gain_at_shortage(found: Candidate, shortage: Floats) -> float:

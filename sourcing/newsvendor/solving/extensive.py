@@ -30,7 +30,7 @@ TIGHT = {
 # Beyond these the extensive form takes longer than the solve that it checks.
 _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
 # From so many products, and up to so many variables, it is the faster way to the plan itself.
-_MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
+MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
 # A smaller share of the objective may be rounding, or the charge for breaking ties.
 _CLEARLY_BETTER = 1e-9
 _QUANTITIES = (
@@ -79,7 +79,7 @@ def extensive_search(saa: SampleAverage) -> Optimum | None:
     The decomposition gains nothing from so few scenarios, and would need an integer solve for every cut.
     """
     contract = saa.contract
-    if len(saa.parts) > 1 or len(contract.products) < _MANY_PRODUCTS or not (contract.has_integers and saa.exact):
+    if len(saa.parts) > 1 or len(contract.products) < MANY_PRODUCTS or not (contract.has_integers and saa.exact):
         return None
     [scenarios] = saa.scenarios
     if _variables(contract, scenarios) > _MOST_SEARCHED or not _is_in_proportion(contract, scenarios):
@@ -102,9 +102,7 @@ def or_better(saa: SampleAverage, optimum: Optimum) -> Optimum:
 def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
     """A solver's plan on the listed scenarios; None if it breaks a rule, by however little."""
     contract, box = saa.contract, Box.up_to(useful_limits(saa.contract, saa.scenarios))
-    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
-    quantities[quantities < ON_THE_MARK * typical_quantities(contract)] = 0
-    plan = contract.plan(np.array([float(f"{each:.12g}") for each in np.clip(quantities, box.low, box.high)]))
+    plan = contract.plan(np.clip(in_whole_steps(contract, plan).quantities, box.low, box.high))
     reduction = Reduction.of(contract, saa.scenarios, box)
     if not reduction.stage.allows(reduction.values_of(plan)):
         return None
@@ -112,6 +110,13 @@ def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
         return optimise(contract, saa.scenarios, saa.tolerance, Box.at(plan.quantities))
     except (InfeasibleError, SolverError, TimeLimitError):
         return None
+
+
+def in_whole_steps(contract: Contract, plan: Plan) -> Plan:
+    """A solver's plan without its rounding errors."""
+    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
+    quantities[quantities < ON_THE_MARK * typical_quantities(contract)] = 0
+    return contract.plan(np.array([float(f"{each:.12g}") for each in quantities]))
 
 
 def is_small(contract: Contract, scenarios: Scenarios) -> bool:
@@ -146,7 +151,9 @@ def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
     )
 
 
-def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> tuple[Plan, float] | None:
+def extensive_optimum(
+    contract: Contract, scenarios: Scenarios, fixed: Plan | None = None, *, gap: float = 0
+) -> tuple[Plan, float] | None:
     """The program's best plan and its value, found in units near 1; None if HiGHS does not reach them."""
     from sourcing.newsvendor.model.program import build_program
 
@@ -160,7 +167,9 @@ def extensive_optimum(contract: Contract, scenarios: Scenarios, fixed: Plan | No
     charge = contract.tie_break / price
     model.objective.expr = stated - charge * sum(sources)
     try:
-        outcome = PyomoSolver(model, mip_max_nodes=5000, **TIGHT).solve()
+        outcome = PyomoSolver(
+            model, mip_max_nodes=5000, **TIGHT | {"mip_rel_gap": max(gap, TIGHT["mip_rel_gap"])}
+        ).solve()
     except SolverError:
         return None
     if outcome.status != "optimal" or outcome.objective is None:

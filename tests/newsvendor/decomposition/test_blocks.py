@@ -38,3 +38,5 @@ def test_many_listed_products_get_the_smallest_of_the_best_plans(shared):
     ).solve()
     assert result.check.passed
     assert result.orders == {"mill": dict.fromkeys(names, 40)}
+    # On averages one orders 60, which is one of the equally good plans.
+    assert result.metrics["value_of_stochastic_solution"] == pytest.approx(0, abs=1e-6)
