@@ -19,3 +19,8 @@ class PyomoDeprecations(logging.Handler):
 
 
 logging.getLogger("pyomo").addHandler(PyomoDeprecations())
+
+
+def pytest_make_parametrize_id(val):
+    """A packed file's bytes hold the time, so workers that collect a moment apart would name a test differently."""
+    return "bytes" if isinstance(val, bytes) else None
