@@ -277,7 +277,7 @@ class _Decomposition:
         money, count = self._reduction.core.unit_money / 1e3, len(self._limits)
         usage = np.hstack([self._coupling[:, each.variables] @ each.plans.T for each in choices])
         sizes = np.maximum(np.abs(usage).max(axis=1, initial=0), 1e-300)
-        picks = sparse.block_diag([np.ones((1, len(each.values))) for each in choices])
+        picks = sparse.block_diag([sparse.coo_array(np.ones((1, len(each.values)))) for each in choices])
         matrix = sparse.block_array(
             [[picks, None], [sparse.csr_array(usage / sizes[:, None]), -sparse.eye_array(count)]]
         )
