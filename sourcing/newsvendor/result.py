@@ -50,6 +50,8 @@ class ContractResult(Result):
             return super()._method_sentence()
         if self._solution.exact:
             return "Worked out exactly, over every possible season."
+        if self._solution.by_quadrature:
+            return "Worked out from the distribution of demand itself, with no sampling."
         sentence = "Worked out on a sample of seasons."
         if (high := self._solution.metrics.get("expected_profit_high")) is not None:
             margin = high - self._solution.metrics["expected_profit"]

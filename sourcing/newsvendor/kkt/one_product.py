@@ -50,7 +50,9 @@ class OneProduct(Conditions):
         points = self.supply(plan, 0, np.zeros(1), value.kinks(levels, reserved[early]))
 
         stock, weights, bought = points.stock, points.weights, np.zeros(len(cost))
+        is_used_up = np.ones((len(cost), len(stock)), dtype=bool)
         for backup, level in zip(early, levels, strict=True):
+            is_used_up[backup] = level - stock > reserved[backup]
             purchase = np.clip(level - stock, 0, reserved[backup])
             stock, bought[backup] = stock + purchase, purchase @ weights
         passed, covered = (
@@ -60,7 +62,9 @@ class OneProduct(Conditions):
         bought[always], bought[late] = reserved[always], np.diff(covered)
 
         marginal, reserve_value = value.salvage + rises @ passed, np.zeros(len(cost))
-        reserve_value[always + early] = np.maximum(marginal - cost[always + early, None], 0) @ weights
+        # Where a purchase has reached its level λ is its price, but under a vast penalty the rounding would show.
+        gains = np.maximum(marginal - cost[always + early, None], 0) * is_used_up[always + early]
+        reserve_value[always + early] = gains @ weights
         reserve_value[late] = np.cumsum((rises * (passed @ weights))[::-1])[::-1][1:]
         stockout = demand.survival(stock + depths[-1:, None] + SHORT_BY * demand.mean) @ weights
         unit_value = points.unit @ (marginal * weights)

@@ -1,4 +1,4 @@
-"""Solution the plan at which every condition holds.
+"""Finding the plan at which every condition holds.
 
 Each condition falls as its own quantity rises, so a sweep of one-dimensional root searches always makes
 progress, through kinks and flat stretches alike. Newton's method and SLSQP supply the speed.

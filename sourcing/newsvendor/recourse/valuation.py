@@ -17,6 +17,7 @@ from sourcing.newsvendor.recourse.profits import Profits, independent_sum
 
 # A larger sample's profits are merged into fewer values at once, or all the samples together would fill the memory.
 _MOST_KEPT = 2**18
+PERCENTILES = {"profit_p05": 0.05, "profit_p50": 0.5, "profit_p95": 0.95}
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,7 @@ class Valuation:
 
     def spread(self) -> dict[str, float]:
         """The figures of the profit's distribution, beside `cvar`."""
-        percentiles = zip(
-            ("profit_p05", "profit_p50", "profit_p95"), self.distribution.percentiles([0.05, 0.5, 0.95]), strict=True
-        )
+        percentiles = zip(PERCENTILES, self.distribution.percentiles(list(PERCENTILES.values())), strict=True)
         return {"loss_probability": min(float(self.chances_of_loss.mean()), 1), **dict(percentiles)}
 
     def metrics(self) -> dict[str, float]:

@@ -225,18 +225,5 @@ def _as_modelled(
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."
     )
-    return Solution(
-        contract=contract,
-        status="optimal",
-        plan=plan,
-        lagrangians=plain_lagrangians(contract),
-        objective=optimum,
-        scale=valuation.scale,
-        metrics=valuation.metrics(),
-        figures=valuation.figures,
-        profits=valuation.distribution.binned(),
-        exact=scenarios.exact,
-        check=check,
-        scenarios=scenarios.count,
-        warnings=[] if scenarios.exact else [warning],
-    )
+    solution = Solution.of(contract, plan, plain_lagrangians(contract), valuation, check)
+    return replace(solution, objective=optimum, exact=scenarios.exact, warnings=[] if scenarios.exact else [warning])

@@ -12,6 +12,7 @@ import numpy as np
 
 from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
+from sourcing.laws.numerics import Finite
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
@@ -19,6 +20,7 @@ from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
+from sourcing.newsvendor.solving.enumeration import best_of_all_orders
 from sourcing.newsvendor.solving.extensive import extensive_by_part, valued_if_allowed
 from sourcing.newsvendor.solving.precision import (
     FIGURE_TOLERANCE,
@@ -67,7 +69,7 @@ def of_optimum(found: Candidate) -> Report:
         if saa.exact:
             report = _by_enumeration(found)
         elif (first_order := FirstOrder(saa.contract, saa.uncertainty)).obstacle is None:
-            report = _against_kkt(found, first_order)
+            report = _against_kkt(saa, first_order, found.optimum.plan, found.valuation, found.optimum.value)
         else:
             report = _by_replication(found)
     except TimeLimitError:
@@ -75,6 +77,15 @@ def of_optimum(found: Candidate) -> Report:
         report = Report(unchecked.check).failing("time ran out before it had ended")
     report = report.failing(*["time ran out before the search had ended"] * found.optimum.timed_out)
     return report.failing(*_missed_targets(found.valuation, saa.options.check_tolerance), improvable=not saa.exact)
+
+
+def of_fractile(saa: SampleAverage, plan: Plan, valuation: Valuation) -> Report:
+    """By the first-order conditions; or with listed demand, against every order at which profit bends."""
+    if not isinstance(demand := saa.uncertainty.each("demand")[0], Finite):
+        return _against_kkt(saa, FirstOrder(saa.contract, saa.uncertainty), plan, valuation, valuation.objective)
+    best = best_of_all_orders(saa.contract, demand, saa.uncertainty.means("yield_rate")[0])
+    report = compared("enumeration", valuation, best, min(saa.options.check_tolerance, _ROUNDING))
+    return report.noting(sample_objective=best).failing(*_unbalanced(valuation))
 
 
 def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation) -> Report:
@@ -112,15 +123,16 @@ def compared(method: str, valuation: Valuation, other: float, tolerance: float, 
     return report.failing(f"a second method puts the objective at {other:.6g}")
 
 
-def _against_kkt(found: Candidate, first_order: FirstOrder) -> Report:
-    saa, plan, valuation = found.chosen_by, found.optimum.plan, found.valuation
+def _against_kkt(
+    saa: SampleAverage, first_order: FirstOrder, plan: Plan, valuation: Valuation, sample_objective: float
+) -> Report:
     stationary, tolerance = first_order.optimum(plan), saa.options.check_tolerance
     figures = first_order.assess(plan).figures
     report = compared("kkt", valuation, stationary.objective, tolerance).noting(
         objective=stationary.objective,
         orders=saa.contract.named_orders(stationary.plan),
         reservations=saa.contract.named_reservations(stationary.plan),
-        sample_objective=found.optimum.value,
+        sample_objective=sample_objective,
         residual=stationary.residual,
     )
     report = report.failing(*_unsolved(stationary.residual), *_imprecision(valuation, tolerance))

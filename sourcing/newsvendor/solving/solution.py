@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -9,6 +10,7 @@ from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.limits import Orders
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.profits import Profits
+from sourcing.newsvendor.recourse.valuation import Valuation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,9 +33,28 @@ class Solution:
     exact: bool
     check: Check
     scenarios: int
+    by_quadrature: bool = False
     effort: float | None = None
     binding: Sequence[str] = ()
     warnings: Sequence[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, contract: Contract, plan: Plan, lagrangians: Lagrangians, valuation: Valuation, check: Check) -> Self:
+        """An optimum, with all its figures from one valuation."""
+        return cls(
+            contract=contract,
+            status="optimal",
+            plan=plan,
+            lagrangians=lagrangians,
+            objective=valuation.objective,
+            scale=valuation.scale,
+            metrics=valuation.metrics(),
+            figures=valuation.figures,
+            profits=valuation.distribution.binned(),
+            exact=valuation.exact,
+            check=check,
+            scenarios=valuation.scenarios,
+        )
 
     @property
     def orders(self) -> Orders:

@@ -14,6 +14,7 @@ from sourcing.newsvendor.model.limits import NamedPlan
 from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS
 from sourcing.newsvendor.solving import checks, warnings
+from sourcing.newsvendor.solving.fractile import critical_fractile, has_fractile
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
@@ -33,7 +34,7 @@ def solve(case: NewsvendorCase) -> Solution:
     if case.options.method == "kkt":
         solution = _by_kkt(saa, given)
     elif given is None:
-        solution = _by_saa(saa)
+        solution = _by_fractile(saa) or _by_saa(saa)
     else:
         solution = evaluated(saa, given)
     return against_the_terms(case, saa, solution)
@@ -57,6 +58,24 @@ def against_the_terms(case: NewsvendorCase, saa: SampleAverage, solution: Soluti
     )
 
 
+def _by_fractile(saa: SampleAverage) -> Solution | None:
+    """The limit of the sample-average program, where that is a quantile and no sample is asked for."""
+    if "scenarios" in saa.options.model_fields_set or not has_fractile(saa.contract, saa.uncertainty):
+        return None
+    found = critical_fractile(saa.contract, saa.uncertainty)
+    valuation, report = found.valuation, checks.of_fractile(saa, found.plan, found.valuation)
+    if not report.check.passed:
+        return None
+    solution = Solution.of(saa.contract, found.plan, plain_lagrangians(saa.contract), valuation, report.check)
+    metrics = {**solution.metrics, **found.percentiles}
+    if found.profits or valuation.scenarios > saa.options.scenarios:
+        # Where a sample would have had an interval, there is one of no width.
+        metrics |= dict.fromkeys(("expected_profit_low", "expected_profit_high"), valuation.figures.profit)
+    if found.profits:
+        solution = replace(solution, profits=found.profits, exact=False, by_quadrature=True)
+    return replace(solution, metrics=metrics, effort=0)
+
+
 def _by_saa(saa: SampleAverage) -> Solution:
     _require_bounded(saa)
     found = best_plan(saa)
@@ -65,18 +84,10 @@ def _by_saa(saa: SampleAverage) -> Solution:
         found = best_plan(found.valued_by.grown(), found.optimum.plan)
         report = checks.of_optimum(found)
     optimum = found.optimum
-    return Solution(
-        contract=saa.contract,
+    return replace(
+        Solution.of(saa.contract, optimum.plan, optimum.lagrangians, found.valuation, report.check),
         status="time_limit" if optimum.timed_out or (out_of_time() and not report.check.passed) else "optimal",
-        plan=optimum.plan,
-        lagrangians=optimum.lagrangians,
-        objective=found.valuation.objective,
-        scale=found.valuation.scale,
-        metrics=found.valuation.metrics(),
-        figures=found.valuation.figures,
-        profits=found.valuation.distribution.binned(),
         exact=found.chosen_by.exact,
-        check=report.check,
         scenarios=max(each.count for each in found.chosen_by.scenarios),
         effort=optimum.effort,
         binding=binding_targets(found.corrected, found.chosen_by.scenarios, optimum.plan, optimum.shortage),
@@ -110,21 +121,8 @@ def evaluated(saa: SampleAverage, plan: Plan) -> Solution:
     lagrangians = adapted.lagrangians_for(plan)
     valuation = adapted.value(plan, lagrangians)
     report = checks.of_plan(adapted, plan, lagrangians, valuation)
-    return Solution(
-        contract=saa.contract,
-        status="evaluated",
-        plan=plan,
-        lagrangians=lagrangians,
-        objective=valuation.objective,
-        scale=valuation.scale,
-        metrics=valuation.metrics(),
-        figures=valuation.figures,
-        profits=valuation.distribution.binned(),
-        exact=valuation.exact,
-        check=report.check,
-        scenarios=valuation.scenarios,
-        warnings=list(warnings.about_check(report)),
-    )
+    solution = Solution.of(saa.contract, plan, lagrangians, valuation, report.check)
+    return replace(solution, status="evaluated", warnings=list(warnings.about_check(report)))
 
 
 def _by_kkt(saa: SampleAverage, given: Plan | None) -> Solution:
@@ -138,19 +136,13 @@ def _by_kkt(saa: SampleAverage, given: Plan | None) -> Solution:
         plan, residual = stationary.plan, stationary.residual
     figures, valuation = first_order.assess(plan).figures, saa.adapted(plan, lagrangians).value(plan, lagrangians)
     report = checks.of_kkt(valuation, figures, residual, saa.options.check_tolerance)
-    return Solution(
-        contract=saa.contract,
+    return replace(
+        Solution.of(saa.contract, plan, lagrangians, valuation, report.check),
         status="evaluated" if given else "time_limit" if out_of_time() and not report.check.passed else "optimal",
-        plan=plan,
-        lagrangians=lagrangians,
         objective=figures.profit,
-        scale=valuation.scale,
         metrics=figures.metrics(saa.contract, valuation.cvar) | valuation.spread(),
         figures=figures,
-        profits=valuation.distribution.binned(),
         exact=False,
-        check=report.check,
-        scenarios=valuation.scenarios,
         effort=None if given else 0,
         warnings=list(warnings.about_check(report)),
     )
