@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import Field, PrivateAttr, field_validator
+from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, field_validator, model_validator
 
 from sourcing.core.keys import Count, Keys, Positive, PositiveCount
 from sourcing.frame.readings import readings
 from sourcing.tables.lists import with_changes
+from sourcing.tables.once import reading_once
 from sourcing.tables.source import data_path
 
 FORMAT = 1
@@ -56,6 +57,12 @@ class Case(Keys):
         case._folder = folder  # noqa: SLF001 (an instance of this very class)
         return case
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _reading_each_table_once(cls, keys: object, validated: ModelWrapValidatorHandler[Self]) -> Self:
+        with reading_once():
+            return validated(keys)
+
     @field_validator("format")
     @classmethod
     def _known_format(cls, version: int) -> int:
@@ -80,8 +87,13 @@ def file_warnings(case: Case) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*case._warnings, *about_tables]))  # noqa: SLF001
 
 
+def folder_of(case: Case) -> Path | None:
+    """The folder that the case's file names are relative to."""
+    return case._folder  # noqa: SLF001
+
+
 def has_read(case: Case, path: str | Path) -> bool:
     """Whether this is one of the case's own data files."""
-    folder = case._folder or Path()  # noqa: SLF001
+    folder = folder_of(case) or Path()
     files = (data_path(folder, reading.file) for reading in readings(case).values())
     return os.path.realpath(path) in map(os.path.realpath, files)

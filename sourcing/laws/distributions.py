@@ -18,7 +18,10 @@ from sourcing.tables.source import TableSource
 from sourcing.tables.table import Table
 
 MOST_VALUES = 5_000_000
+MOST_QUANTILES = 1000
 PROBABILITY_SUM_TOLERANCE = 1e-6
+# Levels that are relatively closer than this may have the same normal score.
+_LEAST_LEVEL_STEP = 1e-12
 
 # Checked without a Python call for each item, as a history can be long.
 _Value = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
@@ -30,12 +33,19 @@ def _listed(values: object) -> object:
 
 _Values = Annotated[tuple[_Value, ...], Field(min_length=1, max_length=MOST_VALUES), BeforeValidator(_listed)]
 
+Level = Annotated[Number, Field(gt=0, lt=1)]
+"""The probability at or below a quantile."""
+
 
 class Distribution(Keys):
     """A random quantity. Values below zero count as zero."""
 
     @abstractmethod
     def _law(self) -> Law: ...
+
+    def _doubts(self) -> Sequence[str]:
+        """What had to be mended in the keys."""
+        return ()
 
 
 class _ByMoments(Distribution):
@@ -194,6 +204,46 @@ class Discrete(Distribution):
         return Finite(self.values, self.probabilities)
 
 
+class Quantiles(Distribution):
+    """A forecast's quantiles. Between and beyond them, values are linear in the normal score of the level."""
+
+    dist: Literal["quantiles"] = "quantiles"
+    levels: Annotated[tuple[Level, ...], Field(min_length=2, max_length=MOST_QUANTILES), BeforeValidator(_listed)]
+    """Two or more different probabilities, such as `[0.1, 0.5, 0.9]`."""
+    values: _Values
+    """The quantile at each level. If they cross, they are sorted."""
+
+    @model_validator(mode="after")
+    def _pairs_up(self) -> Self:
+        if len(self.values) != len(self.levels):
+            raise InputError(f"`values` needs one entry for each of the {len(self.levels)} `levels`.")
+        if np.diff(np.log(sorted(self.levels))).min() < _LEAST_LEVEL_STEP:
+            raise InputError("two quantiles have the same level; give each its own.")
+        return self
+
+    def _law(self) -> Law:
+        from scipy.special import ndtri
+
+        from sourcing.laws.closed_forms import through_quantiles
+
+        return through_quantiles(ndtri(np.sort(self.levels)), np.sort(self.values))
+
+    def _doubts(self) -> Sequence[str]:
+        values = [value for _, value in sorted(zip(self.levels, self.values, strict=True))]
+        return ["the quantiles cross, so their values were sorted."] * (values != sorted(values))
+
+
+class WorstCase(_ByMoments):
+    """For a demand of which only the mean and sd are known: the most shortage that any such demand can give."""
+
+    dist: Literal["worst_case"] = "worst_case"
+
+    def _law(self) -> Law:
+        from sourcing.laws.closed_forms import ScarfBound
+
+        return ScarfBound(self.mean, self.sd)
+
+
 class Samples(Distribution):
     """Equally likely values. In a script, a list, an array or a pandas Series means the same."""
 
@@ -256,6 +306,10 @@ def law_of(quantity: float | Distribution) -> Law:
     return quantity._law() if isinstance(quantity, Distribution) else Finite([quantity])  # noqa: SLF001 (not public)
 
 
+def doubts_of(quantity: object) -> Sequence[str]:
+    return quantity._doubts() if isinstance(quantity, Distribution) else ()  # noqa: SLF001 (not public)
+
+
 _NAMED: dict[str, type[Distribution]] = {
     kind.model_fields["dist"].default: kind
     for kind in (
@@ -269,8 +323,14 @@ _NAMED: dict[str, type[Distribution]] = {
         Exponential,
         Poisson,
         Discrete,
+        Quantiles,
+        WorstCase,
     )
 }
+
+
+def named_distribution(keys: Mapping[str, object]) -> Distribution:
+    return _NAMED[str(keys["dist"])].from_keys(keys)
 
 
 def _as_keys(given: object) -> object:
@@ -342,6 +402,8 @@ Random = Annotated[
     | Annotated[Exponential, Tag("Exponential")]
     | Annotated[Poisson, Tag("Poisson")]
     | Annotated[Discrete, Tag("Discrete")]
+    | Annotated[Quantiles, Tag("Quantiles")]
+    | Annotated[WorstCase, Tag("WorstCase")]
     | Annotated[Samples, Tag("Samples")]
     | Annotated[SampleColumn, Tag("SampleColumn")]
     | Annotated[ScipyDistribution, Tag("ScipyDistribution")],

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sourcing.core.errors import InputError, suggestion
-from sourcing.laws.numerics import TAIL, Continuous, Finite, Law, quietly
+from sourcing.laws.numerics import TAIL, Finite, Law, Spline, quietly
 
 if TYPE_CHECKING:
     from sourcing.laws.numerics import Family
@@ -37,7 +37,7 @@ def from_scipy(given: "Family | str", /, **parameters: float) -> Law:
             raise InputError(f"these parameters are outside the range of scipy's `{family.name}`.")
         if not np.isfinite(family.mean(**parameters)):
             raise InputError("the distribution's mean must be finite; choose a lighter tail.")
-    return _counts(family, parameters) if counts else Continuous(family, parameters)
+    return _counts(family, parameters) if counts else Spline(family, parameters)
 
 
 def _require_parameters(family: "Family", parameters: dict[str, float], optional: list[str]) -> None:
@@ -79,4 +79,4 @@ def _wide_counts(family: "Family", parameters: dict[str, float], mean: float, sp
     # scipy's Poisson quantiles fail for large means, where the gamma law of equal moments is as good.
     if family.name == "poisson":
         return from_scipy("gamma", a=spread**2, loc=mean - spread**2)
-    return Continuous(family, parameters)
+    return Spline(family, parameters)

@@ -1,10 +1,11 @@
-"""The numerical side of a distribution: the law of max(X, 0), as a finite list or a quantile table.
+"""The numerical side of a distribution: the law of max(X, 0), as a finite list or a quantile function.
 
 Both kinds are read by normal score, the scale on which correlations are given and tails are smooth.
 scipy is imported late, so that a case with a mistake in it is answered at once.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, cached_property
@@ -64,7 +65,46 @@ class Finite:
         return np.where(below < above, ndtri(below), -ndtri(above))
 
 
-class Continuous:
+class Continuous(ABC):
+    """A law between `bottom` and `top`, at whose zero sits the share `below_zero` of X."""
+
+    bottom: float
+    top: float
+    below_zero: float
+    fine_values: Floats
+    """Values that an even grid of scores would miss, as at a corner or across a gap between two modes."""
+    has_atoms = False
+    """Whether any one value above zero has a probability."""
+
+    @abstractmethod
+    def at(self, scores: Floats) -> Floats: ...
+
+    @abstractmethod
+    def survival(self, levels: Floats) -> Floats:
+        """P(X > level)."""
+
+    @abstractmethod
+    def partial_mean(self, score: float) -> float:
+        """The part of the mean that lies beyond a score."""
+
+    def score(self, levels: Floats) -> Floats:
+        """The inverse of `at`, for levels of zero or more."""
+        from scipy.special import ndtri
+
+        return np.clip(-ndtri(self.survival(levels)), -EDGE, EDGE)
+
+    @cached_property
+    def mean(self) -> float:
+        return self.partial_mean(-math.inf)
+
+    def mean_above(self, score: float) -> float:
+        """The mean of the tail beyond a score, including what lies past `EDGE`."""
+        from scipy.special import ndtr
+
+        return max(self.partial_mean(score) / float(ndtr(-score)), float(self.at(np.array([score]))[0]))
+
+
+class Spline(Continuous):
     """A cubic spline through the quantiles, which is as quick for any family as for the normal."""
 
     def __init__(self, family: "Family", parameters: dict[str, float]) -> None:
@@ -88,7 +128,6 @@ class Continuous:
         self._is_rough = self._rough_pieces()
         ends = self._quantiles[:-1][self._is_rough], self._quantiles[1:][self._is_rough]
         self.fine_values = np.unique(np.linspace(*ends, _FINE_VALUES))
-        """Close values wherever the spline cannot follow the law, as across a gap between two modes."""
         self._fine_scores = np.maximum.accumulate(self.score(self.fine_values)) if self._is_rough.any() else np.zeros(0)
 
     def at(self, scores: Floats) -> Floats:
@@ -118,35 +157,24 @@ class Continuous:
         return values, piece
 
     def survival(self, levels: Floats) -> Floats:
-        """P(X > level), from scipy itself."""
         with quietly():
             return np.nan_to_num(self._family.sf(levels, **self._parameters))
-
-    def score(self, levels: Floats) -> Floats:
-        """The inverse of `at`, for levels of zero or more."""
-        from scipy.special import ndtri
-
-        return np.clip(-ndtri(self.survival(levels)), -EDGE, EDGE)
 
     @cached_property
     def mean(self) -> float:
         zero = float(self.score(np.zeros(1))[0]) if self.below_zero > TAIL else -EDGE
         if zero > 0:
-            return self._partial_mean(zero, EDGE) + self.mean_past_table
+            return self.partial_mean(zero)
         with quietly():
             mean = float(self._family.mean(**self._parameters))
         scores, weights = _quadrature_between(-EDGE, zero)
         return mean - float((np.minimum(self._on_spline(scores)[0], 0) * weights).sum())
 
-    def mean_above(self, score: float) -> float:
-        """The mean of the tail beyond a score, including what lies past the table's end."""
-        from scipy.special import ndtr
-
-        start = float(self.at(np.array([score]))[0])
-        return max((self._partial_mean(score, EDGE) + self.mean_past_table) / float(ndtr(-score)), start)
+    def partial_mean(self, score: float) -> float:
+        return self._mean_in_table(score) + self._mean_past_table
 
     @cached_property
-    def mean_past_table(self) -> float:
+    def _mean_past_table(self) -> float:
         """The part of the mean that lies past the table's end, where the tail is taken to be a power law."""
         from scipy.special import ndtr
 
@@ -154,12 +182,12 @@ class Continuous:
         exponent = math.log(outer / inner) / math.log(near / far) if inner > 0 else 0.0
         extrapolated = max(outer, 0) * far / max(1 - exponent, TAIL)
         # A tail this heavy is better read off the true mean, since the table's own error no longer matters.
-        if extrapolated > 1e-6 * (body := self._partial_mean(-EDGE, EDGE)) and self.below_zero < 0.5:
+        if extrapolated > 1e-6 * (body := self._mean_in_table(-EDGE)) and self.below_zero < 0.5:
             return max(self.mean - body, 0)
         return float(extrapolated)
 
-    def _partial_mean(self, low: float, high: float) -> float:
-        scores, weights = _quadrature_between(low, high)
+    def _mean_in_table(self, score: float) -> float:
+        scores, weights = _quadrature_between(score, EDGE)
         return float((self.at(scores) * weights).sum())
 
 

@@ -8,8 +8,9 @@ from sourcing.frame.result import Result
 from sourcing.frame.wording import Glossary
 from sourcing.newsvendor.insights.figures import metrics_of
 from sourcing.newsvendor.model.case import NewsvendorCase
+from sourcing.newsvendor.model.demand import forecasts, law_warnings
 from sourcing.newsvendor.model.limits import NamedPlan, PlanRow
-from sourcing.newsvendor.showing.summary import headline, sections, with_figures_in_words
+from sourcing.newsvendor.showing.summary import demand_section, headline, sections, with_figures_in_words
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block
@@ -24,6 +25,7 @@ class ContractResult(Result):
     """`orders` and `reservations` name every supplier and every backup.
 
     `plan` has a row for each line and each backup, and `binding` the paths of the limits that it meets.
+    `demand` says how each product's demand was learnt, if it comes from a sales history.
     """
 
     problem: NewsvendorCase
@@ -31,16 +33,18 @@ class ContractResult(Result):
     reservations: Mapping[str, float]
     plan: list[PlanRow]
     binding: list[str]
+    demand: Mapping[str, Mapping[str, Any]]
     _solution: Solution
 
     def _headline(self) -> str:
         return headline(self._solution)
 
     def _decision_keys(self) -> dict[str, Any]:
-        return {"orders": self.orders, "reservations": self.reservations, "plan": self.plan, "binding": self.binding}
+        keys = {"orders": self.orders, "reservations": self.reservations, "plan": self.plan, "binding": self.binding}
+        return keys | ({"demand": self.demand} if self.demand else {})
 
     def _decision_blocks(self) -> list[Block]:
-        return sections(self._solution, self.plan, self.metrics)
+        return [*sections(self._solution, self.plan, self.metrics), *demand_section(forecasts(self.problem))]
 
     def _vocabulary(self) -> Glossary:
         return {"newsvendor": "A season's contract"}
@@ -83,9 +87,10 @@ def result_of(case: NewsvendorCase, solution: Solution) -> ContractResult:
         reservations=solution.reservations,
         plan=NamedPlan(case, solution.orders, solution.reservations).rows(),
         binding=list(solution.binding),
+        demand={name: forecast.to_dict() for name, forecast in forecasts(case).items()},
         metrics=metrics_of(case, solution),
         check=solution.check,
         size={"scenarios": solution.scenarios},
-        warnings=tuple(solution.warnings),
+        warnings=(*law_warnings(case), *solution.warnings),
         _solution=solution,
     )

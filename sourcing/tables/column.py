@@ -1,14 +1,16 @@
 """A column of cells, and the ways in which people write numbers in one."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 from typing import Literal, Self
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Integers
 
 Mark = Literal[".", ","]
 MARKS: tuple[Mark, Mark] = (".", ",")
@@ -90,6 +92,22 @@ class Column:
     def without(self, positions: set[int]) -> Self:
         cells = self.joined.split(_END)[1:-1]
         return self.of(cell for position, cell in enumerate(cells) if position not in positions)
+
+    def numbered(self) -> tuple["Column", Integers]:
+        """The distinct cells in order of first appearance, and which of them each row has."""
+        numbers: defaultdict[str, int] = defaultdict(count().__next__)
+        of_row = np.fromiter(map(numbers.__getitem__, self.cells()), np.int64)
+        return Column.of(numbers), of_row
+
+    def ends(self) -> Integers:
+        """Where the NULs are."""
+        encoding, unit = ("ascii", np.uint8) if self.joined.isascii() else ("utf-32-le", np.uint32)
+        return np.flatnonzero(np.frombuffer(self.joined.encode(encoding, "replace"), unit) == 0).astype(np.int32)
+
+    def picked(self, positions: Integers, ends: Integers) -> Self:
+        """The cells at these positions. Given the column's `ends`, that takes no pass over the others."""
+        bounds = zip((ends[positions] + 1).tolist(), ends[positions + 1].tolist(), strict=True)
+        return self.of([self.joined[start:end] for start, end in bounds])
 
     def matching(self, pattern: str) -> list[int]:
         """The positions of the cells that match."""

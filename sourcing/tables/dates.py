@@ -7,23 +7,23 @@ from sourcing.tables.column import Column
 from sourcing.tables.grid import MAX_COLUMNS
 from sourcing.tables.text import folded
 
-_YEAR, _MONTH, _DAY = "(?:19|20)[0-9]{2}", "(?:0?[1-9]|1[0-2])", "[0-3]?[0-9]"
+YEAR, MONTH, DAY = "(?:19|20)[0-9]{2}", "(?:0?[1-9]|1[0-2])", "[0-3]?[0-9]"
 MONTH_NAME = (
     r"(?i:jan(?:uary?)?|feb(?:ruary?)?|m[aä]r(?:ch|z)?|apr(?:il)?|ma[iy]|jun[ei]?|jul[yi]?|aug(?:ust)?"
     r"|sep(?:t|tember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\.?"
 )
 _DATE = "|".join(
     (
-        rf"{_YEAR}[-/.年]{_MONTH}(?:[-/.月]{_DAY}日?|月)?(?:[ T][0-9][^\0]*)?",
-        rf"{_DAY}[-/.] ?{_DAY}[-/.] ?(?:{_YEAR}|[0-9]{{2}})(?: [0-9][^\0]*)?",
-        rf"{_MONTH}[-/.]{_YEAR}|{_YEAR}[01][0-9][0-3][0-9]",
-        rf"{_YEAR}[- ]?[WQ][0-9]{{1,2}}|(?:K?W|Q)[0-9]{{1,2}}[-/ ]{_YEAR}",
-        rf"(?:{_DAY}\.?[- ])?{MONTH_NAME}[- ](?:{_DAY}, )?(?:{_YEAR}|[0-9]{{2}})",
+        rf"{YEAR}[-/.年]{MONTH}(?:[-/.月]{DAY}日?|月)?(?:[ T][0-9][^\0]*)?",
+        rf"{DAY}[-/.] ?{DAY}[-/.] ?(?:{YEAR}|[0-9]{{2}})(?: [0-9][^\0]*)?",
+        rf"{MONTH}[-/.]{YEAR}|{YEAR}[01][0-9][0-3][0-9]",
+        rf"{YEAR}[- ]?[WQ][0-9]{{1,2}}|(?:K?W|Q)[0-9]{{1,2}}[-/ ]{YEAR}",
+        rf"(?:{DAY}\.?[- ])?{MONTH_NAME}[- ](?:{DAY}, )?(?:{YEAR}|[0-9]{{2}})",
     )
 )
 # Without its year, a day or a month is told from a decimal by a leading zero or a closing point.
 _PERIOD = re.compile(rf"{_DATE}|{MONTH_NAME}|K?W[0-9]{{1,2}}|0[1-9]\.[0-9]{{1,4}}\.?|[0-9]{{1,2}}\.(?:[0-9]{{1,2}}\.)?")
-_PERIOD_NUMBERS = (_YEAR, "(?:K?W)?[0-9]{1,3}")
+_PERIOD_NUMBERS = (YEAR, "(?:K?W)?[0-9]{1,3}")
 _PERIOD_NAME = re.compile(
     r"(?:(?:calendar|fiscal|iso|order|sales?|posting|invoice)[ _]?)?"
     "(?:date|ds|day|week|month|quarter|year|season|period|time|timestamp|hour|wk|yr|fy"
@@ -40,7 +40,7 @@ def holds_dates(column: Column) -> bool:
 
 def holds_periods(name: str, column: Column) -> bool:
     """Whether a column tells the time, if only in part, going by its name or by its cells."""
-    by_cells = _PERIOD.fullmatch(column.first()) is not None or column.first_other_than(_YEAR) is None
+    by_cells = _PERIOD.fullmatch(column.first()) is not None or column.first_other_than(YEAR) is None
     return by_cells or _names_a_period(name)
 
 

@@ -1,7 +1,8 @@
 """A pandas or polars data frame as a grid, without importing either. Its rows are numbered from 1."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,9 +11,14 @@ from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys
 from sourcing.tables.column import CERTAIN_POINT
 from sourcing.tables.grid import Grid, Place, collect, require_size
+from sourcing.tables.once import once
+
+FRAME_NAME = "the data frame"
 
 # Stands in the grid for a list, a table or a distribution, which is handed on as it is.
 _OBJECT = "[...]"
+# In a column of one of these, each distinct value is written out only once.
+_SCALARS = (str, int, float, date)
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,18 @@ class Frame:
 
     grid: Grid
     objects: Mapping[Place, object]
+
+    def __hash__(self) -> int:
+        return hash(self.grid.columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and (self.grid.names, self.grid.columns) == (
+            other.grid.names,
+            other.grid.columns,
+        )
+
+    def __repr__(self) -> str:
+        return f"<a data frame of {len(self.grid.row_numbers):,} rows>"
 
 
 def is_frame(value: object) -> bool:
@@ -33,12 +51,21 @@ def read_frame(frame: Any) -> Frame:
         return frame
     if not is_frame(frame):
         raise InputError(f"must be a pandas or polars DataFrame, not a {type(frame).__name__}.")
+    # The frame is kept beside its copy, so that no other can take its id.
+    return once(id(frame), lambda: (_copied(frame), frame))[0]
+
+
+def _copied(frame: Any) -> Frame:
     require_size(*frame.shape)
     series = frame.get_columns() if hasattr(type(frame), "get_columns") else _pandas_series(frame)
     objects: dict[Place, object] = {}
-    columns = []
+    columns: list[Iterator[str]] = []
     for position, column in enumerate(series):
-        values = [value.tolist() if hasattr(value, "tolist") else value for value in column.to_list()]
+        values = column.to_list()
+        if len(kinds := set(map(type, values))) == 1 and issubclass(kinds.pop(), _SCALARS):
+            columns.append(map({value: _cell(value) for value in set(values)}.__getitem__, values))
+            continue
+        values = [value.tolist() if hasattr(value, "tolist") else value for value in values]
         objects |= {(number, position): value for number, value in enumerate(values, 1) if _is_object(value)}
         columns.append(map(_cell, values))
     return Frame(collect([_header(column.name) for column in series], zip(*columns, strict=True), 1), objects)

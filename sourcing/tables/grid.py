@@ -34,6 +34,12 @@ class Markup:
     unreadable: Mapping[Place, str] = field(default_factory=dict)
     column_sums: Mapping[Place, str] = field(default_factory=dict)
 
+    def of_rows(self, row_numbers: Integers) -> "Markup":
+        rows = set(row_numbers.tolist())
+        notes = (self.unreadable, self.column_sums)
+        kept = ({place: text for place, text in each.items() if place[0] in rows} for each in notes)
+        return Markup(self.hidden_rows & rows, *kept)
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -37,7 +37,8 @@ def row_key(row_class: type[Keys], header: str) -> RowKey:
     elif dot:
         inner, forms = _followed(forms, split(rest))
         parts = (*parts, *inner)
-    if float not in forms and int not in forms and any(form is str or get_origin(form) is Literal for form in forms):
+    is_figure = float in forms or int in forms
+    if str in forms or (not is_figure and any(get_origin(form) is Literal for form in forms)):
         return RowKey(parts, "text")
     is_share = any(getattr(form, limit, None) == 1 for form in forms for limit in ("le", "lt"))
     return RowKey(parts, "other" if is_share or takes_a_law else "amount")
@@ -55,7 +56,8 @@ def _followed(forms: list[object], written: Iterable[str]) -> tuple[Parts, list[
         tables = (form for form in forms if isinstance(form, type) and issubclass(form, Keys))
         fields = [field for table in tables if (field := table.model_fields.get(as_key(part)))]
         parts.append(as_key(part) if fields else part)
-        forms = [form for field in fields for form in _forms(field)]
+        items = [get_args(form)[1] for form in forms if get_origin(form) is dict]
+        forms = [form for inner in fields or items for form in _forms(inner)]
     return tuple(parts), forms
 
 

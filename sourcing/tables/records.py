@@ -2,12 +2,14 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
+from sourcing.tables.labels import Reasons
 from sourcing.tables.reading import ColumnSummary, Reading, listed
 from sourcing.tables.series import ignored_weights, pooled_series
 from sourcing.tables.table import Table
@@ -21,8 +23,8 @@ class Purpose:
     """What a table is read for.
 
     `used` are the columns that are read; none means all. Of those, `names` hold no figures, and `weights` holds the
-    rows' probabilities. In a `history` every row is a sighting of the same quantities. A reader that `carries` the
-    other columns into its output shows their text too.
+    rows' probabilities. In a `history` every row is a sighting of the same quantities; if it is `dated`, the rows of
+    a period are summed. A reader that `carries` the other columns into its output shows their text too.
     """
 
     used: Sequence[str] = ()
@@ -30,6 +32,7 @@ class Purpose:
     weights: str | None = None
     history: bool = False
     carries: bool = False
+    dated: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,81 +46,103 @@ class Rules:
 
 def records(table: Table, purpose: Purpose, rules: Rules) -> Table:
     """The table without the rows that are no data, and with its `reading`."""
-    used = purpose.used or table.names
-    positions = [table.position(name) for name in purpose.used]
-    selection = _Selection(table)
-    if rules.hidden == "skip":
-        selection.leave_out("hidden", _hidden(table))
-    if rules.totals != "keep" and len(selection.table):
-        _leave_out_totals(selection, table, purpose, rules.totals == "refuse")
-    _require_readable(selection, positions or [at for at, name in enumerate(table.grid.names) if name], rules)
+    selection = Selection(table, rules)
+    selection.screen(purpose)
     if rules.skip_blanks:
+        used = purpose.used or table.names
         selection.leave_out("blanks", {at for name in used for at in selection.table.column(name).blanks()})
-    table = selection.table
-    if not len(table):
-        beneath = "that are not left out" if selection.left_out else "beneath its header"
-        raise InputError(f"{table.file}: has no rows of data {beneath}; add some.")
-    warnings = [*selection.warnings, *_doubts(table, purpose, rules)]
-    warnings += _encoding_doubts(table, purpose, warnings.copy())
-    columns = list(_summaries(table, purpose))
-    reading = Reading(table.file, table.grid.sheet, len(table), selection.left_out, columns, warnings)
-    return replace(table, reading=reading)
+    return selection.accounted(purpose)
 
 
-class _Selection:
+class Selection:
     """A table as its rows are left out, step by step."""
 
-    def __init__(self, table: Table) -> None:
-        self.table = table
+    def __init__(self, table: Table, rules: Rules) -> None:
+        self.table, self.rules = table, rules
         self.left_out: dict[str, Integers] = {}
         self.warnings: list[str] = []
 
+    def with_table(self, table: Table) -> "Selection":
+        """A selection that goes on from this one with some of its rows."""
+        selection = Selection(table, self.rules)
+        selection.left_out = dict(self.left_out)
+        return selection
+
     def leave_out(self, key: str, positions: Collection[int]) -> None:
         if positions:
-            self.left_out[key] = self.table.grid.row_numbers[sorted(positions)]
+            numbers = self.table.grid.row_numbers[sorted(positions)]
+            self.left_out[key] = np.union1d(self.left_out.get(key, numbers), numbers)
             self.table = self.table.without(positions)
+
+    def screen(self, purpose: Purpose) -> None:
+        """Leave out the hidden rows and the totals, as far as the rules say so."""
+        whole, positions = self.table, [self.table.position(name) for name in purpose.used]
+        self.leave_out_hidden()
+        if self.rules.totals != "keep" and len(self.table):
+            self._find_totals(whole, purpose)
+        self.require_readable(positions or [at for at, name in enumerate(whole.grid.names) if name])
+
+    def leave_out_hidden(self) -> None:
+        if self.rules.hidden == "skip":
+            self.leave_out("hidden", _hidden(self.table))
+
+    def leave_out_totals(self, totals: Reasons) -> None:
+        if totals and self.rules.totals == "refuse":
+            first = min(totals)
+            raise InputError(
+                f"{self.table.where(first)} {totals[first]}, so it looks like a total; "
+                'add totals = "skip" to leave such rows out, or totals = "keep" if they are data.'
+            )
+        self.leave_out("totals", totals)
+
+    def require_readable(self, columns: Collection[int]) -> None:
+        """A cell that has content but reads as empty must not pass for a blank, or for an empty row."""
+        markup = self.table.grid.markup
+        spared = set(self.left_out["totals"].tolist() if "totals" in self.left_out else ())
+        spared |= markup.hidden_rows if self.rules.hidden == "skip" else set()
+        for place, fault in markup.unreadable.items():
+            is_total = place in markup.column_sums and self.rules.totals != "keep"
+            if place[1] in columns and place[0] not in spared and not is_total:
+                raise InputError(f"{self.table.place}, row {place[0]}: {fault}")
+
+    def require_rows(self) -> None:
+        if not len(self.table):
+            beneath = "that are not left out" if self.left_out else "beneath its header"
+            raise InputError(f"{self.table.file}: has no rows of data {beneath}; add some.")
+
+    def accounted(self, purpose: Purpose) -> Table:
+        """The rows that are left, with their `reading`."""
+        self.require_rows()
+        table = self.table
+        warnings = [*self.warnings, *_doubts(table, purpose, self.rules)]
+        warnings += _encoding_doubts(table, purpose, warnings.copy())
+        columns = list(_summaries(table, purpose))
+        reading = Reading(table.file, table.grid.sheet, len(table), self.left_out, columns, warnings)
+        return replace(table, reading=reading)
+
+    def _find_totals(self, whole: Table, purpose: Purpose) -> None:
+        table = self.table
+        search = partial(total_rows, used=purpose.used, of_one_series=purpose.history, marked=purpose.dated)
+        sure, doubtful = search(table)
+        if len(table) < len(whole):  # A total may count the hidden rows too.
+            positions = {number: at for at, number in enumerate(table.grid.row_numbers.tolist())}
+            for at, reason in search(whole)[0].items():
+                if (position := positions.get(int(whole.grid.row_numbers[at]))) is not None:
+                    sure.setdefault(position, reason)
+                    doubtful.pop(position, None)
+        if doubtful:
+            first, *others = sorted(doubtful)
+            likewise = f" The same goes for row {listed(table.grid.row_numbers[others].tolist())}." if others else ""
+            self.warnings.append(
+                f"{table.where(first)} {doubtful[first]}, and may be a total, but was read as data.{likewise} "
+                'Delete it if it is a total, or add totals = "keep" if no row is.'
+            )
+        self.leave_out_totals(sure)
 
 
 def _hidden(table: Table) -> list[int]:
     hidden_rows = table.grid.markup.hidden_rows
     return np.flatnonzero(np.isin(table.grid.row_numbers, list(hidden_rows))).tolist() if hidden_rows else []
-
-
-def _leave_out_totals(selection: _Selection, whole: Table, purpose: Purpose, refuse: bool) -> None:
-    table = selection.table
-    sure, doubtful = total_rows(table, purpose.used, purpose.history)
-    if len(table) < len(whole):  # A total may count the hidden rows too.
-        positions = {number: at for at, number in enumerate(table.grid.row_numbers.tolist())}
-        for at, reason in total_rows(whole, purpose.used, purpose.history)[0].items():
-            if (position := positions.get(int(whole.grid.row_numbers[at]))) is not None:
-                sure.setdefault(position, reason)
-                doubtful.pop(position, None)
-    if sure and refuse:
-        first = min(sure)
-        raise InputError(
-            f"{table.where(first)} {sure[first]}, so it looks like a total; "
-            'add totals = "skip" to leave such rows out, or totals = "keep" if they are data.'
-        )
-    if doubtful:
-        first, *others = sorted(doubtful)
-        likewise = f" The same goes for row {listed(table.grid.row_numbers[others].tolist())}." if others else ""
-        selection.warnings.append(
-            f"{table.where(first)} {doubtful[first]}, and may be a total, but was read as data.{likewise} "
-            'Delete it if it is a total, or add totals = "keep" if no row is.'
-        )
-    selection.leave_out("totals", sure)
-
-
-def _require_readable(selection: _Selection, positions: Collection[int], rules: Rules) -> None:
-    """A cell that has content but reads as empty must not pass for a blank, or for an empty row."""
-    table = selection.table
-    markup = table.grid.markup
-    spared = set(selection.left_out["totals"].tolist() if "totals" in selection.left_out else ())
-    spared |= markup.hidden_rows if rules.hidden == "skip" else set()
-    for place, fault in markup.unreadable.items():
-        is_total = place in markup.column_sums and rules.totals != "keep"
-        if place[1] in positions and place[0] not in spared and not is_total:
-            raise InputError(f"{table.place}, row {place[0]}: {fault}")
 
 
 def _doubts(table: Table, purpose: Purpose, rules: Rules) -> Iterator[str]:
@@ -127,9 +152,9 @@ def _doubts(table: Table, purpose: Purpose, rules: Rules) -> Iterator[str]:
             f"{table.place}: {len(hidden):,} of {len(table):,} rows are hidden, as by a filter, and were read with the "
             'rest. Add hidden = "skip" to leave them out, or hidden = "keep" if they count.'
         )
-    if purpose.history and (pooled := pooled_series(table, used)):
+    if purpose.history and not purpose.dated and (pooled := pooled_series(table, used)):
         yield pooled
-    if purpose.history and not purpose.weights and (weights := ignored_weights(table, used)):
+    if purpose.history and not (purpose.weights or purpose.dated) and (weights := ignored_weights(table, used)):
         yield weights
     for name in used:
         if name not in purpose.names and (cell := table.doubtful_decimal(name)):

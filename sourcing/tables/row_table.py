@@ -13,7 +13,7 @@ from sourcing.core.keys import Keys
 from sourcing.core.names import normalised
 from sourcing.core.paths import joined
 from sourcing.tables.cells import column_doubts, column_values
-from sourcing.tables.frames import Frame, read_frame
+from sourcing.tables.frames import FRAME_NAME, Frame, read_frame
 from sourcing.tables.headers import Parts, RowKey, are_nested, row_key
 from sourcing.tables.labels import labelled_rows
 from sourcing.tables.records import Purpose, Rules, records
@@ -43,7 +43,8 @@ class RowTable(TableSource):
     def rows(self, row_class: type[Keys], folder: Path) -> Rows:
         """The keys of each row, not yet validated."""
         table, columns = self._records(row_class, folder)
-        objects = self.frame.objects if self.frame else {}
+        frame = self.frame or self.csv
+        objects = frame.objects if isinstance(frame, Frame) else {}
         values = {key.parts: column_values(table, header, key, objects) for header, key in columns}
         headers = {key.parts: table.grid.names[table.position(header)] for header, key in columns}
         given = [{parts: column[at] for parts, column in values.items() if at in column} for at in range(len(table))]
@@ -77,7 +78,7 @@ class RowTable(TableSource):
         return tuple(self.columns.values()) if self.columns else ("name",)
 
     def _records(self, row_class: type[Keys], folder: Path) -> tuple[Table, Columns]:
-        table = Table("the data frame", self.frame.grid, self.decimal) if self.frame else self._whole_table(folder)
+        table = Table(FRAME_NAME, self.frame.grid, self.decimal) if self.frame else self._whole_table(folder)
         if len(table) > MOST_ROWS:
             raise InputError(f"{table.place} has more than the limit of {MOST_ROWS:,} rows; give each item one row.")
         columns = self._columns(table, row_class)

@@ -2,10 +2,8 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import count
 
 import numpy as np
 
@@ -34,9 +32,7 @@ class _Groups:
 
     @cached_property
     def _numbered(self) -> tuple[Column, Integers]:
-        numbers: defaultdict[str, int] = defaultdict(count().__next__)
-        group_of_row = np.fromiter(map(numbers.__getitem__, self.column.cells()), np.int64)
-        return Column.of(numbers), group_of_row
+        return self.column.numbered()
 
     @property
     def labels(self) -> Column:
@@ -71,7 +67,8 @@ def pooled_series(table: Table, used: Sequence[str]) -> str | None:
     sign = (_repeated_dates(times, others) if times else None) or _different_sizes(table, used[0], others)
     return sign and (
         f"{table.place}: {sign}, but all rows were pooled as periods of one series. "
-        "If that is not meant, keep one series, with one row for each period."
+        "If that is not meant, keep one series, with one row for each period. "
+        "A product's `demand` does that with `where` and `date`."
     )
 
 

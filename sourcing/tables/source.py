@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, InstanceOf, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, PositiveCount, case_folder
 from sourcing.core.paths import leaves
 from sourcing.tables.formats import Hints, read_grid
+from sourcing.tables.frames import FRAME_NAME, Frame, is_frame, read_frame
 from sourcing.tables.grid import MAX_MEGABYTES, HeaderSearch
 from sourcing.tables.records import Purpose, Rules, records
 from sourcing.tables.table import Table
@@ -31,8 +33,11 @@ Headers = Annotated[dict[str, str], BeforeValidator(_by_dotted_key)]
 class TableSource(Keys):
     """A table in a CSV, Excel or Parquet file. It is read once, and its data stays with the problem."""
 
-    csv: Annotated[str, Field(min_length=1)] | None = None
-    """The file, relative to the case file: delimited text, which may be gzipped, `.xlsx`, `.xls` or Parquet."""
+    csv: Annotated[str, Field(min_length=1)] | SkipJsonSchema[InstanceOf[Frame]] | None = None
+    """The file, relative to the case file: delimited text, which may be gzipped, `.xlsx`, `.xls` or Parquet.
+
+    In Python it may be a pandas or polars DataFrame.
+    """
     text: Annotated[str, Field(min_length=1)] | None = None
     """The delimited text itself, in place of `csv`."""
     sheet: str | None = None
@@ -73,6 +78,8 @@ class TableSource(Keys):
     @field_validator("csv", "sheet", mode="before")
     @classmethod
     def _as_text(cls, name: object) -> object:
+        if is_frame(name):
+            return read_frame(name)
         return str(name) if isinstance(name, os.PathLike) or type(name) is int else name
 
     @model_validator(mode="after")
@@ -80,12 +87,17 @@ class TableSource(Keys):
         # Pydantic calls this again whenever a finished source is put into another table of keys.
         if self._table is None:
             table = self._whole_table(case_folder(info))
-            self._table = records(table, self._purpose(table), Rules(self.hidden, self.totals, self.blanks == "skip"))
+            self._table = records(table, self._purpose(table), self._rules())
         return self
+
+    def _rules(self) -> Rules:
+        return Rules(self.hidden, self.totals, self.blanks == "skip")
 
     def _whole_table(self, folder: Path) -> Table:
         if (self.csv is None) == (self.text is None):
             raise InputError("needs either `csv`, the name of a file, or `text`, the table itself; give one.")
+        if isinstance(self.csv, Frame):
+            return Table(FRAME_NAME, self.csv.grid, self.decimal, self.blanks == "zero")
         name = self.csv or "the text"
         try:
             if self.text is None:

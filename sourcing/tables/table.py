@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -20,19 +20,25 @@ from sourcing.tables.reading import Reading
 from sourcing.tables.text import doubt_about, folded
 from sourcing.tables.units import first_in_another_unit, without_unit
 
+NO_VALUE = 'has no value; fill it in, or add blanks = "skip" to leave such rows out or blanks = "zero" to read 0.'
+
 # Halfway, on a logarithmic scale, between reading `1.204` as about one and as about a thousand.
 _NEARER_TO_THOUSANDS = math.sqrt(1000)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """Names match whatever their letter case and spacing. Tables with the same cells are equal."""
+    """Names match whatever their letter case and spacing. Tables with the same cells are equal.
+
+    If its rows were picked from a larger table, `marks` has the decimal mark that each column showed there.
+    """
 
     file: str
     grid: Grid
     decimal: Mark | None = None
     blank_is_zero: bool = False
     reading: Reading | None = None
+    marks: Mapping[int, Mark] = field(default_factory=dict)
     _parsed: dict[Column, Floats] = field(default_factory=dict)
 
     @property
@@ -59,6 +65,11 @@ class Table:
         """The file and row of the record at `position`, to begin a message with."""
         return f"{self.place}, row {self.grid.row_numbers[position]}"
 
+    def refusal(self, name: str, position: int, complaint: str) -> InputError:
+        cell = self.texts(name)[position]
+        shown = f"`{' '.join(cell[:40].split())}`" if cell else "the cell"
+        return InputError(f"{self.where(position)}: {shown} in column `{name}` {complaint}")
+
     def column(self, name: str) -> Column:
         return self.grid.columns[self.position(name)]
 
@@ -84,11 +95,11 @@ class Table:
         column = self.column(name)
         if column not in self._parsed:
             if (odd := first_in_another_unit(column)) is not None:
-                raise self._refusal(name, odd, "is not a number in the unit of the cells above it; use one unit.")
+                raise self.refusal(name, odd, "is not a number in the unit of the cells above it; use one unit.")
             figures = without_unit(column).figures
-            values = figures.values(self._decimal_mark(name, figures))
+            values = figures.values(self.marks.get(self.position(name)) or self._decimal_mark(name, figures))
             if (huge := np.flatnonzero(np.abs(values) > LARGEST_NUMBER)).size:
-                raise self._refusal(name, huge[0], f"is over {LARGEST_NUMBER:g} in size; correct it.")
+                raise self.refusal(name, huge[0], f"is over {LARGEST_NUMBER:g} in size; correct it.")
             self._parsed[column] = values
         self._parsed[column].flags.writeable = False
         return self._parsed[column]
@@ -107,7 +118,17 @@ class Table:
         dropped = set(positions)
         columns = tuple(column.without(dropped) for column in self.grid.columns)
         row_numbers = np.delete(self.grid.row_numbers, list(dropped))
-        return replace(self, grid=replace(self.grid, columns=columns, row_numbers=row_numbers), _parsed={})
+        return self.with_grid(replace(self.grid, columns=columns, row_numbers=row_numbers), self.marks)
+
+    def with_grid(self, grid: Grid, marks: Mapping[int, Mark]) -> Self:
+        return replace(self, grid=grid, marks=marks, _parsed={})
+
+    def decimal_mark(self, name: str) -> Mark | None:
+        """The mark with which the whole column reads as numbers, if there is one."""
+        try:
+            return self._decimal_mark(name, without_unit(self.column(name)).figures)
+        except InputError:
+            return None
 
     def doubtful_decimal(self, name: str) -> str | None:
         """A cell such as `1.204` that only custom made a decimal, in a lone column or among whole numbers."""
@@ -159,8 +180,7 @@ class Table:
             return values
         if self.blank_is_zero:
             return np.where(blank, 0.0, values)
-        remedy = 'fill it in, or add blanks = "skip" to leave such rows out or blanks = "zero" to read 0.'
-        raise self._refusal(name, int(blank.argmax()), f"has no value; {remedy}")
+        raise self.refusal(name, int(blank.argmax()), NO_VALUE)
 
     def _decimal_mark(self, name: str, column: Column) -> Mark:
         marked = column.first_marked()
@@ -173,7 +193,7 @@ class Table:
             return fitting[0]
         if (mark := self._mark_from_context(column)) and not _looks_like_thousands(column, mark):
             return mark
-        raise self._refusal(
+        raise self.refusal(
             name,
             marked or 0,
             'may have a decimal mark or a thousands separator; add decimal = "." or decimal = "," '
@@ -196,18 +216,13 @@ class Table:
 
     def _misfit_refusal(self, name: str, column: Column, misfits: list[int]) -> InputError:
         if (wordy := column.first_misfit()) is not None:
-            return self._refusal(name, wordy, "is not a number; correct it, or delete the row.")
+            return self.refusal(name, wordy, "is not a number; correct it, or delete the row.")
         if self.decimal:
             complaint = f'is not a number with decimal = "{self.decimal}"; correct the cell or that key.'
-            return self._refusal(name, misfits[0], complaint)
+            return self.refusal(name, misfits[0], complaint)
         first, second = misfits
         other = f"`{self.texts(name)[first]}` in row {self.grid.row_numbers[first]}"
-        return self._refusal(name, second, f"has another decimal mark than {other}; use one throughout.")
-
-    def _refusal(self, name: str, position: int, complaint: str) -> InputError:
-        cell = self.texts(name)[position]
-        shown = f"`{' '.join(cell[:40].split())}`" if cell else "the cell"
-        return InputError(f"{self.where(position)}: {shown} in column `{name}` {complaint}")
+        return self.refusal(name, second, f"has another decimal mark than {other}; use one throughout.")
 
 
 def _fitting_marks(column: Column) -> list[Mark]:

@@ -29,11 +29,12 @@ _LABEL_COLUMNS = 4
 _MOST_LEVELS = 4
 
 
-def total_rows(table: Table, used: Sequence[str], of_one_series: bool) -> tuple[Reasons, Reasons]:
+def total_rows(table: Table, used: Sequence[str], of_one_series: bool, marked: bool = False) -> tuple[Reasons, Reasons]:
     """The rows that are totals, and those that may be. `used` names the columns that are read; none means all.
 
     Unless the rows are `of_one_series`, sums come easily, as with prices in even steps or probabilities. Then all
-    columns must add up, and only the last row can be a sum without a mark.
+    columns must add up, and only the last row can be a sum without a mark. If totals must be `marked`, as among rows
+    whose order means nothing, not even that.
     """
     positions = [table.position(name) for name in used]
     named = enumerate(zip(table.grid.names, table.grid.columns, strict=True))
@@ -55,7 +56,7 @@ def total_rows(table: Table, used: Sequence[str], of_one_series: bool) -> tuple[
         pass
     if of_one_series and label_columns:
         search.find_means(label_columns[0])
-    if not search.find_last() and of_one_series:
+    if not marked and not search.find_last() and of_one_series:
         search.find_unmarked(dated)
     return search.sure, search.doubtful()
 

@@ -67,6 +67,9 @@ class FirstOrder:
             "`risk.cvar_weight`": contract.cvar_weight > 0,
             "`[[correlations]]`": bool(uncertainty.linked),
             "`[scenarios]`": bool(uncertainty.columns),
+            "equal `values` of `quantiles`": any(
+                isinstance(law, Continuous) and law.has_atoms for law in uncertainty.laws.values()
+            ),
         }
         if key := next((key for key, used in beyond.items() if used), None):
             return key

@@ -10,6 +10,7 @@ from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, Share
 from sourcing.core.names import as_name, keyed_by_name, qualified
 from sourcing.frame.case import SolveOptions
+from sourcing.history.demand import Demand
 from sourcing.laws.distributions import Distribution, Random
 
 MOST_SCENARIOS = 2**24
@@ -52,7 +53,7 @@ class Product(Keys):
 
     name: Name
     """Any text of up to 100 characters."""
-    demand: Random | None = None
+    demand: Demand | None = None
     """X. Required, unless `[scenarios]` has a column for it."""
     price: NonNegative
     """r: earned on each unit sold."""

@@ -7,7 +7,7 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.core.paths import joined
-from sourcing.laws.distributions import Distribution
+from sourcing.laws.distributions import Distribution, WorstCase
 from sourcing.newsvendor.model.history import History
 from sourcing.newsvendor.model.keys import Correlation, Product, Supplier
 
@@ -51,6 +51,11 @@ def correlation_matrix(
                 raise InputError(f"{where}: `{key}` is a column of `[scenarios]`, whose rows set its links; remove it.")
             if not _is_random(key, owners[key]):
                 raise InputError(f"{where}: `{key}` is a constant; give it a distribution, or remove the link.")
+            if isinstance(given_law(key, owners[key]), WorstCase):
+                raise InputError(
+                    f"{where}: `{key}` is a `worst_case`, which holds only for a quantity that is independent of the "
+                    "rest; give it another distribution, or remove the link."
+                )
         if len(pair) == 1 or pair in values:
             raise InputError(f"{where}: name two different quantities, and each pair only once.")
         values[pair] = link.value
@@ -74,6 +79,11 @@ def random_quantities(products: Sequence[Product], suppliers: Sequence[Supplier]
 def key_path(key: str) -> str:
     kind, _, name = key.partition(".")
     return joined("products" if kind in PRODUCT_KINDS else "suppliers", name, kind)
+
+
+def given_law(key: str, table: Product | Supplier) -> float | Distribution | None:
+    """What the case gives for a quantity: a distribution, a number or nothing."""
+    return getattr(table, key.partition(".")[0], None)
 
 
 def is_late(key: str) -> bool:

@@ -10,16 +10,17 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import unless_overdue
 from sourcing.core.errors import InputError
-from sourcing.laws.distributions import law_of
+from sourcing.laws.distributions import Distribution, law_of
 from sourcing.laws.families import from_scipy
 from sourcing.laws.numerics import EDGE, Finite, Law, score_quadrature
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.model.keys import Product, Supplier
+from sourcing.newsvendor.model.demand import forecasts
 from sourcing.newsvendor.model.lines import lines_of
 from sourcing.newsvendor.model.quantities import (
     PRODUCT_KINDS,
     SUPPLY_KINDS,
     correlation_matrix,
+    given_law,
     history_columns,
     key_path,
     random_quantities,
@@ -49,8 +50,11 @@ class Uncertainty:
     def of(cls, case: NewsvendorCase) -> Self:
         owners = random_quantities(case.products, case.suppliers)
         columns, row_weights = history_columns(case.scenarios, owners)
+        learnt = {f"demand.{name}": forecast.distribution for name, forecast in forecasts(case).items()}
         laws = {
-            key: Finite(columns[key], row_weights) if key in columns else _law(key, table)
+            key: Finite(columns[key], row_weights)
+            if key in columns
+            else _law(key, learnt.get(key) or given_law(key, table))
             for key, table in unless_overdue(owners.items())
             if key in columns or not key.startswith("signal.")
         }
@@ -193,9 +197,9 @@ def is_constant(law: Law) -> bool:
     return isinstance(law, Finite) and len(law.values) == 1
 
 
-def _law(key: str, table: Product | Supplier) -> Law:
-    given = getattr(table, kind := key.partition(".")[0])
-    if kind == "disruption":
+def _law(key: str, given: float | Distribution | None) -> Law:
+    if key.startswith("disruption."):
+        assert isinstance(given, int | float)
         return Finite([0, 1], [1 - given, given])
     try:
         return law_of(math.inf if given is None else given)

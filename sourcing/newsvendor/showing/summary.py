@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from sourcing.history.forecast import Forecast
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.limits import PlanRow
 from sourcing.newsvendor.showing.binding import limit_sentences
@@ -74,6 +75,13 @@ def sections(solution: Solution, rows: Sequence[PlanRow], metrics: Mapping[str, 
         *_section("The order, line by line", late_lines),
         *_section("Product by product", late_products),
     ]
+
+
+def demand_section(forecasts: Mapping[str, Forecast]) -> list[Block]:
+    sentences = [forecast.sentence(name) for name, forecast in forecasts.items()]
+    if (more := len(sentences) - _MOST_LEADING_ROWS) > 1:
+        sentences[_MOST_LEADING_ROWS:] = [f"`--json` has the demand for {more:,} more products."]
+    return _section("What demand is expected", map(Paragraph, sentences))
 
 
 def with_figures_in_words(warning: str, contract: Contract) -> str:
