@@ -144,6 +144,7 @@ class GrowingProgram:
         relaxed = self.solve(lower, upper)
         centre = np.where(integer, 0, relaxed.values) if relaxed.status == "optimal" else np.zeros(len(integer))
         matrix, limits, cost = self._arrays()
+        size = min(size, LARGEST_COEFFICIENT / 10 / np.abs(matrix.data).max(initial=1))
         scales, highs = np.where(integer, 1, size), _new_highs(options)
         rows = (
             matrix @ sparse.diags_array(size / scales),

@@ -83,7 +83,10 @@ def _json(text: str) -> dict[str, Any]:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
-        raise _refusal(text, error.lineno, "JSON", error.msg.removesuffix(" at"), _JSON_SLIPS) from None
+        # Python 3.13 points at a trailing comma, and earlier versions at the bracket after it.
+        comma = re.compile(r",\s*(?=[]}])").match(text, error.pos)
+        number = error.lineno + (comma[0].count("\n") if comma else 0)
+        raise _refusal(text, number, "JSON", error.msg.removesuffix(" at"), _JSON_SLIPS) from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

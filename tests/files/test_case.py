@@ -61,7 +61,7 @@ def test_a_stray_byte_does_not_garble_the_other_accents(loaded):
         ("price =\u00a03", "line 1 .* no-break spaces"),
         ("a = 1\na = 2\n", "line 2 .* give each key once"),
         ("a = 1\nb = [1,\n", "line 2 .* brackets"),
-        ('{"a": 1,\n}', "line [12] .* not valid JSON .*(remove any|illegal trailing) comma"),
+        ('{"a": 1,\n}', "line 2 .* not valid JSON .* remove any comma"),
         ('{"model": "mdp", "model": "pricing"}', "`model` is given twice"),
         ('[{"model": "mdp"}]', "holds a JSON list"),
         (json.dumps(KEYS).replace("25", "NaN"), "`products.0.price`: must be a finite number"),

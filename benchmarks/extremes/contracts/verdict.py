@@ -22,6 +22,7 @@ LISTED_ROWS = 100
 FORESIGHT_SCENARIOS = 400
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
 STRETCHES = (0, 1e-12, 0.001, 0.004, 0.016, 0.06, 0.25, 0.5, 1)
+BISECTIONS = 8
 
 
 def methods_for(contract: Contract, careful: bool = False) -> list[Method]:
@@ -81,21 +82,43 @@ class _Audit:
             if any(units != given.get(name, 0) for name, units in self.plan.items()):
                 return [f"the plan {self.plan} is not the decision"]
         attempts = []
-        for stretch in STRETCHES if allowed_shortages(self.contract) else STRETCHES[:1]:
-            parts = [part for method in self.methods if (part := self._value(method, self.plan, stretch))]
-            if len(parts) == len(self.methods):
-                whole = combined(self.contract, parts)
-                attempts.append((self._figures(whole), parts, whole))
-                if not attempts[-1][0]:
-                    break
+        for parts in self._valuations():
+            whole = combined(self.contract, parts)
+            attempts.append((self._figures(whole), parts, whole))
+            if not attempts[-1][0]:
+                break
         if not attempts:
             return list(self._missed_fill_rates())
         faults, parts, whole = min(attempts, key=lambda attempt: len(attempt[0]))
+        faults = [fault for fault in faults if not self._is_between(fault.split()[0], [each[2] for each in attempts])]
         faults += self._statements(whole)
         if "decision" in self.keys:
             return faults
         faults += self._better_plans(parts, whole)
         return faults or (self._insights(whole) if self.keys.get("solve", {}).get("insights", True) else [])
+
+    def _valuations(self) -> Iterator[list[Valuation]]:
+        """The plan's parts at each stretch that it can meet, and then ever closer to the least such stretch."""
+
+        def at(stretch: float) -> list[Valuation]:
+            parts = [part for method in self.methods if (part := self._value(method, self.plan, stretch))]
+            return parts if len(parts) == len(self.methods) else []
+
+        missed, met = 0.0, inf
+        for stretch in STRETCHES if allowed_shortages(self.contract) else STRETCHES[:1]:
+            missed, met = (missed, min(met, stretch)) if (parts := at(stretch)) else (stretch, met)
+            yield from [parts] * bool(parts)
+        for _ in range(BISECTIONS if missed < met < inf and not self.exact else 0):
+            middle = (missed + met) / 2
+            missed, met = (missed, middle) if (parts := at(middle)) else (middle, met)
+            yield from [parts] * bool(parts)
+
+    def _is_between(self, name: str, valuations: list[Valuation]) -> bool:
+        """A purchase that a fill rate forces can halve between two stretches, and takes every value on the way."""
+        if self.exact or not name.startswith("expected_backup_purchase"):
+            return False
+        purchases = [each.figures[name] for each in valuations]
+        return min(purchases) <= self.claimed[name] <= max(purchases)
 
     def _value(self, method: Method, plan: Plan, stretch: float) -> Valuation | None:
         part = method.contract

@@ -116,6 +116,10 @@ class LShaped:
             if self._stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
             starts = [best.point]
+        if self._master.solves > _GAP_AFTER_SOLVES[-1][0] * self._solves_factor:
+            raise SolverError(
+                "the search gave up before a plan met `min_fill_rate`; bring the figures closer together."
+            )
         worst = int(missed.argmax())
         reached = 1 - best.evaluation.shortage[worst] / contract.products.mean_demand[worst]
         outcome = f"gives {reached:.6g}" if contract.products.allowance[worst] else "falls short in the worst season"
@@ -149,6 +153,10 @@ class LShaped:
         self._master.enter(self._stage.box)
         for start in starts:
             self._evaluate(start, _ROUGH * self._master.money)
+        if self._radius == WARM_RADIUS and self._stage.is_integer.any() and self._stage.allows(starts[-1].values):
+            # An earlier plan is the one to beat only with its own risk threshold.
+            self._relax(self._around(starts[-1].values), starts[-1], ceiling)
+            self._master.keep_binding()
         order, closed = count(), -math.inf
         waiting = [(-ceiling, next(order), self._stage.box, starts[-1])]
         while waiting and not self._stopped:

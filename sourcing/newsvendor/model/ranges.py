@@ -91,6 +91,10 @@ def in_steps(quantities: Floats, steps: Floats, *, up: bool) -> Floats:
     return np.where(steps > 0, whole * steps + 0.0, quantities)
 
 
+def nearest_steps(quantities: Floats, steps: Floats) -> Floats:
+    return in_steps(quantities + steps / 2, steps, up=False)
+
+
 def _room_for_packs(shares: Floats, steps: Floats) -> float:
     """How much larger a total may have to be, before it can be split into whole packs within the shares.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.ranges import Box, nearest_steps
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.reductions.first_stage import FirstStage
 from sourcing.newsvendor.reductions.rules import first_stage, with_orders_fixed
@@ -52,7 +52,4 @@ class Reduction:
         plan = self.core.plan(values[: len(self.core.source_names)])
         if self.tiers is None or self.core is self.written:
             return plan
-        orders, steps = self.tiers.joined(plan.orders), self.written.lines.step
-        return Plan(
-            np.where(steps > 0, (orders / np.where(steps > 0, steps, 1)).round() * steps, orders), plan.reservations
-        )
+        return Plan(nearest_steps(self.tiers.joined(plan.orders), self.written.lines.step), plan.reservations)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 
 from sourcing.core.errors import InfeasibleError, InputError, TimeLimitError, UnboundedError
-from sourcing.core.highs import Outcome, PyomoSolver
+from sourcing.core.highs import Outcome
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
@@ -21,7 +21,7 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
 from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving.extensive import TIGHT
+from sourcing.newsvendor.solving.extensive import in_whole_steps, quantities_in, solve_for_smallest_plan
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.search import Candidate, best_plan
@@ -110,7 +110,8 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
         raise InputError("`solve_pyomo` takes a model from this problem's own `to_pyomo`; build it from there.")
     saa, scenarios = SampleAverage.of(case), origin.scenarios
     outcome = _solved(model, saa.contract.tie_break)
-    plan, optimum = _plan_in(saa, model), float(pyo.value(_objective_of(model)))
+    plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
+    optimum = float(pyo.value(_objective_of(model)))
     if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
@@ -159,16 +160,10 @@ def _objective_of(model: pyo.ConcreteModel) -> pyo.Objective:
 
 
 def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
-    """A slight charge on each unit of the plan picks the smallest of equally good ones."""
-    goal = _objective_of(model)
-    stated = goal.expr
-    goal.expr = stated - tie_break * sum(_sources(model))
     try:
-        outcome = PyomoSolver(model, **TIGHT).solve()
+        outcome = solve_for_smallest_plan(model, _objective_of(model), tie_break)
     except (PyomoException, NotImplementedError) as error:
         raise InputError(f"HiGHS cannot take this model ({error}); keep the added clauses linear.") from None
-    finally:
-        goal.expr = stated
     if outcome.status == "infeasible":
         raise InfeasibleError("no plan meets the model's constraints; loosen the added clauses or `min_fill_rate`.")
     if outcome.status == "unbounded":
@@ -178,19 +173,6 @@ def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
     if outcome.objective is None:
         raise TimeLimitError("time ran out before HiGHS found a plan; raise `solve.time_limit`.")
     return outcome
-
-
-def _sources(model: pyo.ConcreteModel) -> list[pyo.Var]:
-    return [*model.order_line.values(), *model.reserve.values()]
-
-
-def _plan_in(saa: SampleAverage, model: pyo.ConcreteModel) -> Plan:
-    quantities = np.array([variable.value or 0 for variable in _sources(model)], dtype=float)
-    quantities[quantities < 1e-9 * saa.contract.unit_quantity.min()] = 0
-    steps = saa.contract.steps
-    return saa.contract.plan(
-        np.where(steps > 0, (quantities / np.where(steps > 0, steps, 1)).round() * steps, quantities)
-    )
 
 
 def _as_modelled(

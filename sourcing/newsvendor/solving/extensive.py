@@ -2,37 +2,40 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
-from sourcing.core.highs import PyomoSolver
+from sourcing.core.highs import Option, Outcome, PyomoSolver
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.prices import ON_THE_MARK
-from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities, useful_limits
+from sourcing.newsvendor.model.ranges import Box, nearest_steps, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import Backups, Lines, Products
 from sourcing.newsvendor.reductions.reduction import Reduction
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 
-TIGHT = {
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel, Objective, Var
+
+_TIGHT = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
     "mip_feasibility_tolerance": 1e-9,
-    "mip_rel_gap": 1e-9,
     "mip_abs_gap": 0.0,
 }
 # Beyond these the extensive form takes longer than the solve that it checks.
 _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
 # From so many products, and up to so many variables, it is the faster way to the plan itself.
 MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
-# A smaller share of the objective may be rounding, or the charge for breaking ties.
-_CLEARLY_BETTER = 1e-9
+# HiGHS closes no smaller gap, and a program that takes more nodes than this is no quick second opinion.
+_LEAST_GAP, _MOST_NODES = 1e-9, 5000
 _QUANTITIES = (
     *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
     *("min_order", "max_order", "min_total", "max_total", "step", "top"),
@@ -89,14 +92,12 @@ def extensive_search(saa: SampleAverage) -> Optimum | None:
     return replace(optimum, bound=found[1])
 
 
-def or_better(saa: SampleAverage, optimum: Optimum) -> Optimum:
-    """Where figures lie far apart an integer solve can miss a plan, so the extensive form's is tried too."""
+def plan_to_beat(saa: SampleAverage) -> Plan | None:
+    """Where figures lie far apart an integer solve can miss a plan, so the search starts from the extensive form's."""
     pairs = zip(saa.parts, saa.scenarios, strict=True)
     if not (saa.exact and saa.contract.has_integers) or all(_is_in_proportion(p.contract, s) for p, s in pairs):
-        return optimum
-    if (second := extensive_by_part(saa)) and (rival := valued_if_allowed(saa, second.plan)):
-        return rival if rival.value > optimum.bound + _CLEARLY_BETTER * abs(optimum.value) else optimum
-    return optimum
+        return None
+    return in_whole_steps(saa.contract, second.plan) if (second := extensive_by_part(saa)) else None
 
 
 def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
@@ -114,7 +115,7 @@ def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
 
 def in_whole_steps(contract: Contract, plan: Plan) -> Plan:
     """A solver's plan without its rounding errors."""
-    quantities = in_steps(plan.quantities + contract.steps / 2, contract.steps, up=False)
+    quantities = nearest_steps(plan.quantities, contract.steps)
     quantities[quantities < ON_THE_MARK * typical_quantities(contract)] = 0
     return contract.plan(np.array([float(f"{each:.12g}") for each in quantities]))
 
@@ -142,12 +143,12 @@ def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
     stated = np.concatenate(
         [scenarios.capacity.ravel(), contract.stated_limits, lines.min_order, *(each.starts for each in lines.prices)]
     )
-    has_fill_rates = contract.has_fill_rates or contract.has_in_stock_targets
+    has_targets = contract.has_fill_rates or contract.has_in_stock_targets
     return bool(
         quantity.max() * steepest <= 1e4 * quantity.min() * price.min()
         and stated[np.isfinite(stated)].max(initial=0) <= 1e5 * quantity.min()
         and not (quantity.max() > 1e5 * contract.steps.min(initial=np.inf, where=contract.steps > 0))
-        and not (has_fill_rates and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
+        and not (has_targets and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
     )
 
 
@@ -163,19 +164,35 @@ def extensive_optimum(
     model = build_program(
         _in_units(contract, quantity, price), scaled, fixed and contract.plan(fixed.quantities / quantity)
     )
-    sources, stated = [*model.order_line.values(), *model.reserve.values()], model.objective.expr
     charge = contract.tie_break / price
-    model.objective.expr = stated - charge * sum(sources)
     try:
-        outcome = PyomoSolver(
-            model, mip_max_nodes=5000, **TIGHT | {"mip_rel_gap": max(gap, TIGHT["mip_rel_gap"])}
-        ).solve()
+        outcome = solve_for_smallest_plan(model, model.objective, charge, gap, mip_max_nodes=_MOST_NODES)
     except SolverError:
         return None
     if outcome.status != "optimal" or outcome.objective is None:
         return None
-    quantities = np.array([each.value or 0.0 for each in sources])
+    quantities = quantities_in(model)
     return contract.plan(quantities * quantity), (outcome.objective + charge * quantities.sum()) * quantity * price
+
+
+def solve_for_smallest_plan(
+    model: "ConcreteModel", goal: "Objective", charge: float, gap: float = 0, **options: Option
+) -> Outcome:
+    """A slight `charge` on each unit of the plan picks the smallest of equally good ones."""
+    stated = goal.expr
+    goal.expr = stated - charge * sum(_sources(model))
+    try:
+        return PyomoSolver(model, **_TIGHT, mip_rel_gap=max(gap, _LEAST_GAP), **options).solve()
+    finally:
+        goal.expr = stated
+
+
+def quantities_in(model: "ConcreteModel") -> Floats:
+    return np.array([variable.value or 0 for variable in _sources(model)], dtype=float)
+
+
+def _sources(model: "ConcreteModel") -> list["Var"]:
+    return [*model.order_line.values(), *model.reserve.values()]
 
 
 def _in_units(contract: Contract, quantity: float, price: float) -> Contract:

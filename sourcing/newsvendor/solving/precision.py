@@ -11,11 +11,12 @@ from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error
 
 # As multiples of `check_tolerance`: the share by which `cvar` or a quantity may be off, and a probability.
-FIGURE_TOLERANCE, PROBABILITY_TOLERANCE = 7.5, 150
+# At the widest margin that passes, a figure is then 2% off less than once in 250 times.
+FIGURE_TOLERANCE, PROBABILITY_TOLERANCE = 5.5, 135
 # As a multiple of a figure's tolerance: the widest margin of error that passes.
 WIDEST_MARGIN = 2
 # A probability near a half is held to this many times `check_tolerance`, outright.
-_WIDEST_PROBABILITY_ERROR = 3.5
+_WIDEST_PROBABILITY_ERROR = 2.75
 # A loss often takes several rare events at once, which no sample of a large range pins down any closer.
 _LEAST_LOSS_ERROR = 2.5e-7
 NEGLIGIBLE = 1e-9

@@ -13,7 +13,7 @@ from sourcing.laws.numerics import Continuous
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.recourse.valuation import Valuation
-from sourcing.newsvendor.solving.extensive import extensive_search, or_better
+from sourcing.newsvendor.solving.extensive import extensive_search, plan_to_beat
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.targets import has_risky_line, in_stock_targets_bind
@@ -44,7 +44,7 @@ class Candidate:
 
 def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
     _require_reachable_targets(saa)
-    optimum = extensive_search(saa) or or_better(saa, saa.optimise(start))
+    optimum = extensive_search(saa) or saa.optimise(start or plan_to_beat(saa))
     adapted, parts = _valued(saa, optimum)
     for _ in range(_MOST_ADAPTATIONS):
         if adapted is saa or out_of_time() or not _is_misjudged(saa, optimum, parts):
