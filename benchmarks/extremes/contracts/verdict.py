@@ -11,6 +11,7 @@ from benchmarks.extremes.contracts.listing import Listing
 from benchmarks.extremes.contracts.quadrature import Quadrature
 from benchmarks.extremes.contracts.reading import read_contract, read_plan
 from benchmarks.extremes.contracts.simplex import ENDLESS
+from benchmarks.extremes.contracts.sources import Backup
 from benchmarks.extremes.contracts.statements import QUANTILES, binding, plan_faults, spread_faults
 from benchmarks.extremes.contracts.tolerances import NEGLIGIBLE, Tolerances
 from benchmarks.extremes.contracts.valuation import IN_STOCK_SLACK, Method, Valuation, allowed_shortages, combined
@@ -50,6 +51,10 @@ def _uncapped(contract: Contract) -> Contract:
 
 def _endless(plan: Plan) -> bool:
     return any(units > ENDLESS for units in plan.values())
+
+
+def _pays_to_keep(contract: Contract, backup: Backup) -> bool:
+    return any(backup.exercise_costs.get(product.name, inf) <= product.salvage for product in contract.products)
 
 
 def _least_shortages(method: Method, plan: Plan, allowed: dict[str, float], free: Valuation) -> dict[str, float]:
@@ -172,7 +177,9 @@ class _Audit:
         gains = []
         for method, own in zip(self.methods, parts, strict=True):
             best = method.best(self.plan).plan
-            if best is not None and _endless(best):
+            # A search may wander far along a free reservation, which a purchase at a loss keeps from paying.
+            free = {b.name for b in method.contract.backups if not b.cost and not _pays_to_keep(method.contract, b)}
+            if _endless(self.plan) or _endless({name: units for name, units in (best or {}).items() if name not in free}):
                 return ["the case is unbounded"]
             if best is None:
                 continue
