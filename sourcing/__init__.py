@@ -43,6 +43,7 @@ _HOMES = {
     "sourcing.queues.tandem.problem": ("Tandem",),
     "sourcing.queues.two_echelon.problem": ("TwoEchelon",),
     "sourcing.queues.upgrading.problem": ("Upgrading",),
+    "sourcing.replenishment.problem": ("Replenishment",),
     "sourcing.sweeps": ("sweep",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
@@ -86,6 +87,7 @@ if TYPE_CHECKING:
     from sourcing.queues.tandem.problem import Tandem as Tandem
     from sourcing.queues.two_echelon.problem import TwoEchelon as TwoEchelon
     from sourcing.queues.upgrading.problem import Upgrading as Upgrading
+    from sourcing.replenishment.problem import Replenishment as Replenishment
     from sourcing.sweeps import sweep as sweep
 
 

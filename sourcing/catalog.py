@@ -16,6 +16,7 @@ MODELS = {
     "tandem": "sourcing.queues.tandem.problem:Tandem",
     "substitution": "sourcing.queues.substitution.problem:Substitution",
     "two_echelon": "sourcing.queues.two_echelon.problem:TwoEchelon",
+    "replenishment": "sourcing.replenishment.problem:Replenishment",
 }
 
 

@@ -3,8 +3,12 @@
 import unicodedata
 from collections.abc import Mapping
 from numbers import Integral
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from sourcing.core.errors import InputError
+from sourcing.core.keys import NonNegative
 from sourcing.core.paths import unquoted
 
 LONGEST_NAME = 100
@@ -41,6 +45,10 @@ def keyed_by_name(table: object) -> object:
             raise InputError(f"`{name}` is given twice, in spellings that count as one; keep one.")
         named[name] = value
     return named
+
+
+Name = Annotated[str, BeforeValidator(as_name)]
+ByName = Annotated[dict[str, NonNegative], BeforeValidator(keyed_by_name)]
 
 
 def qualified(text: str) -> str:

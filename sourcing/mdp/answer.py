@@ -12,7 +12,7 @@ from sourcing.frame.result import Check, Sense
 from sourcing.mdp.building.region import TooLargeError
 from sourcing.mdp.case import MDPCase
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.process import ARRIVALS, DROPPED, RESERVED_METRICS, SHED, STAND_IN, Limit, Process
+from sourcing.mdp.process import ARRIVALS, DROPPED, RESERVED_METRICS, SHED, STAND_IN, Process
 from sourcing.mdp.result import ConstraintValue, MDPResult
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.methods import finish
@@ -47,13 +47,6 @@ class Answer:
         found = self.findings
         more = replace(found, figures={**found.figures, **figures}, warnings=[*found.warnings, *warnings])
         return replace(self, findings=more)
-
-
-def limits_of(case: MDPCase) -> list[Limit]:
-    return [
-        Limit(rule.metric, -np.inf if rule.min is None else rule.min, np.inf if rule.max is None else rule.max)
-        for rule in case.constraints
-    ]
 
 
 def require_metrics(case: MDPCase, process: Process) -> None:

@@ -1,7 +1,8 @@
 """The keys that all MDP cases share."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from pydantic import Field, model_validator
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, Number, Positive, Whole
 from sourcing.frame.case import Case, SolveOptions
+from sourcing.mdp.limits import Limit
 
 Level = Annotated[Whole, Field(ge=-(10**9), le=10**9)]
 """A whole number of units or jobs."""
@@ -105,3 +107,10 @@ def has_policy(case: EventCase) -> bool:
 def discount_of(case: MDPCase) -> float:
     """α, which is 0 under `average` and `total`."""
     return case.discount_rate or 0.0
+
+
+def limits_of(constraints: Sequence[Constraint]) -> list[Limit]:
+    return [
+        Limit(rule.metric, -math.inf if rule.min is None else rule.min, math.inf if rule.max is None else rule.max)
+        for rule in constraints
+    ]

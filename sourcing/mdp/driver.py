@@ -15,13 +15,12 @@ from sourcing.mdp.answer import (
     Answer,
     by_method,
     gap_figures,
-    limits_of,
     require_metrics,
 )
 from sourcing.mdp.building.builder import build, entries_per_state
 from sourcing.mdp.building.events import Dynamics, Rule
 from sourcing.mdp.building.region import MAX_STATES, Grid, Region, TooLargeError
-from sourcing.mdp.case import EventCase, discount_of
+from sourcing.mdp.case import EventCase, discount_of, limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.methods import optimise
@@ -123,8 +122,10 @@ def _grow(
         framed(tolerance / 10).require_at_most(max_states)
         # A fixed range on one variable can cut the capacity below what the model's formula says.
         unproven = system.may_be_unstable or bool(case.bounds)
-        limits, probe = limits_of(case), not system.is_convex
-        return Truncation(process_on, limits, tolerance, watch, confirm, max_states, unproven, probe).solve(region)
+        limits, probe = limits_of(case.constraints), not system.is_convex
+        return Truncation(
+            tolerance, unproven or bool(limits), process_on, limits, watch, confirm, max_states, probe
+        ).solve(region)
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None
 

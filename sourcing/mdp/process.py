@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
+from sourcing.mdp.limits import Limit
 
 Criterion = Literal["average", "discounted", "total"]
 UNCONTROLLED = ""
@@ -142,7 +143,7 @@ class Process:
         object.__setattr__(twin, "cost", cost)
         return twin
 
-    def lagrangian(self, limits: "Sequence[Limit]", multipliers: Floats, cost_weight: float = 1.0) -> "Process":
+    def lagrangian(self, limits: Sequence[Limit], multipliers: Floats, cost_weight: float = 1.0) -> "Process":
         """The process with the limits' metrics charged at `multipliers`, in place of their bounds."""
         if not limits:
             return self
@@ -161,12 +162,3 @@ class Process:
             option=self.option[kept],
             metrics={name: values[kept] for name, values in self.metrics.items()},
         )
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A side constraint, `low <= metric @ occupation <= high`."""
-
-    name: str
-    low: float = -np.inf
-    high: float = np.inf

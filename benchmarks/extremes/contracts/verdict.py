@@ -179,7 +179,9 @@ class _Audit:
             best = method.best(self.plan).plan
             # A search may wander far along a free reservation, which a purchase at a loss keeps from paying.
             free = {b.name for b in method.contract.backups if not b.cost and not _pays_to_keep(method.contract, b)}
-            if _endless(self.plan) or _endless({name: units for name, units in (best or {}).items() if name not in free}):
+            if _endless(self.plan) or _endless(
+                {name: units for name, units in (best or {}).items() if name not in free}
+            ):
                 return ["the case is unbounded"]
             if best is None:
                 continue

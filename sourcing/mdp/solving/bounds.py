@@ -28,6 +28,14 @@ def residual_bounds(
     value = 0.0 if process.criterion == "average" else values[process.start]
     cheapest = process.over_choices(process.least(process.cost)) - gains
     dearest = own_cost - gains
-    lower = max((1 - step) * value + duration * np.min((1 - step) * best + step * cheapest) for step in _SCALINGS)
-    upper = min((1 + step) * value + duration * np.max((1 + step) * own - step * dearest) for step in _SCALINGS)
+    lower, upper = (
+        least_residual(value, best, cheapest, duration),
+        -least_residual(-value, -own, -dearest, duration, -1),
+    )
     return float(gains[process.start] + lower), float(gains[process.start] + upper)
+
+
+def least_residual(value: float, residuals: Floats, costs: Floats, duration: float, sign: int = 1) -> float:
+    """The start's value plus the least residual for the whole `duration`, at the best scaling of the values."""
+    steps = [sign * step for step in _SCALINGS]
+    return float(max((1 - step) * value + duration * np.min((1 - step) * residuals + step * costs) for step in steps))

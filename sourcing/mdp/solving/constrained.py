@@ -8,16 +8,17 @@ import numpy as np
 from sourcing.core.arrays import Flags, Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
-from sourcing.mdp.process import Limit, Process
+from sourcing.mdp.limits import Limit
+from sourcing.mdp.process import Process
 from sourcing.mdp.solving.certificate import PROMISED
 from sourcing.mdp.solving.chain import WarmStart
-from sourcing.mdp.solving.generation import ColumnGeneration
 from sourcing.mdp.solving.mixture import Mixture
+from sourcing.mdp.solving.policy_generation import PolicyGeneration
 from sourcing.mdp.solving.proper import proper_policy, reachable
 from sourcing.mdp.solving.randomised import as_one_policy
 from sourcing.mdp.solving.solution import Solution
 
-_MET = 1e-9
+MET = 1e-9
 """Policies found in floats may miss a bound by this share though it can be met. It is then widened to let them in."""
 _ROUNDING = 1e-13
 """The same in long decimals. Bounds on two shares that sum to 1, say, agree only this far as floats."""
@@ -63,7 +64,7 @@ def solve_constrained(
 
     Under `total` the program lets mass circulate in a cycle that nothing enters, which no policy can copy.
     """
-    search = ColumnGeneration(process, limits, tolerance, refine, warm, prices)
+    search = PolicyGeneration(process, limits, tolerance, refine, warm, prices)
     mixture = _cheapest(search)
     occupation, notes = search.occupation(mixture), []
     if process.criterion == "total" and not reachable(process, occupation > 0)[process.state_of[occupation > 0]].all():
@@ -84,7 +85,7 @@ def solve_constrained(
 
 def require_feasible(process: Process, limits: Sequence[Limit], tolerance: float) -> None:
     """Raise `UnmetLimitsError` unless some policy meets the limits."""
-    _meet_limits(ColumnGeneration(process, limits, tolerance, refine=False))
+    _meet_limits(PolicyGeneration(process, limits, tolerance, refine=False))
 
 
 def unmet_message(nearest: Solution, limits: Sequence[Limit], proviso: str = "") -> str:
@@ -92,7 +93,7 @@ def unmet_message(nearest: Solution, limits: Sequence[Limit], proviso: str = "")
     return f"no policy meets `constraints`: the nearest has {reached}{proviso}. Loosen a bound."
 
 
-def _meet_limits(search: ColumnGeneration) -> None:
+def _meet_limits(search: PolicyGeneration) -> None:
     """Widen the limits if they are all but met. The end of a range may keep a bound from being met."""
     mixture, is_truncated = search.nearest(), bool(search.process.blocked)
     if not mixture.misses.any():
@@ -100,11 +101,11 @@ def _meet_limits(search: ColumnGeneration) -> None:
     gross = np.sum([share * each.gross_metrics for share, each in search.used(mixture)], axis=0)
     sizes = search.units if is_truncated else np.maximum(search.bound_sizes, gross)
     is_exact = search.priced.dual is not None and not is_truncated
-    if (mixture.misses <= (_ROUNDING if is_exact else _MET) * sizes).all():
+    if (mixture.misses <= (_ROUNDING if is_exact else MET) * sizes).all():
         if not (is_exact or is_truncated) and search.restart_precisely():
             _meet_limits(search)
         else:
-            search.widen(mixture.misses + (_MET if is_truncated else _ROUNDING) * sizes * (mixture.misses > 0))
+            search.widen(mixture.misses + (MET if is_truncated else _ROUNDING) * sizes * (mixture.misses > 0))
         return
     if out_of_time():
         raise TimeLimitError("time ran out before any policy met the constraints; raise `solve.time_limit`.")
@@ -114,7 +115,7 @@ def _meet_limits(search: ColumnGeneration) -> None:
     raise UnmetLimitsError(unmet_message(nearest, search.limits), float(mixture.misses @ (1 / search.units)), nearest)
 
 
-def _cheapest(search: ColumnGeneration) -> Mixture:
+def _cheapest(search: PolicyGeneration) -> Mixture:
     _meet_limits(search)
     mixture = search.cheapest()
     if np.count_nonzero(_relative_prices(search, mixture) * search.bound_sizes > _STEEPEST_PRICE) > 1:
@@ -124,7 +125,7 @@ def _cheapest(search: ColumnGeneration) -> Mixture:
     return mixture
 
 
-def _is_steep(search: ColumnGeneration, mixture: Mixture, limits: Sequence[Limit]) -> bool:
+def _is_steep(search: PolicyGeneration, mixture: Mixture, limits: Sequence[Limit]) -> bool:
     """Whether a bound has an extreme price, or the margin by which the search widened `limits` was worth much."""
     margins = [
         wide.high - given.high if np.isfinite(given.high) else given.low - wide.low
@@ -134,7 +135,7 @@ def _is_steep(search: ColumnGeneration, mixture: Mixture, limits: Sequence[Limit
     return bool(prices @ margins > PROMISED or (prices * search.units).max() > _STEEPEST_PRICE)
 
 
-def _relative_prices(search: ColumnGeneration, mixture: Mixture) -> Floats:
+def _relative_prices(search: PolicyGeneration, mixture: Mixture) -> Floats:
     """The multipliers, as shares of the mixture's gross cost; 0 if it is no optimum."""
     money = sum(share * each.gross_cost for share, each in search.used(mixture)) or search.process.smallest_cost
     return np.abs(mixture.multipliers) / money * (search.converged and not mixture.unbounded)
@@ -146,7 +147,7 @@ def _entering_everywhere(process: Process, limits: Sequence[Limit], tolerance: f
     entered = np.arange(process.states) == process.start
     while True:
         leaving = process.rates @ (1.0 * ~entered) * entered[process.state_of]
-        search = ColumnGeneration(process.priced(-leaving), limits, tolerance, refine)
+        search = PolicyGeneration(process.priced(-leaving), limits, tolerance, refine)
         measures.append(search.occupation(_cheapest(search)))
         mean = np.mean(measures, axis=0)
         before, entered = entered, reachable(process, mean > 0)

@@ -11,7 +11,8 @@ from sourcing.core.arrays import Flags
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, UnboundedError
 from sourcing.core.interrupts import interruptibly
-from sourcing.mdp.process import Limit, Process
+from sourcing.mdp.limits import Limit
+from sourcing.mdp.process import Process
 from sourcing.mdp.solving.certificate import PROMISED, certify
 from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.constrained import solve_constrained

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from sourcing.core.arrays import Floats, Integers
-from sourcing.mdp.process import Limit
+from sourcing.core.arrays import Floats
+from sourcing.mdp.limits import Limit
 from sourcing.mdp.solving.arithmetic import Decimals, as_floats, carrying, decimals
 from sourcing.mdp.solving.simplex import DIGITS, Simplex
 
@@ -16,18 +17,19 @@ _AT_THE_BOUND = 1e-14
 
 @dataclass(frozen=True)
 class Candidate:
-    """A policy, with its cost and the limits' metrics. Each `gross` is the same sum over the amounts' sizes.
+    """A policy's cost and the limits' metrics. Each `gross` is the same sum over the amounts' sizes.
 
     The shares of policies sum to 1. A `cycle` is a way to go round under `total`, and can be added in any amount.
     """
 
-    policy: Integers
-    mass: Floats
     cost: float
     gross_cost: float
     metrics: Floats
     gross_metrics: Floats
     cycle: bool
+
+
+Kind = TypeVar("Kind", bound=Candidate)
 
 
 @dataclass(frozen=True)
@@ -48,18 +50,18 @@ class Mixture:
         return float(credit - cost_weight * candidate.cost - self.multipliers @ candidate.metrics) / float(gross or 1)
 
 
-class Master:
+class Master(Generic[Kind]):
     """A row for each finite bound, sign * metric + slack - miss = sign * bound, and one that sums the shares.
 
     Its columns are the rows' misses, their slacks, and then the candidates. Misses are counted in `units`.
     """
 
-    def __init__(self, limits: Sequence[Limit], units: Floats, candidates: Sequence[Candidate]) -> None:
+    def __init__(self, limits: Sequence[Limit], units: Floats, candidates: Sequence[Kind]) -> None:
         bounds = np.array([(limit.low, limit.high) for limit in limits])
         self._limit, upper = np.nonzero(np.isfinite(bounds))
         self._sign, self._bound, self._units = 2.0 * upper - 1, bounds[self._limit, upper], units
         self._rows = len(self._limit) + 1
-        self.candidates: list[Candidate] = []
+        self.candidates: list[Kind] = []
         with carrying(DIGITS):
             # With its sign turned, each row has its miss in the identity.
             self._simplex = Simplex(decimals(np.append(1.0, -self._sign * self._bound)))
@@ -71,7 +73,7 @@ class Master:
             self._simplex.pivot(0, self._first)
             self._swap_in_slacks()
 
-    def add(self, candidate: Candidate) -> None:
+    def add(self, candidate: Kind) -> None:
         metrics = candidate.metrics[self._limit]
         exact = 0.0 if candidate.cycle else self._bound
         at_bound = np.abs(metrics - exact) <= _AT_THE_BOUND * candidate.gross_metrics[self._limit]

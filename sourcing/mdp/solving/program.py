@@ -9,7 +9,8 @@ from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.highs import ArrayProgram, ArraySolution, Basis, Options, solve_arrays
-from sourcing.mdp.process import Limit, Process
+from sourcing.mdp.limits import Limit
+from sourcing.mdp.process import Process
 from sourcing.mdp.solving.residuals import gains_differ
 from sourcing.mdp.solving.solution import Solution
 

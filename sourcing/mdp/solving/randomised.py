@@ -8,8 +8,8 @@ from scipy import sparse
 
 from sourcing.core.arrays import Floats
 from sourcing.mdp.solving.chain import evaluate
-from sourcing.mdp.solving.generation import ColumnGeneration
 from sourcing.mdp.solving.mixture import Mixture
+from sourcing.mdp.solving.policy_generation import PolicyGeneration
 from sourcing.mdp.solving.proper import reachable
 from sourcing.mdp.solving.refinement import refined_evaluation
 from sourcing.mdp.solving.solution import Solution
@@ -28,7 +28,7 @@ _LOTTERY = (
 )
 
 
-def as_one_policy(search: ColumnGeneration, mixture: Mixture, occupation: Floats) -> Solution:
+def as_one_policy(search: PolicyGeneration, mixture: Mixture, occupation: Floats) -> Solution:
     """Each option in proportion to its `occupation`. The values are those at the search's last multipliers."""
     process = search.process
     if process.criterion == "total":
@@ -44,7 +44,7 @@ def as_one_policy(search: ColumnGeneration, mixture: Mixture, occupation: Floats
     return replace(_with_duals(found, search), mass=mass, passage=None, primal=None, notes=[_LOTTERY])
 
 
-def _flows(search: ColumnGeneration, mixture: Mixture, occupation: Floats, mass: Floats) -> Iterator[Floats]:
+def _flows(search: PolicyGeneration, mixture: Mixture, occupation: Floats, mass: Floats) -> Iterator[Floats]:
     """Measures whose proportions may give the policy, the plainest first."""
     process, priced = search.process, search.priced
     # A policy found at other multipliers may differ from the best in states too rare to count.
@@ -71,7 +71,7 @@ def _in_proportion(priced: Solution, flow: Floats) -> sparse.csr_array:
     )
 
 
-def _has_figures_of(found: Solution, search: ColumnGeneration, occupation: Floats) -> bool:
+def _has_figures_of(found: Solution, search: PolicyGeneration, occupation: Floats) -> bool:
     process = search.process
     amounts = np.array([process.cost, *(process.metrics[limit.name] for limit in search.limits)])
     wanted = amounts @ occupation
@@ -79,7 +79,7 @@ def _has_figures_of(found: Solution, search: ColumnGeneration, occupation: Float
     return bool((np.abs(amounts @ found.occupation - wanted) <= _SAME_FIGURE * sizes).all())
 
 
-def _with_duals(found: Solution, search: ColumnGeneration) -> Solution:
+def _with_duals(found: Solution, search: PolicyGeneration) -> Solution:
     priced = search.priced
     return replace(
         found,

@@ -12,13 +12,14 @@ from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.building.region import Grid
-from sourcing.mdp.process import ARRIVALS, Limit, Process
+from sourcing.mdp.limits import Limit
+from sourcing.mdp.process import ARRIVALS, Process
 from sourcing.mdp.solving.arithmetic import Precise, carrying, resolution
 from sourcing.mdp.solving.chain import Chain, WarmStart
 from sourcing.mdp.solving.kernels import ROUNDING
 from sourcing.mdp.solving.residuals import Residuals, residuals_of
 
-_CANCELLING = 1e-3
+CANCELLING = 1e-3
 """An objective below this share of the money that changes hands is a difference of much larger sums."""
 _VISITED = 1e-6
 """A share of the time. Automatic ranges leave less than this near their open ends."""
@@ -83,7 +84,7 @@ class Solution:
         A policy that pays nothing at all is measured against the smallest cost that there is.
         """
         gross = self.mean(np.abs(self.process.cost)) or self.process.smallest_cost
-        return max(abs(self.cost), self.process.horizon * _CANCELLING * gross)
+        return max(abs(self.cost), self.process.horizon * CANCELLING * gross)
 
     @cached_property
     def policy(self) -> Integers:

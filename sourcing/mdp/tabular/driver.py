@@ -7,7 +7,8 @@ import numpy as np
 
 from sourcing.core.errors import InfeasibleError
 from sourcing.frame.metrics import Insights
-from sourcing.mdp.answer import Answer, by_method, gap_figures, limits_of, require_metrics
+from sourcing.mdp.answer import Answer, by_method, gap_figures, require_metrics
+from sourcing.mdp.case import limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.constrained import UnmetLimitsError
@@ -34,7 +35,7 @@ def table_answer(case: TabularCase, method: str, policy: Policy | None = None) -
 
 def _optimum(case: TabularCase, process: Process) -> Solution:
     try:
-        return optimise(process, limits_of(case), case.options.tolerance, refine=True)
+        return optimise(process, limits_of(case.constraints), case.options.tolerance, refine=True)
     except UnmetLimitsError as error:
         raise InfeasibleError(str(error)) from None
 

@@ -8,16 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCount, Share
-from sourcing.core.names import as_name, keyed_by_name, qualified
+from sourcing.core.names import ByName, Name, keyed_by_name, qualified
 from sourcing.frame.case import SolveOptions
 from sourcing.history.demand import Demand
 from sourcing.laws.distributions import Distribution, Random
 
 MOST_SCENARIOS = 2**24
 MOST_BREAKS = 20
-
-Name = Annotated[str, BeforeValidator(as_name)]
-ByName = Annotated[dict[str, NonNegative], BeforeValidator(keyed_by_name)]
 
 Value = TypeVar("Value")
 ByProduct = Union[Value, Annotated[dict[str, Value], BeforeValidator(keyed_by_name)]]  # noqa: UP007 (for mypy)

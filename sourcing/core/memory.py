@@ -1,0 +1,29 @@
+"""How much memory one solve may take."""
+
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+GB = 2**30
+# The rest is for the user's own data, and for the roughness of our estimates.
+_SHARE = 0.5
+# Where the system will not say, as on Windows.
+_ASSUMED = 8 * GB
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def memory_limit() -> float:
+    """In bytes: a share of the machine's memory, or of a container's or the process's limit if that is less."""
+    sizes = []
+    with suppress(AttributeError, ValueError, OSError):
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    for path in _CONTAINER_LIMITS:
+        with suppress(ValueError, OSError):
+            sizes.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return _SHARE * min((size for size in sizes if size > 0), default=_ASSUMED)

@@ -1,0 +1,71 @@
+"""The cases that have no optimum: too little supply for the long run, or stock that pays to keep."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sourcing.core.errors import UnboundedError, UnstableError
+from sourcing.laws.lots import variance_of
+from sourcing.replenishment.model.inventory import Inventory
+from sourcing.replenishment.model.sources import Backup, Supplier
+
+EQUAL = 1e-9
+"""Supply and demand within this share of each other are equal."""
+
+
+def require_stable(inventory: Inventory, largest: Sequence[float] | None = None) -> None:
+    """Backorders pile up for ever unless the most supply, at each supplier's `largest` order, exceeds demand."""
+    if inventory.loses_sales or not inventory.is_average:
+        return
+    orders = list(
+        zip(inventory.suppliers, largest or [each.largest_useful for each in inventory.suppliers], strict=True)
+    )
+    supply = sum(inventory.reservations) + sum(each.share_up * each.mean_shipment(order) for each, order in orders)
+    demand = inventory.mean_demand
+    if supply > demand * (1 + EQUAL) or (supply >= demand * (1 - EQUAL) and is_certain(inventory, orders)):
+        return
+    raise UnstableError(
+        f"at most {supply * inventory.unit:.6g} can be supplied in a period on average, against a mean demand of "
+        f"{demand * inventory.unit:.6g}, so backorders pile up for ever. Add supply, or use a `lost_sale_cost`, a "
+        "`horizon` or `discounted`."
+    )
+
+
+def is_certain(inventory: Inventory, orders: Sequence[tuple[Supplier, float]]) -> bool:
+    """Whether neither demand nor what these orders ship is random."""
+    return not variance_of(inventory.demands[0]) and not any(
+        each.share_up < 1 or np.diff(each.shipments(int(order)).starts)[-1] > 1
+        for each, order in orders
+        if each.mean_shipment(order)
+    )
+
+
+def require_bounded(inventory: Inventory, *, reservations_open: bool) -> None:
+    """With a horizon, a unit may earn more as salvage than it costs to buy and to hold."""
+    if (horizon := inventory.horizon) is None:
+        return
+    for each in inventory.suppliers:
+        earned = inventory.factor**each.lead_time * (inventory.factor * inventory.salvage - inventory.holding_cost)
+        if each.lead_time < horizon and math.isinf(each.largest_useful) and earned >= each.cost_per_shipped:
+            raise UnboundedError(
+                f"a unit from supplier `{each.name}` earns at least its cost as `salvage`, after its holding, so a "
+                "larger order never hurts; lower `salvage`, or give it a `max_order`."
+            )
+    for backup in inventory.backups if reservations_open else ():
+        if math.isinf(backup.most) and gain_from_keeping(inventory, backup) >= backup.fee * inventory.weights.sum():
+            raise UnboundedError(
+                f"purchases from backup `{backup.name}` that are kept to the end earn its `reservation_cost` as "
+                "`salvage`, so a larger reservation never hurts; lower `salvage`, or give it a `max_reservation`."
+            )
+
+
+def gain_from_keeping(inventory: Inventory, backup: Backup) -> float:
+    """What a lot bought for its salvage alone earns, summed over the periods in which that pays."""
+    if inventory.horizon is None:
+        return 0.0
+    weights = inventory.weights
+    kept = (
+        inventory.factor**inventory.horizon * inventory.salvage - inventory.holding_cost * weights[::-1].cumsum()[::-1]
+    )
+    return float(np.maximum(kept - backup.cost * weights, 0).sum())

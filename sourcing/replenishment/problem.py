@@ -1,0 +1,36 @@
+"""The public class of `replenishment`."""
+
+from typing import TYPE_CHECKING
+
+from sourcing.frame.problem import Problem
+from sourcing.present.document import Block
+from sourcing.replenishment.model.case import ReplenishmentCase
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from sourcing.replenishment.result import ReplenishmentResult
+
+
+class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
+    """What to order in each period from suppliers that may be slow or unreliable, and what to reserve at backups.
+
+    >>> main = {"name": "main", "cost": 0, "fixed_cost": 64}
+    >>> Replenishment(
+    ...     demand={"dist": "poisson", "mean": 10}, holding_cost=1, backorder_cost=9, suppliers=[main]
+    ... ).solve().policy
+    {'reorder_point': 6, 'base_stock': 40}
+    """
+
+    def to_pyomo(self) -> "ConcreteModel":
+        raise NotImplementedError
+
+    def _solve(self) -> "ReplenishmentResult":
+        from sourcing.replenishment.result import result_of
+        from sourcing.replenishment.solving.solver import solve, suggesting_remedies
+
+        with suggesting_remedies(self):
+            return result_of(self, solve(self))
+
+    def _explain(self) -> list[Block]:
+        raise NotImplementedError

@@ -1,0 +1,149 @@
+"""The answer to a `replenishment` case."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+from sourcing.core.clock import out_of_time
+from sourcing.core.errors import InfeasibleError, SourcingError, UnstableError
+from sourcing.frame.metrics import Insights, Metrics
+from sourcing.frame.result import Check, Result
+from sourcing.laws.distributions import law_of
+from sourcing.laws.lots import added_variance, variance_of
+from sourcing.mdp.result import ConstraintValue
+from sourcing.mdp.solving.simulation import Simulation
+from sourcing.present.charts import Chart
+from sourcing.present.document import Block
+from sourcing.replenishment.model.case import ReplenishmentCase
+from sourcing.replenishment.model.inventory import Inventory
+from sourcing.replenishment.model.layout import Layout
+from sourcing.replenishment.solving.optimum import Solved
+from sourcing.replenishment.solving.solver import solve
+
+# Splitting demand into lots gets a warning once it adds this share to the variance.
+_NOTABLE_VARIANCE = 0.05
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ReplenishmentResult(Result):
+    """`orders` are those of the first period. There are none under a `[policy]` or constraints."""
+
+    problem: ReplenishmentCase
+    orders: Mapping[str, int]
+    reservations: Mapping[str, int]
+    policy: Mapping[str, Any]
+    constraints: Sequence[ConstraintValue] = ()
+    simulation: Simulation | None = None
+    _solved: Solved | None = None
+
+    def _headline(self) -> str:
+        return f"The cost is {self.objective}."
+
+    def _decision_noun(self) -> str:
+        return "policy"
+
+    def _decision_keys(self) -> dict[str, Any]:
+        keys = {"orders": self.orders} if self.orders else {}
+        keys |= {"reservations": self.reservations, "policy": self.policy}
+        listed = {"constraints": [asdict(each) for each in self.constraints]}
+        return keys | listed | ({"simulation": asdict(self.simulation)} if self.simulation else {})
+
+    def _decision_blocks(self) -> list[Block]:
+        return []
+
+    def _charts(self) -> list[Chart]:
+        return []
+
+
+def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
+    inventory, solution, unit = solved.inventory, solved.solution, case.unit
+    check, metrics = (
+        _check(solved, case.options.tolerance),
+        {name: solved.metric(name) for name in solved.figures.metrics},
+    )
+    orders = (
+        {}
+        if case.constraints
+        else dict(zip((each.name for each in case.suppliers), solved.first_orders(), strict=True))
+    )
+    has_value = case.options.insights and case.backups and case.decision is None and solved.converged
+    value = partial(_value_of_backup, case, solved.objective, any(inventory.reservations)) if has_value else None
+    return ReplenishmentResult(
+        problem=case,
+        status="time_limit" if not solved.converged and out_of_time() else "evaluated" if case.decision else "optimal",
+        sense="min",
+        objective=solved.objective + 0.0,
+        method=case.options.method,
+        orders={name: lots * unit for name, lots in orders.items()},
+        reservations=reservations_of(inventory),
+        policy=_levels(solved),
+        metrics=Metrics(metrics | {"dropped_share": solved.dropped_share}, value),
+        check=check,
+        size={"states": solved.transitions.count, "bounds": bounds_of(solved.layout)},
+        constraints=tuple(
+            ConstraintValue(limit.name, metrics[limit.name], -multiplier + 0.0)
+            for limit, multiplier in zip(solution.aims.limits, solution.multipliers.tolist(), strict=True)
+        ),
+        warnings=(*about_lots(case, inventory), *solved.notes, *_about_check(solved, check)),
+        _solved=solved,
+    )
+
+
+def reservations_of(inventory: Inventory) -> dict[str, int]:
+    pairs = zip(inventory.backups, inventory.reservations, strict=True)
+    return {each.name: int(lots) * inventory.unit for each, lots in pairs}
+
+
+def bounds_of(layout: Layout) -> dict[str, list[int]]:
+    unit = layout.inventory.unit
+    return {name: [span.low * unit, span.high * unit] for name, span in layout.region.ranges.items()}
+
+
+def about_lots(case: ReplenishmentCase, inventory: Inventory) -> Iterator[str]:
+    laws = [law_of(each) for each in case.demand_by_period or [case.demand or 0]]
+    added = sum(added_variance(law, 1 / case.unit) for law in laws)
+    if added > _NOTABLE_VARIANCE * (own := max(sum(map(variance_of, inventory.demands)) - added, 0)):
+        size = (
+            f"adds {added / own:.0%} to the variance of demand" if own > 1e-6 * added else "makes a sure demand random"
+        )
+        remedy = "lower `unit`" if case.unit > 1 else "count in smaller units"
+        yield f"Counting in whole lots {size}, which raises the cost; {remedy}."
+    if (below := max(law.below_zero for law in laws)) > 0.01:
+        yield f"{below:.1%} of `demand` lies below zero and counts as zero."
+
+
+def _levels(solved: Solved) -> dict[str, Any]:
+    if not (levels := solved.levels()):
+        return {}
+    unit, is_listed = solved.inventory.unit, solved.inventory.horizon is not None
+    by_period = {
+        name: [pair and pair[place] * unit for pair in levels]
+        for place, name in enumerate(("reorder_point", "base_stock"))
+    }
+    return {name: each if is_listed else each[0] for name, each in by_period.items()}
+
+
+def _check(solved: Solved, tolerance: float) -> Check:
+    certificate = solved.solution.certificate(solved.objective - solved.solution.cost)
+    details = {"lower": certificate.lower, "upper": certificate.upper, "flow_residual": certificate.flow_residual}
+    passed = certificate.holds(tolerance) and solved.converged
+    return Check("bellman_bounds", bool(passed), certificate.gap, details | {"confirmed_by": "residuals"})
+
+
+def _about_check(solved: Solved, check: Check) -> Iterator[str]:
+    if not check.passed:
+        reason = "The check could not vouch for this answer" if solved.converged else "The solve did not converge"
+        yield f"{reason}: on these states the best cost lies between {check.lower:.6g} and {check.upper:.6g}."
+
+
+def _value_of_backup(case: ReplenishmentCase, objective: float, is_used: bool) -> Insights:
+    try:
+        without = solve(case.replace(decision={"reservations": {}})) if is_used else None
+    except (InfeasibleError, UnstableError):
+        return Insights({})
+    except SourcingError as error:
+        return Insights({}, [f"The value of the backups is left out: {str(error).rstrip('.')}."])
+    if without and not _check(without, case.options.tolerance).passed:
+        return Insights({}, ["The value of the backups is left out: the case without them did not pass its check."])
+    return Insights({"value_of_backup": max(without.objective - objective, 0) if without else 0.0})

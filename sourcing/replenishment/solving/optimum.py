@@ -1,0 +1,170 @@
+"""The best policy for given reservations, on ranges that grow until the answer stops moving."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from sourcing.core.errors import InfeasibleError, SourcingError
+from sourcing.mdp.building.region import Region, TooLargeError
+from sourcing.mdp.limits import Limit
+from sourcing.mdp.solving.by_periods import Aims, PeriodSolution, solve_periods
+from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth
+from sourcing.replenishment.model.figures import Figure, Figures
+from sourcing.replenishment.model.inventory import Inventory
+from sourcing.replenishment.model.layout import Layout
+from sourcing.replenishment.model.period import ORDER, InventoryPeriods
+from sourcing.replenishment.model.stability import require_stable
+from sourcing.replenishment.solving.bellman import InventoryTransitions
+from sourcing.replenishment.solving.ranges import cells_of, first_region, open_ends, require_room
+
+# Up to so many cells, a second solve to confirm the ranges takes about a second.
+_CONFIRMED_CELLS = 2_000_000
+# A longer order multiplies the cells once for each period of its lead time. A round may multiply them by this.
+_MOST_GROWTH = 8
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A solution with the meaning of its states and amounts."""
+
+    transitions: InventoryTransitions
+    figures: Figures
+    solution: PeriodSolution
+    notes: Sequence[str] = ()
+    converged: bool = True
+
+    @property
+    def inventory(self) -> Inventory:
+        return self.transitions.periods.inventory
+
+    @property
+    def layout(self) -> Layout:
+        return self.transitions.periods.layout
+
+    @property
+    def running_cost(self) -> float:
+        """The objective without the backups' fees."""
+        return self.figures.cost.at(self.solution.totals)
+
+    @property
+    def objective(self) -> float:
+        return self.running_cost + self.inventory.fees * float(self.inventory.weights.sum())
+
+    @property
+    def dropped_share(self) -> float:
+        return _shed(self.inventory).at(self.solution.totals)
+
+    def metric(self, name: str) -> float:
+        return self.figures.metrics[name].at(self.solution.totals)
+
+    def first_orders(self) -> list[int]:
+        return self.solution.optimum.rule(0, ORDER, self.layout.start[:, None])[:, 0].tolist()
+
+    def levels(self) -> list[tuple[int, int] | None]:
+        """For each period: the highest position at which a lone supplier that is up gets an order, and that plus it.
+
+        There are none unless the position is the whole state, and the order is what is shipped.
+        """
+        inventory, layout = self.inventory, self.layout
+        if len(inventory.suppliers) != 1 or inventory.backups or self.solution.aims.limits:
+            return []
+        [only] = inventory.suppliers
+        if not only.is_unlimited or (inventory.loses_sales and only.lead_time):
+            return []
+        states = np.zeros((layout.unmet + 1, layout.top - layout.floor + 1), dtype=np.int32)
+        states[layout.stock] = positions = np.arange(layout.floor, layout.top + 1)
+        levels: list[tuple[int, int] | None] = [None] * (inventory.horizon or 1)
+        for period in range(self.transitions.periods.horizon or 1):
+            [orders] = self.solution.optimum.rule(period, ORDER, states)
+            if len(ordering := np.flatnonzero(orders)):
+                levels[period] = int(positions[ordering[-1]]), int(positions[ordering[-1]] + orders[ordering[-1]])
+        return levels
+
+
+def optimum(
+    inventory: Inventory, limits: Sequence[Limit], tolerance: float, method: str = "lp", *, confirm: bool = True
+) -> Solved:
+    """`limits` bound metrics by name. A search over reservations has no need to `confirm` each of its ranges."""
+    require_stable(inventory)
+    growth = _Ranges(tolerance, bool(limits) and inventory.is_average, inventory, limits, method, confirm)
+    settled = growth.settle(first_region(inventory, constrained=bool(limits)))
+    return replace(settled.found, notes=[settled.note] * bool(settled.note), converged=settled.converged)
+
+
+def aims_of(figures: Figures, limits: Sequence[Limit]) -> Aims:
+    metrics = {limit.name: figures.metrics[limit.name] for limit in limits}
+    shifted = [
+        Limit(each.name, *(end - metrics[each.name].constant for end in (each.low, each.high))) for each in limits
+    ]
+    return Aims(figures.cost.weights, shifted, {name: figure.weights for name, figure in metrics.items()})
+
+
+@dataclass
+class _Ranges(Growth[Solved]):
+    inventory: Inventory
+    limits: Sequence[Limit]
+    method: str
+    confirm: bool
+
+    def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
+        inventory, layout = self.inventory, Layout(self.inventory, region)
+        require_room(layout, constrained=bool(self.limits))
+        periods, figures = InventoryPeriods(inventory, layout), Figures(inventory, layout.folded)
+        transitions = InventoryTransitions(periods)
+        solution = solve_periods(transitions, aims_of(figures, self.limits), self.tolerance, self.method)
+        solved, feasible = Solved(transitions, figures, solution), not solution.violation
+        visits = [
+            replace(each, mass=share * each.mass) for share, one in solution.policies for each in one.occupation.visits
+        ]
+        # The start may need an order that the long run never does.
+        opening = () if self.limits else solution.policies[0][1].occupation.opening(len(layout.due) + 1)
+        ends = open_ends(periods, chain(visits, opening), solution.scale / inventory.weights.sum())
+        if not feasible and all(end.mass <= BLAMELESS for end in ends):
+            raise self._refusal(solved)
+        shed = solved.dropped_share
+        return Attempt(solved, region, solution.cost, solution.scale, solution.optimum.converged, feasible, shed, ends)
+
+    def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
+        is_lumpy = any(each.fixed_cost or each.least > 1 for each in self.inventory.suppliers)
+        return self.confirm and (is_lumpy or cells_of(attempt.found.layout) <= _CONFIRMED_CELLS)
+
+    def _watched(self, found: Solved) -> object:
+        return None if self.limits else (found.first_orders(), found.levels())
+
+    def _fits(self, region: Region) -> bool:
+        try:
+            require_room(Layout(self.inventory, region), constrained=bool(self.limits))
+        except TooLargeError:
+            return False
+        return True
+
+    def _widened(self, attempt: Attempt[Solved], clear: bool) -> Region:
+        """In shorter steps, where a long one would make the arrays vastly larger."""
+        region, wider, cells = attempt.region, super()._widened(attempt, clear), cells_of(attempt.found.layout)
+        added = {name: span.high - region.ranges[name].high for name, span in wider.ranges.items()}
+        most = max(_MOST_GROWTH * cells, _CONFIRMED_CELLS)
+        while cells_of(Layout(self.inventory, wider)) > most and max(added.values()) > 1:
+            wider = wider.widened({(name, True): -(levels // 2) for name, levels in added.items()})
+            added = {name: levels - levels // 2 for name, levels in added.items()}
+        return wider
+
+    def _least_miss(self, attempt: Attempt[Solved]) -> tuple[float, SourcingError] | None:
+        solved = attempt.found
+        if self.inventory.is_average and not self.inventory.loses_sales:
+            # In the long run all that is demanded must be supplied, however deep the floor.
+            aims = solved.solution.aims
+            metrics = {**aims.metrics, "": _shed(self.inventory).weights}
+            aims = Aims({}, [*aims_of(solved.figures, self.limits).limits, Limit("", high=self._allowed)], metrics)
+            solved = replace(solved, solution=solve_periods(solved.transitions, aims, self.tolerance))
+        return (solved.solution.violation, self._refusal(solved)) if solved.solution.violation else None
+
+    def _refusal(self, nearest: Solved) -> InfeasibleError:
+        reached = ", ".join(f"{limit.name} = {nearest.metric(limit.name):.6g}" for limit in self.limits)
+        return InfeasibleError(f"no policy meets `constraints`: the nearest has {reached}. Loosen a bound.")
+
+
+def _shed(inventory: Inventory) -> Figure:
+    """The share of demand that passes the floor."""
+    return Figure({"shed": 1 / (inventory.weights.sum() * (inventory.mean_demand or 1))})
