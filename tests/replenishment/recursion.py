@@ -1,4 +1,4 @@
-"""The least cost over a short horizon by plain recursion, from the manual's six steps. It shares no code with the model."""
+"""The least cost over a short horizon by plain recursion. It shares no code with the model."""
 
 import random
 from collections import Counter

@@ -97,7 +97,7 @@ class Supplier:
 
     def mean_shipment(self, order: float) -> float:
         if self.capacity is not None:
-            order = float(chance_above(self.capacity, np.arange(min(order, len(self.capacity)), dtype=int)).sum())
+            order = float(chance_above(self.capacity, np.arange(int(min(order, len(self.capacity))))).sum())
         return self.rate * order if self.rate else 0.0
 
     def orders(self, largest: int) -> Integers:
