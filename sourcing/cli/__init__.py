@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from sourcing.cli.backtest import backtest
 from sourcing.cli.examples import examples
 from sourcing.cli.explain import explain
 from sourcing.cli.export import export
@@ -14,7 +15,7 @@ from sourcing.cli.terminal import prompt_exit, reserve_standard_output
 from sourcing.core.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (solve, explain, export, sweep, schema, examples):
+for command in (solve, backtest, explain, export, sweep, schema, examples):
     app.command()(command)
 
 

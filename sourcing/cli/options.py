@@ -15,6 +15,15 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in suppliers.main.cost=11. Repeatable."),
 ]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object a line.")]
+Periods = Annotated[
+    int | None,
+    typer.Option("--periods", metavar="N", min=2, help="Backtest the last N periods. By default, a quarter of them."),
+]
+Ahead = Annotated[
+    int | None,
+    typer.Option("--ahead", metavar="N", min=1, help="Plan each from the sales up to N periods before. By default, 1."),
+]
 Method = Annotated[str | None, typer.Option("--method", metavar="NAME", help="Short for --set solve.method=NAME.")]
 
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sourcing.cli.options import CaseFile, Method, Settings, changes_from
-from sourcing.cli.terminal import complain, errors_as_sentences
+from sourcing.cli.options import Ahead, CaseFile, Method, Periods, Settings, changes_from
+from sourcing.cli.terminal import complain, errors_as_sentences, working_on
 from sourcing.core.errors import InputError, SourcingError
 from sourcing.core.output import PICTURE_SUFFIXES, require_writable
 from sourcing.core.paths import split_setting
@@ -35,6 +35,12 @@ def sweep(
         list[str] | None,
         _option("--read", "KEY=VALUE", "How to read --rows, as in sheet=Items or blanks=keep. Repeatable."),
     ] = None,
+    by: Annotated[
+        str | None, _option("--by", "COLUMNS", "One case for each item of the demand's table, as in store,product.")
+    ] = None,
+    backtest: Annotated[bool, typer.Option("--backtest", help="Backtest each case instead of solving it.")] = False,
+    periods: Periods = None,
+    ahead: Ahead = None,
     out: Annotated[str | None, _option("--out", "FILE.csv", "One row a case. The same command resumes it.")] = None,
     plot: Annotated[
         str | None, _option("--plot", "FILE", "Draw a curve over one varied key, or a map over two.")
@@ -47,17 +53,19 @@ def sweep(
     settings: Settings = None,
     method: Method = None,
 ) -> None:
-    """Solve a grid or a portfolio of cases, in parallel."""
+    """Solve a grid, a portfolio or every item of a sales export, in parallel."""
     with errors_as_sentences():
         from sourcing import sweeps
         from sourcing.sweeps.charts import require_drawable
 
-        grid = _grid(case, changes_from(settings, method), _varied(vary or []), _table_keys(rows, read))
+        grid = _grid(case, changes_from(settings, method), _varied(vary or []), _table_keys(rows, read), by)
         if plot is not None:
             require_writable(plot, PICTURE_SUFFIXES)
             require_drawable(grid.plain_axes())
         try:
-            solved = sweeps.sweep(grid, out=out, workers=workers, scheduler=scheduler)
+            solved = sweeps.sweep(
+                grid, backtest=backtest, periods=periods, ahead=ahead, out=out, workers=workers, scheduler=scheduler
+            )
         except KeyboardInterrupt:
             if out is not None:
                 complain(f"the finished rows are in {out}; run the same command to resume.")
@@ -88,14 +96,17 @@ def _table_keys(rows: str | None, read: list[str] | None) -> dict[str, Any] | No
     return None if rows is None else {**changes_from(read), "csv": rows}
 
 
-def _grid(case: str, changes: dict[str, Any], vary: dict[str, str], rows: dict[str, Any] | None) -> "Grid":
+def _grid(
+    case: str, changes: dict[str, Any], vary: dict[str, str], rows: dict[str, Any] | None, by: str | None
+) -> "Grid":
     from sourcing.sweeps.grid import Grid
     from sourcing.sweeps.template import Template
 
-    if not vary and rows is None:
-        raise InputError("there is nothing to sweep; add --vary key.path=1,2,3 or --rows FILE.")
+    if not vary and rows is None and by is None:
+        raise InputError("there is nothing to sweep; add --vary key.path=1,2,3, --rows FILE or --by COLUMNS.")
     try:
-        grid = Grid(Template(case, changes), vary, rows)
+        with working_on(f"{case}: reading"):
+            grid = Grid(Template(case, changes, by), vary, rows)
     except InputError as error:
         raise InputError(f"{case}: {error}") from None
     for warning in grid.warnings():

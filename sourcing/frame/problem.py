@@ -1,10 +1,13 @@
 """What every model's public class offers."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from sourcing.core.clock import time_limit
+from sourcing.core.errors import InputError
 from sourcing.core.output import PROGRAM_SUFFIXES, require_writable
 from sourcing.frame.case import Case, file_warnings
 from sourcing.frame.export import write_program
@@ -15,6 +18,9 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
 ResultType = TypeVar("ResultType", bound=Result, covariant=True)
+
+FEWEST_TESTED = 2
+"""With fewer periods, a backtest's gain would have no interval."""
 
 
 class Problem(Case, Generic[ResultType]):
@@ -29,6 +35,10 @@ class Problem(Case, Generic[ResultType]):
             return self.replace({f"solve.{key}": value for key, value in options.items()}).solve()
         with time_limit(self.options.time_limit):
             return self._solve()
+
+    def backtest(self, periods: int | None = None, ahead: int = 1) -> Result:
+        """What the case would have earned on its own history. Only a `newsvendor` has one."""
+        raise InputError(f"only a `newsvendor` can be backtested, and this is a `{self.model}`; solve it instead.")
 
     @abstractmethod
     def to_pyomo(self) -> "ConcreteModel":
@@ -50,3 +60,14 @@ class Problem(Case, Generic[ResultType]):
 
     @abstractmethod
     def _explain(self) -> list[Block]: ...
+
+
+Task = Callable[[Problem[Result]], Result]
+"""What is asked of a problem: a solve or a backtest."""
+
+
+def require_backtest_counts(periods: object, ahead: object) -> None:
+    counts = [("ahead", ahead, 1)] + [("periods", periods, FEWEST_TESTED)] * (periods is not None)
+    for name, count, least in counts:
+        if isinstance(count, bool) or not isinstance(count, Integral) or not least <= int(count) < 2**31:
+            raise InputError(f"`{name}` must be a whole number from {least} up, not {count!r}.")

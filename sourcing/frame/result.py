@@ -120,13 +120,13 @@ class Result(ABC):
 
     def write_policy(self, path: str | Path) -> None:
         """Write a CSV file with one row for each state."""
-        self._write_csv(path, *self._policy_rows())
+        write_csv(self.problem, path, *self._policy_rows())
 
     def write_plan(self, path: str | Path) -> None:
         """Write a contract's `plan` as a CSV file, with one row for each order and reservation."""
         if not (plan := self._decision_keys().get("plan")):
             raise InputError("only a `newsvendor` result has a plan of orders; leave out `--plan-csv`.")
-        self._write_csv(path, list(plan[0]), (list(row.values()) for row in plan))
+        write_csv(self.problem, path, list(plan[0]), (list(row.values()) for row in plan))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -172,14 +172,6 @@ class Result(ABC):
         """The header, and one row for each state."""
         raise InputError("this result has no policy over states; leave out `--policy-csv`.")
 
-    def _write_csv(self, path: str | Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
-        if has_read(self.problem, path):
-            raise InputError(f"cannot write {path}: the case reads its data from it; name another file.")
-        with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(_csv_cell, header))
-            writer.writerows(map(_csv_cell, row) for row in rows)
-
     def _reading_sentences(self) -> list[str]:
         sentences = list(dict.fromkeys(reading.sentence() for reading in readings(self.problem).values()))
         if (more := len(sentences) - _MOST_READINGS_SHOWN) > 0:
@@ -193,6 +185,15 @@ class Result(ABC):
 def failure_dict(error: SourcingError, model: str | None) -> dict[str, Any]:
     """What stands in for `Result.to_dict()` when there is no answer."""
     return {"format": FORMAT, "model": model, "status": error.status, "message": str(error)}
+
+
+def write_csv(case: Case, path: str | Path, header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> None:
+    if has_read(case, path):
+        raise InputError(f"cannot write {path}: the case reads its data from it; name another file.")
+    with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_csv_cell, header))
+        writer.writerows(map(_csv_cell, row) for row in rows)
 
 
 def _csv_cell(cell: Cell) -> Cell:

@@ -58,6 +58,7 @@ _CHECKS = {
     "kkt": "a second solution, by calculus",
     "simulation": "a second valuation of the plan",
     "enumeration": "a second calculation over every scenario",
+    "every_period": "a second method in the period where they differ most",
     "bellman_bounds": "bounds from the Bellman equation",
     "grid search": "a search over a grid",
     "direct evaluation": "a direct valuation",

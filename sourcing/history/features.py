@@ -9,10 +9,11 @@ from scipy.linalg import solve_banded
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
+from sourcing.core.names import normalised
 from sourcing.history.periods import first_days, numbers_of
 from sourcing.history.rule import Rule
 from sourcing.history.sales import FeatureColumn, Sales
-from sourcing.tables.flags import flag_of
+from sourcing.tables.flags import number_of_cell
 from sourcing.tables.table import NO_VALUE
 
 # In periods: how soon a sale's weight halves in the three recent means, and in the mean over the same weekday.
@@ -114,11 +115,9 @@ def _own(sales: Sales, name: str, given: str | float | None) -> tuple[Floats, bo
 
 def _as_values(column: FeatureColumn, name: str, given: str | float) -> Floats:
     if column.texts is not None:
-        wanted = given.strip() if isinstance(given, str) else f"{given:.15g}"
+        wanted = normalised(given) if isinstance(given, str) else f"{given:.15g}"
         return np.array([text == wanted for text in column.texts], dtype=float)
-    if isinstance(given, str) and (flag := flag_of(given)) is not None:
-        given = flag
-    try:
-        return np.array([given], dtype=float).clip(-1e30, 1e30)
-    except ValueError:
-        raise InputError(f"`given`: the column `{name}` holds numbers, so `{given}` must be one too.") from None
+    # A table of products gives every cell of `given` as text.
+    if isinstance(given, str) and math.isnan(given := number_of_cell(text := given.strip(), ".")):
+        raise InputError(f"`given`: the column `{name}` holds numbers, so `{text}` must be one too.")
+    return np.array([given], dtype=float)

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, SolverError
+from sourcing.core.keys import LARGEST_NUMBER
 from sourcing.history.likelihoods import LIKELIHOODS
 from sourcing.history.rule import Family, Fit
 from sourcing.history.sales import Sales
@@ -58,7 +59,10 @@ def fitted(sales: Sales, fit: Fit) -> Fitted:
     found = {family: data.likeliest(family) for family in families}
     scores = {family: 2 * LIKELIHOODS[family].parameters - 2 * data.score(*found[family]) for family in families}
     aic = {family: score for family, score in scores.items() if math.isfinite(score)}
-    return Fitted(*found[min(aic or scores, key=scores.__getitem__)], aic)
+    best = Fitted(*found[min(aic or scores, key=scores.__getitem__)], aic)
+    if best.sd > LARGEST_NUMBER:
+        raise InputError(f"the likeliest `{best.family}` has a tail too heavy to plan on; choose another `fit`.")
+    return best
 
 
 class _Sightings:

@@ -8,13 +8,15 @@ from sourcing.history.sales import Sales
 from sourcing.laws.distributions import Distribution
 from sourcing.present.numerals import rounded
 
+Way = Literal["plain", "fit", "regression", "estimator"]
+
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
     """It was learnt from `sales`, and `basis` says how. `details` are the result's keys on a fit or a trial."""
 
     sales: Sales
-    method: Literal["plain", "fit", "regression", "estimator"]
+    method: Way
     distribution: Distribution
     mean: float
     sd: float

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from sourcing.frame.wording import listed
 from sourcing.history import regression, trial
 from sourcing.history.features import Design, design
 from sourcing.history.fitting import fitted
-from sourcing.history.forecast import Forecast
+from sourcing.history.forecast import Forecast, Way
 from sourcing.history.kaplan_meier import kaplan_meier
 from sourcing.history.rule import Fit, Rule
 from sourcing.history.sales import Sales
@@ -79,7 +78,7 @@ def _by_regression(sales: Sales, rows: Design, rule: Rule) -> Forecast:
             f"`method` needs {sales.counted(regression.FEWEST_PERIODS)} to fit the `features` on, and has "
             f'{len(rows)}; give a longer history, or use method = "auto".'
         )
-    method: Literal["regression", "estimator"]
+    method: Way
     if isinstance(rule.method, str):
         method, model = "regression", "a regression"
         predictions = regression.by_ridge(rows.rows, rows.units, rows.planned)
@@ -92,14 +91,7 @@ def _by_regression(sales: Sales, rows: Design, rule: Rule) -> Forecast:
     return replace(forecast, warnings=rows.warnings)
 
 
-def _listed(
-    sales: Sales,
-    method: Literal["plain", "regression", "estimator"],
-    values: Floats,
-    probabilities: Floats,
-    unplaced: float,
-    basis: str,
-) -> Forecast:
+def _listed(sales: Sales, method: Way, values: Floats, probabilities: Floats, unplaced: float, basis: str) -> Forecast:
     mean = float(values @ probabilities)
     sd = math.sqrt((values - mean) ** 2 @ probabilities)
     distribution = Discrete.model_construct(values=tuple(values.tolist()), probabilities=tuple(probabilities.tolist()))

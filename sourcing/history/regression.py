@@ -1,7 +1,7 @@
 """A prediction of sales from the features, with the errors that it made on periods that it had not seen."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ FEWEST_PERIODS = 10
 
 _PENALTIES = np.array([1e4, 1e3, 1e2, 1e1, 1e0])
 _FOLDS = 5
+# So many weights are worked on at once. They fit the processor's cache, which is twice as fast as all at once.
+_WEIGHTS_AT_ONCE = 2**14
 # An error counts half if its prediction is half a typical error away from the planned one.
 _NEARNESS = 4
 # Relative differences below this are rounding: in a column, between errors, or between two penalties' losses.
@@ -35,6 +37,12 @@ class Predictions:
             return Estimate(np.zeros(1), np.ones((len(self.wanted), 1)), np.zeros(len(self.wanted)))
         distances = np.subtract.outer(self.wanted, self.held_out) / np.sqrt(np.mean(errors**2))
         return kaplan_meier(errors, sold_out, 1 / (1 + _NEARNESS * distances**2), tie)
+
+    def quantiles(self, sold_out: Flags, share: float) -> Floats:
+        """Of demand, for each wanted row."""
+        step = max(_WEIGHTS_AT_ONCE // len(self.units), 1)
+        parts = (replace(self, wanted=self.wanted[start : start + step]) for start in range(0, len(self.wanted), step))
+        return np.concatenate([part.wanted + part.errors(sold_out).quantile(share) for part in parts])
 
 
 def by_ridge(rows: Floats, units: Floats, wanted: Floats) -> Predictions:

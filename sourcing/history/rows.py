@@ -114,7 +114,9 @@ class ItemRows:
         if not len(table):
             raise self._no_history()
         if is_text:
-            texts, cell = np.unique(table.texts(name), return_inverse=True)
+            labels, label_of_row = table.column(name).numbered()
+            texts, text_of_label = np.unique(labels.cells(), return_inverse=True)
+            cell = text_of_label[label_of_row]
             if len(texts) > MOST_TEXTS:
                 raise InputError(
                     f"`features`: column `{name}` has {len(texts):,} different texts, and the limit is {MOST_TEXTS}; "

@@ -39,7 +39,3 @@ class Rule:
     def columns(self) -> list[str]:
         """The features that are the user's own."""
         return [name for name in self.features if name not in BUILT_IN_FEATURES]
-
-    @property
-    def is_plain(self) -> bool:
-        return not (self.fit or self.features)

@@ -1,7 +1,6 @@
 """The forms of a demand that are learnt from data when they are needed."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -19,6 +18,7 @@ from sourcing.laws.distributions import Distribution, Samples, law_of
 from sourcing.laws.numerics import Law
 from sourcing.tables.long_source import plain_value
 from sourcing.tables.records import Purpose
+from sourcing.tables.table import Table
 
 # For a model that has no critical ratio of its own, too much and too little cost the same.
 _EVEN_COSTS = 0.5
@@ -89,7 +89,7 @@ class SalesHistory(HistoryKeys, Learnt):
             return self
         self._require_consistent()
         whole = self.long_table(case_folder(info))
-        self._require_features(whole.table.names, [name for name in self._own_features if not whole.table.has(name)])
+        self._require_features(whole.table)
         if self.date:
             self._dating = Dating(Span.of(whole.days, self.period), whole.day_first, self._planned_day(whole.day_first))
         purpose = Purpose(self._figures(), history=True, dated=bool(self.date))
@@ -99,11 +99,11 @@ class SalesHistory(HistoryKeys, Learnt):
         if self.blanks == "skip":
             selection.leave_out("blanks", ItemRows(self, selection.table, self._dating).with_blanks())
         self._table = selection.accounted(purpose)
-        _ = self.sales
+        _ = self.sales  # Bad rows are refused now, and not at the solve.
         return self
 
-    def _require_features(self, columns: Sequence[str], unknown: Sequence[str]) -> None:
-        for name in unknown:
-            raise InputError(
-                f"`features`: there is no column `{name}`; {suggestion(name, [*BUILT_IN_FEATURES, *columns])}"
-            )
+    def _require_features(self, table: Table) -> None:
+        for name in self._own_features:
+            if not table.has(name):
+                remedy = suggestion(name, [*BUILT_IN_FEATURES, *table.names])
+                raise InputError(f"`features`: {table.place} has no column `{name}`; {remedy}")

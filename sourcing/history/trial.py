@@ -42,6 +42,6 @@ def trial(sales: Sales, design: Design, critical_ratio: float) -> Trial:
     earlier = sales.before(int(design.numbers[split]))
     plain = costs(kaplan_meier(earlier.units, earlier.sold_out).quantile(ratio))
     predictions = by_ridge(design.rows[:split], design.units[:split], design.rows[split:])
-    regression = costs(predictions.wanted + predictions.errors(design.sold_out[:split]).quantile(ratio))
+    regression = costs(predictions.quantiles(design.sold_out[:split], ratio))
     error = (regression - plain).std(ddof=1) / math.sqrt(len(plain))
     return Trial(float(plain.mean()), float(regression.mean()), float(error))

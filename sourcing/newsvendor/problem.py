@@ -10,6 +10,7 @@ from sourcing.present.document import Block
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
+    from sourcing.newsvendor.backtest.result import BacktestResult
     from sourcing.newsvendor.result import ContractResult
 
 
@@ -28,6 +29,16 @@ class Newsvendor(NewsvendorCase, Problem["ContractResult"]):
     ... ).solve().orders["bakery"]
     120.0
     """
+
+    def backtest(self, periods: int | None = None, ahead: int = 1) -> "BacktestResult":
+        """What the contract would have earned in the last `periods` of its history, beside three baselines.
+
+        By default a quarter of the periods are tested. Each is planned from the sales up to `ahead` periods before.
+        """
+        from sourcing.newsvendor.backtest.result import backtest
+
+        with time_limit(self.options.time_limit):
+            return backtest(self, periods, ahead)
 
     def to_pyomo(self, scenarios: int | None = None) -> "ConcreteModel":
         """The scenario program as a Pyomo `ConcreteModel`, with `order[supplier]` and `reserve[backup]`.

@@ -38,6 +38,11 @@ class Chart:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Timeline(Chart):
+    """Lines over dates, or over numbered periods. Several of these are drawn wide, one above the other."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Histogram(Chart):
     """The distribution of weighted outcomes. The lowest `tail_share` of the weight stands out."""
 

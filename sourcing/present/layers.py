@@ -17,6 +17,7 @@ from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.container import BarContainer
 from matplotlib.contour import QuadContourSet
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.patheffects import AbstractPathEffect, withStroke
@@ -25,7 +26,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import distance_transform_edt
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.present.charts import Bars, Chart, Histogram, Limit, Regions, Surface
+from sourcing.present.charts import Bars, Chart, Histogram, Limit, Regions, Surface, Timeline
 from sourcing.present.document import printable
 from sourcing.present.numerals import in_full
 
@@ -67,13 +68,21 @@ def draw_layers(axes: Axes, chart: Chart) -> Legend:
             _surface(axes, chart)
         case Regions():
             legend = _regions(axes, chart)
+        case Timeline() if np.asarray(chart.lines[0].x).dtype.kind == "M":
+            _grid(axes)
+            axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))
+            axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         case _:
-            axes.grid(color="#E8E8E8")
-            axes.set_axisbelow(True)
+            _grid(axes)
             _whole_ticks(axes.xaxis, np.concatenate([[], *(np.ravel(line.x) for line in chart.lines)]))
     legend += _overlays(axes, chart) + _limits(axes, chart.limits)
     _space_ticks(axes)
     return legend
+
+
+def _grid(axes: Axes) -> None:
+    axes.grid(color="#E8E8E8")
+    axes.set_axisbelow(True)
 
 
 def _limits(axes: Axes, limits: Sequence[Limit]) -> Legend:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.font_manager import get_font_names
 
 from sourcing.core.output import PICTURE_SUFFIXES, replacing, require_writable
 from sourcing.core.quiet import ignoring_warnings
-from sourcing.present.charts import Chart
+from sourcing.present.charts import Chart, Timeline
 from sourcing.present.layers import Legend, draw_layers, literal
 
 _PANEL_WIDTH, _PANEL_HEIGHT, _LEGEND_LINE = 5.6, 3.9, 0.19
@@ -48,6 +49,8 @@ class _NotebookFigure(Figure):
 
 def draw(charts: Sequence[Chart]) -> Figure:
     """One panel for each chart, in rows of two or three."""
+    if all(isinstance(chart, Timeline) for chart in charts):
+        return _stacked(charts)
     columns = len(charts) if len(charts) <= 3 else 2 if len(charts) == 4 else 3
     rows = math.ceil(len(charts) / columns)
     with _styled():
@@ -76,13 +79,27 @@ def to_svg(chart: Chart) -> bytes:
     return _rendered(draw([chart]), "svg")
 
 
+def _stacked(charts: Sequence[Chart]) -> Figure:
+    """Wide, and with the same time one above the other."""
+    with _styled():
+        figure = _NotebookFigure((2 * _PANEL_WIDTH, _PANEL_HEIGHT * len(charts)), layout="constrained")
+        for (axes,), chart in zip(figure.subplots(len(charts), sharex=True, squeeze=False), charts, strict=True):
+            handles, labels = zip(*_drawn(axes, chart), strict=True)
+            axes.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=len(labels))
+            axes.tick_params(labelbottom=True)
+    return figure
+
+
 def _panel(panel: SubFigure, chart: Chart) -> int:
     """Draw one chart with its legend beneath, and return the legend's height in lines."""
-    axes = panel.add_subplot()
+    return _legend(panel, _drawn(panel.add_subplot(), chart))
+
+
+def _drawn(axes: Axes, chart: Chart) -> Legend:
     axes.set_title(literal(chart.title, width=52), fontsize=11)
     axes.set_xlabel(literal(chart.x_label, width=60))
     axes.set_ylabel(literal(chart.y_label, width=40))
-    return _legend(panel, draw_layers(axes, chart))
+    return draw_layers(axes, chart)
 
 
 def _legend(panel: SubFigure, legend: Legend) -> int:

@@ -16,7 +16,7 @@ Axes = Mapping[str, Sequence[Any]]
 
 def require_drawable(axes: Axes) -> None:
     if len(axes) not in (1, 2):
-        raise InputError("a plot needs one or two varied keys and no rows; plot other sweeps from the table.")
+        raise InputError("a plot needs one or two varied keys and no rows or items; plot other sweeps from the table.")
 
 
 def sweep_chart(axes: Axes, column: str, values: Sequence[Cell]) -> Chart:

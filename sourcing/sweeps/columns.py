@@ -20,7 +20,7 @@ ALWAYS = (*LEADING, "check.passed", "warnings", "message", ID)
 _LONGEST_CELL = 32_000  # A spreadsheet holds no more.
 # The plan repeats the orders, and a list of limits would mean another thing in each row of its columns.
 _LEFT_OUT = ("format", "plan", "binding")
-_GROUPS = ("metrics", "check", "size", "read")
+_GROUPS = ("demand", "metrics", "check", "size", "read")
 _NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,30})(\.[0-9]+)?([eE][-+][0-9]+)?")
 # As we, a spreadsheet and pandas write them.
 _FLAGS = {spelt(str(flag)): flag for flag in (True, False) for spelt in (str.lower, str.upper, str.title)}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from sourcing.core.errors import InputError, SourcingError
-from sourcing.frame.problem import Problem
+from sourcing.frame.problem import Problem, Task
 from sourcing.frame.result import Result, failure_dict
 from sourcing.sweeps.cases import LabelledCase
 from sourcing.sweeps.columns import ID, is_legible, label_cells, result_cells, same_answer, to_text
@@ -38,8 +38,8 @@ class Job:
 
 
 class Engine:
-    def __init__(self, store: Store, identity: object) -> None:
-        self._store = store
+    def __init__(self, store: Store, identity: object, task: Task) -> None:
+        self._store, self._task = store, task
         self._identity = fingerprint(identity)
         self._not_text: set[str] = set()
 
@@ -56,7 +56,7 @@ class Engine:
 
     def run(self, jobs: Iterator[Job], pool: Pool | None, tick: Callable[[], None]) -> None:
         """Without a pool, the cases are solved in this process."""
-        solved = ((job, _solved_here(job)) for job in jobs) if pool is None else self._solved_in(pool, jobs)
+        solved = ((job, _solved_here(job, self._task)) for job in jobs) if pool is None else self._solved_in(pool, jobs)
         for job, record in solved:
             answer = {name: to_text(value) for name, value in result_cells(record, job.labels).items()}
             stored = self._store.row(job.index)
@@ -108,7 +108,7 @@ class Engine:
         running: dict[Future[Record], Job] = {}
         while True:
             room = _CASES_PER_WORKER * pool.capacity() - len(running)
-            running |= {_submitted(job, pool): job for job in islice(jobs, max(room, 0))}
+            running |= {_submitted(job, self._task, pool): job for job in islice(jobs, max(room, 0))}
             if not running:
                 return
             for future in wait(running, _WAKE_SECONDS, FIRST_COMPLETED).done:
@@ -122,19 +122,19 @@ def _is_current(stored: Cells, job: Job) -> bool:
     return is_known and stored.get(ID) == job.row_id and is_legible(stored)
 
 
-def _solved_here(job: Job) -> Record:
-    return record_of(job.problem) if isinstance(job.problem, Problem) else failure_dict(job.problem, None)
+def _solved_here(job: Job, task: Task) -> Record:
+    return record_of((job.problem, task)) if isinstance(job.problem, Problem) else failure_dict(job.problem, None)
 
 
-def _submitted(job: Job, pool: Pool) -> Future[Record]:
+def _submitted(job: Job, task: Task, pool: Pool) -> Future[Record]:
     """A case is solved here if it reads a value that no worker could be given."""
     if isinstance(job.problem, Problem):
         try:
-            request = pickled(job.problem, job.dependencies.settings)
+            request = pickled(job.problem, task, job.dependencies.settings)
         except Exception as error:
             raise InputError(f"case {job.index + 1} cannot be sent to a worker ({error}); use workers=0.") from None
         if request is not None:
             return pool.submit(request)
     done: Future[Record] = Future()
-    done.set_result(_solved_here(job))
+    done.set_result(_solved_here(job, task))
     return done

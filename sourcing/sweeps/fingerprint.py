@@ -17,10 +17,11 @@ from typing import Any
 import numpy as np
 
 from sourcing.core.keys import Keys
+from sourcing.tables.frames import Frame
 from sourcing.tables.table import Table
 
 _PLAIN = frozenset({type(None), bool, int, float, str, bytes})
-_DATA = (Keys, Table, dict, list, tuple, PurePath, range, np.ndarray, np.generic)
+_DATA = (Keys, Table, Frame, dict, list, tuple, PurePath, range, np.ndarray, np.generic)
 
 
 def fingerprint(value: object, unseen: list[object] | None = None) -> str:
@@ -63,6 +64,8 @@ def _parts(value: Any) -> Sequence[object]:
             return [value.given_keys(), *data]
         case Table():
             return [value.digest]
+        case Frame():
+            return []  # Beside it stands the table of those of its rows that are used.
         case Mapping():
             return [part for pair in value.items() for part in pair]
         case list() | tuple():

@@ -1,4 +1,4 @@
-"""One case, crossed with the rows of a portfolio and with every combination of the varied keys."""
+"""One case, crossed with a table's items or a portfolio's rows, and with every combination of the varied keys."""
 
 import math
 import random
@@ -9,7 +9,7 @@ from typing import Any
 from sourcing.core.errors import InputError
 from sourcing.core.paths import joined, split
 from sourcing.sweeps.cases import LabelledCase, require_within_limit
-from sourcing.sweeps.portfolio import Portfolio, read_portfolio
+from sourcing.sweeps.portfolio import Portfolio, by_item, read_portfolio
 from sourcing.sweeps.template import Template
 from sourcing.sweeps.values import values_of
 
@@ -27,7 +27,8 @@ class Grid:
         self.axes = {joined(*split(path)): values_of(path, values) for path, values in vary.items()}
         if len(self.axes) < len(vary):
             raise InputError("one key is varied twice, with and without quotes; list all its values in one.")
-        self.portfolio = Portfolio() if rows is None else read_portfolio(rows, template)
+        portfolio = None if rows is None else read_portfolio(rows, template)
+        self.portfolio = by_item(template.items, portfolio) if template.items else portfolio or Portfolio()
         self._points = math.prod(map(len, self.axes.values()))
         require_within_limit(self.portfolio.size * self._points)
         if "model" in self.axes:
@@ -49,11 +50,12 @@ class Grid:
 
     def plain_axes(self) -> Mapping[str, list[Any]]:
         """The varied keys, or none if rows make the cases more than a plain grid of them."""
-        return {} if self.portfolio.keys else self.axes
+        return {} if self.portfolio.keys or self.template.items else self.axes
 
     def warnings(self) -> list[str]:
         """About the columns that look like keys, and set none."""
-        near = ((name, self.template.path_near(name)) for name in (*self.portfolio.unnamed, *self.portfolio.carried))
+        items, carried = self.template.items, (*self.portfolio.unnamed, *self.portfolio.carried)
+        near = ((name, self.template.path_near(name)) for name in carried if not (items and name in items.columns))
         return [
             f"column `{name}` is only carried along, and changes no case; the nearest key is `{path}`."
             for name, path in near
@@ -77,8 +79,9 @@ class Grid:
         return settings
 
     def _changes(self, index: int) -> dict[str, Any]:
-        settings = self._settings(index).items()
-        return {path: value for path, value in settings if value is not None or path in self.axes}
+        settings, items = self._settings(index).items(), self.template.items
+        changes = items.changes(index // self._points) if items else {}
+        return changes | {path: value for path, value in settings if value is not None or path in self.axes}
 
     def _trials(self) -> list[int]:
         return [0, *random.Random(0).sample(range(1, len(self)), min(_TRIALS, len(self) - 1))]

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -11,13 +12,16 @@ import numpy as np
 from pydantic import InstanceOf, PrivateAttr
 
 from sourcing.core.errors import InputError
+from sourcing.core.names import normalised
 from sourcing.files.case import parse_value
 from sourcing.sweeps.cases import MAX_CASES, require_within_limit
+from sourcing.sweeps.items import Items
 from sourcing.sweeps.template import Template, names_something
 from sourcing.tables.reading import Reading
 from sourcing.tables.records import Purpose
 from sourcing.tables.source import TableSource
 from sourcing.tables.table import Table
+from sourcing.tables.text import folded
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,44 @@ def read_portfolio(rows: Any, template: Template) -> Portfolio:
     paths = _paths(list(columns), template, "`rows`")
     keys = {path: columns.pop(name) for name, path in paths.items()}
     return Portfolio(len(records), keys, columns, unnamed=index)
+
+
+def by_item(items: Items, portfolio: Portfolio | None) -> Portfolio:
+    """A row for each item, with the keys of the portfolio's row that has the same cells."""
+    cells = {name: [item[at] for item in items.cells] for at, name in enumerate(items.columns)}
+    faults = {at: fault for at in range(len(items.cells)) if (fault := items.fault(at))}
+    if portfolio is None:
+        return Portfolio(len(items.cells), carried=cells, faults=faults)
+    rows: list[int | None] = []
+    for item, matches in enumerate(_matching_rows(cells, portfolio)):
+        rows.append(matches[0] if len(matches) == 1 else None)
+        if len(matches) != 1:
+            faults[item] = f"`rows` has {len(matches) or 'no'} rows with {items.phrase(item)}; give it one."
+        elif matches[0] in portfolio.faults:
+            faults[item] = portfolio.faults[matches[0]]
+
+    def picked(columns: Mapping[str, Sequence[Any]]) -> dict[str, list[Any]]:
+        others = (name for name in columns if folded(name) not in map(folded, cells))
+        return {name: [None if row is None else columns[name][row] for row in rows] for name in others}
+
+    keys, carried = picked(portfolio.keys), cells | picked(portfolio.carried)
+    return Portfolio(len(rows), keys, carried, faults, portfolio.reading, picked(portfolio.unnamed))
+
+
+def _matching_rows(cells: Mapping[str, Sequence[str]], portfolio: Portfolio) -> list[list[int]]:
+    """By those of the items' columns that the portfolio has, so that a price may hold in every store."""
+    own = {folded(name): column for name, column in {**portfolio.unnamed, **portfolio.carried}.items()}
+    if not (shared := [name for name in cells if folded(name) in own]):
+        raise InputError(f"`rows` must say which item each row is for; add a column `{next(iter(cells))}`.")
+    rows = defaultdict(list)
+    for row, values in enumerate(zip(*(own[folded(name)] for name in shared), strict=True)):
+        rows[tuple(map(_as_cell, values))].append(row)
+    return [rows.get(item, []) for item in zip(*(cells[name] for name in shared), strict=True)]
+
+
+def _as_cell(value: object) -> str:
+    """One gap turns a frame's column of article numbers into floats."""
+    return normalised(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _index_of(frame: Any) -> dict[str, list[object]]:

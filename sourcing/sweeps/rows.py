@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 
 _SHOWN_DECISIONS = 4
+_SHOWN_OF_A_BACKTEST = ("baselines.plain.gain", "baselines.plain.gain_low", "baselines.plain.gain_high")
 
 
 class SweepRows(Sequence[Row]):
@@ -72,6 +73,7 @@ class SweepRows(Sequence[Row]):
     def summary(self, rows: int = 12) -> Document:
         """The first rows, with their labels, objective, first decisions and check."""
         chosen = decisions(name for name in self.columns if name not in self._labels)
+        chosen = [name for name in _SHOWN_OF_A_BACKTEST if name in chosen] or chosen
         shown = [*self._labels, *LEADING, *chosen[:_SHOWN_DECISIONS], "check.passed"]
         table = [["" if row[name] is None else row[name] for name in shown] for row in self[:rows]]
         blocks: list[Block] = [Table(shown, table)]

@@ -1,14 +1,15 @@
 """`sourcing.sweep`."""
 
 import tempfile
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from numbers import Integral
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
 from sourcing.core.errors import InputError
-from sourcing.frame.problem import Problem
+from sourcing.frame.problem import Problem, Task, require_backtest_counts
 from sourcing.frame.result import Result
 from sourcing.sweeps.cases import is_single_case, listed_cases, require_within_limit
 from sourcing.sweeps.cluster import cluster_pool
@@ -28,6 +29,10 @@ def sweep(
     vary: Mapping[str, Any] | None = None,
     *,
     rows: Any = None,
+    by: str | Sequence[str] | None = None,
+    backtest: bool = False,
+    periods: int | None = None,
+    ahead: int | None = None,
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -42,14 +47,18 @@ def sweep(
         vary: The values of each path, crossed into a grid: `{"suppliers.main.cost": [9, 10, 11]}`.
         rows: A portfolio: a file, the keys that name a table, a DataFrame or a list of dicts. Columns
             that name keys override them, and the others are carried along.
+        by: Columns of the demand's table, such as `["store", "product"]`: one case for each item that they
+            tell apart. `rows` may then give each item its own keys.
+        backtest: Whether to backtest each case instead of solving it, with `periods` and `ahead` as in
+            `Problem.backtest`.
         out: A CSV file, written as cases finish. The same call resumes it, and any other is refused.
         workers: How many processes: by default one for each core. 0 solves in this process.
         scheduler: The address of a Dask scheduler, whose workers are used instead.
         progress: Whether to show a bar. By default, only in a terminal or a notebook.
         total: How many cases a generator will yield, so that the bar can show the time left.
     """
-    pool = _pool(workers, scheduler)
-    planned = _planned(cases, vary, rows)
+    pool, task = _pool(workers, scheduler), _task(backtest, periods, ahead)
+    planned = _planned(cases, vary, rows, by)
     if isinstance(planned, Sized):
         require_within_limit(total := len(planned))
     grid = planned if isinstance(planned, Grid) else None
@@ -57,7 +66,8 @@ def sweep(
         if out is None:
             out = Path(stack.enter_context(tempfile.TemporaryDirectory()), "sweep.csv")
         store = stack.enter_context(opened_store(out))
-        engine = Engine(store, grid and grid.identity())
+        identity = grid and grid.identity()
+        engine = Engine(store, (identity, "backtest", periods, ahead or 1) if backtest else identity, task)
         if jobs := engine.unsolved(grid or listed_cases(planned)):
             with pool as started, progress_bar(progress, len(store), total) as tick:
                 engine.run(jobs, started, tick)
@@ -65,13 +75,22 @@ def sweep(
         return SweepRows(store, engine.text_columns(), grid)
 
 
-def _planned(cases: Any, vary: Mapping[str, Any] | None, rows: Any) -> Iterable[Any]:
+def _task(backtest: bool, periods: int | None, ahead: int | None) -> Task:
+    if backtest:
+        require_backtest_counts(periods, ahead := 1 if ahead is None else ahead)
+        return methodcaller("backtest", periods, ahead)
+    if periods is not None or ahead is not None:
+        raise InputError("`periods` and `ahead` go with `backtest`; add it, or leave them out.")
+    return methodcaller("solve")
+
+
+def _planned(cases: Any, vary: Mapping[str, Any] | None, rows: Any, by: str | Sequence[str] | None) -> Iterable[Any]:
     if is_single_case(cases):
-        return Grid(Template(cases), vary or {}, rows)
+        return Grid(Template(cases, by=by), vary or {}, rows)
     if not isinstance(cases, Iterable):
         raise InputError(f"a sweep takes a case or an iterable of problems, not a {type(cases).__name__}.")
-    if vary is not None or rows is not None:
-        raise InputError("`vary` and `rows` change a single case; give one, or leave them out.")
+    if vary is not None or rows is not None or by is not None:
+        raise InputError("`by`, `vary` and `rows` change a single case; give one, or leave them out.")
     return cases
 
 

@@ -1,7 +1,8 @@
 """The case that a grid varies, and the paths into it."""
 
 import os
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,10 +14,13 @@ from sourcing.core.keys import Keys
 from sourcing.core.overrides import PathError, opened
 from sourcing.core.paths import joined, split
 from sourcing.files.case import CaseFile, read_case
+from sourcing.frame.case import folder_of
 from sourcing.frame.problem import Problem
 from sourcing.frame.result import Result
 from sourcing.sweeps.headings import key_paths, near_key, near_path
+from sourcing.sweeps.items import Items
 from sourcing.tables.lists import with_changes, with_tables_read
+from sourcing.tables.once import Cache, reading_once
 from sourcing.tables.text import as_key, folded
 
 # These hold names, so the store number 101 is text there.
@@ -24,22 +28,37 @@ _NAMING_KEYS = ("name", "title", "column", "csv", "sheet")
 
 
 class Template:
-    """A problem, a case file or a dict. The last two may lack keys that the sweep supplies."""
+    """A problem, a case file or a dict. The last two may lack keys that the sweep supplies.
 
-    def __init__(self, case: Any, changes: Mapping[str, Any] | None = None) -> None:
+    With `by`, it has the `items` of its demands' tables.
+    """
+
+    def __init__(
+        self, case: Any, changes: Mapping[str, Any] | None = None, by: str | Sequence[str] | None = None
+    ) -> None:
         if isinstance(case, Problem):
             self.base: Problem[Result] | Mapping[str, Any] = case.replace(changes) if changes else case
-            kind = type(case)
+            kind, folder = type(case), folder_of(case)
         else:
             self._file = read_case(Path(case)) if isinstance(case, str | os.PathLike) else CaseFile(case)
             kind, folder = problem_class(self._file.model(changes)), self._file.folder
             self.base = with_tables_read(kind, with_changes(kind, self._file.keys, changes or {}, folder), folder)
-            if isinstance(problem := self.build({}), Problem):
+        self._tables: Cache = {}
+        with reading_once(self._tables):
+            self.items = None if by is None else Items.of(self.base, by, folder)
+            # All items together may be no valid case, and would be a large one.
+            first = self.items.changes(0) if self.items else {}
+            if not isinstance(case, Problem) and isinstance(problem := self._changed(first), Problem):
                 self.base = problem
         fields = (field.alias or name for name, field in kind.model_fields.items())
         self._keys = [key for key in fields if key not in ("model", "format")]
 
     def build(self, changes: Mapping[str, Any]) -> Problem[Result] | SourcingError:
+        """A table that only this case names is not kept, as each may name its own. Items share all of theirs."""
+        with reading_once(self._tables if self.items else ChainMap({}, self._tables)):
+            return self._changed(changes)
+
+    def _changed(self, changes: Mapping[str, Any]) -> Problem[Result] | SourcingError:
         changes = {
             path: str(value) if names_something(path) and type(value) is int else value
             for path, value in changes.items()

@@ -10,29 +10,31 @@ from typing import Any, BinaryIO
 
 from sourcing.core.errors import SolverError, SourcingError
 from sourcing.core.pickling import dumps
-from sourcing.frame.problem import Problem
+from sourcing.frame.problem import Problem, Task
 from sourcing.frame.result import Result, failure_dict
 from sourcing.sweeps.dependencies import Setting
+from sourcing.tables.frames import Frame
 
 Record = dict[str, Any]
 
 
-def pickled(problem: Problem[Result], settings: Sequence[Setting]) -> bytes | None:
+def pickled(problem: Problem[Result], task: Task, settings: Sequence[Setting]) -> bytes | None:
     """The problem, with the present values of what its code reads. None if one of those cannot be pickled."""
     try:
-        return dumps((problem, settings))
+        # The problem holds its own rows of a data frame, and a worker needs no others.
+        return dumps((problem, task, settings), without=(Frame,))
     except Exception:
         dumps(problem)  # Raises if the fault is the problem's own.
         return None
 
 
-def record_of(problem: Problem[Result] | bytes) -> Record:
+def record_of(request: tuple[Problem[Result], Task] | bytes) -> Record:
     """The result as plain data. No failure escapes, so that one case cannot end a sweep."""
     model = None
     try:
-        loaded = _unpickled(problem) if isinstance(problem, bytes) else problem
-        model = loaded.model
-        return loaded.solve().to_dict()
+        problem, task = _unpickled(request) if isinstance(request, bytes) else request
+        model = problem.model
+        return task(problem).to_dict()
     except SourcingError as error:
         return failure_dict(error, model)
     except Exception as error:
@@ -56,11 +58,11 @@ def serve() -> None:
         os._exit(1)
 
 
-def _unpickled(request: bytes) -> Problem[Result]:
-    problem, settings = pickle.loads(request)
+def _unpickled(request: bytes) -> tuple[Problem[Result], Task]:
+    problem, task, settings = pickle.loads(request)
     for owner, name, value in settings:
         setattr(owner, name, value)
-    return problem
+    return problem, task
 
 
 def _listen(requests: BinaryIO, inbox: SimpleQueue[bytes]) -> None:

@@ -1,6 +1,7 @@
 """A column of cells, and the ways in which people write numbers in one."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -94,9 +95,10 @@ class Column:
         return self.of(cell for position, cell in enumerate(cells) if position not in positions)
 
     def numbered(self) -> tuple["Column", Integers]:
-        """The distinct cells in order of first appearance, and which of them each row has."""
+        """The distinct cells in order of first appearance, however their accents are stored, and which each row has."""
+        cells = Column(unicodedata.normalize("NFC", self.joined)).cells()
         numbers: defaultdict[str, int] = defaultdict(count().__next__)
-        of_row = np.fromiter(map(numbers.__getitem__, self.cells()), np.int64)
+        of_row = np.fromiter(map(numbers.__getitem__, cells), np.int64)
         return Column.of(numbers), of_row
 
     def ends(self) -> Integers:

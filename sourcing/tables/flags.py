@@ -1,8 +1,12 @@
 """Yes and no, as cells say them."""
 
+import math
+import re
+
 import numpy as np
 
 from sourcing.core.arrays import Floats
+from sourcing.tables.column import MARKS, Column, Mark, is_number
 from sourcing.tables.table import Table
 
 # A spreadsheet saves TRUE and FALSE in the language that it runs in.
@@ -13,6 +17,18 @@ _FLAGS = dict.fromkeys(_YES.split("|"), True) | dict.fromkeys(_NO.split("|"), Fa
 
 def flag_of(cell: str) -> bool | None:
     return _FLAGS.get(cell.strip().lower())
+
+
+def number_of_cell(cell: str, decimal: Mark) -> float:
+    """With 1 for yes and 0 for no. NaN for any other word."""
+    # A float cannot tell two long article numbers apart.
+    if re.fullmatch("-?[0-9]{1,30}", cell):
+        return int(cell)
+    if not is_number(cell):
+        return math.nan if (flag := flag_of(cell)) is None else flag
+    column = Column.of([cell])
+    mark = next(mark for mark in (decimal, *MARKS) if column.first_misfit(mark) is None)
+    return float(column.values(mark)[0])
 
 
 def other_words(table: Table, name: str) -> list[int]:

@@ -1,7 +1,5 @@
 """The rows of a column by their cell, so that finding one item's rows does not take a pass over all."""
 
-import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -9,8 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from sourcing.core.arrays import Integers
-from sourcing.tables.column import MARKS, Column, Mark, is_number
-from sourcing.tables.flags import flag_of
+from sourcing.core.names import normalised
+from sourcing.tables.column import Column, Mark
+from sourcing.tables.flags import number_of_cell
 
 Wanted = str | bool | int | float
 """A text matches the very same cell. A number, true or false matches every cell that reads as it."""
@@ -29,7 +28,8 @@ class Index:
         """The labels that any of the values match."""
         found: set[int] = set()
         for value in values:
-            found.update(self._by_text.get(value, ()) if isinstance(value, str) else self._by_number.get(value, ()))
+            labels = self._by_text.get(normalised(value)) if isinstance(value, str) else self._by_number.get(value)
+            found.update(labels or ())
         return sorted(found)
 
     def count(self, labels: list[int]) -> int:
@@ -47,15 +47,5 @@ class Index:
     def _by_number(self) -> dict[float, list[int]]:
         labels = defaultdict(list)
         for label, cell in enumerate(self.labels):
-            labels[self._number(cell)].append(label)
+            labels[number_of_cell(cell, self._decimal)].append(label)
         return labels
-
-    def _number(self, cell: str) -> float:
-        # A float cannot tell two long article numbers apart.
-        if re.fullmatch("-?[0-9]{1,30}", cell):
-            return int(cell)
-        if not is_number(cell):
-            return math.nan if (flag := flag_of(cell)) is None else flag
-        column = Column.of([cell])
-        mark = next(mark for mark in (self._decimal, *MARKS) if column.first_misfit(mark) is None)
-        return float(column.values(mark)[0])

@@ -16,6 +16,8 @@ import sourcing
 from sourcing import InputError, SolverError
 from sourcing.sweeps import cluster as cluster_module
 from tests.commands import ROOT
+from tests.history.exports import dated, keys_of
+from tests.sweeps.test_items import TEXT
 from tests.sweeps.toy import Toy, solves, wait_until
 
 LOOPBACK_ONLY = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -58,6 +60,8 @@ def test_a_cluster_gives_the_local_result_even_when_a_worker_is_killed(cluster, 
     vary = {"price": range(-1, 30), "volume": [1, 20]}
     local = list(sourcing.sweep(base, vary, workers=0))
     assert list(sourcing.sweep(base, vary, scheduler=cluster.address)) == local
+    items = {"cases": keys_of(dated(TEXT)), "by": "store,product", "backtest": True}
+    assert list(sourcing.sweep(**items, scheduler=cluster.address)) == list(sourcing.sweep(**items, workers=0))
 
     diary.unlink()
     victim = psutil.Process(cluster.workers[0].pid)

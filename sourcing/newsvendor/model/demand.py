@@ -47,12 +47,11 @@ def law_warnings(case: NewsvendorCase) -> Iterator[str]:
 
 
 def _critical_ratio(product: Product, cost: float) -> float:
+    """Past 0 or 1, it would say no more than that nothing, or everything, is worth ordering."""
     worth = product.price + product.shortage_penalty
-    return (
-        min((worth - cost) / (worth - product.salvage), 1)
-        if worth > max(cost, product.salvage)
-        else float(worth > cost)
-    )
+    if not product.salvage < cost < worth:
+        return float(cost < worth)
+    return (worth - cost) / (worth - product.salvage)
 
 
 def _guarantees(products: list[Product]) -> Iterator[str]:

@@ -1,0 +1,73 @@
+"""The items of a long table, such as each product in each store, and the change that makes a case of each."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from sourcing.core.errors import InputError
+from sourcing.core.keys import Keys
+from sourcing.core.overrides import item_names
+from sourcing.core.paths import joined
+from sourcing.tables.long_source import combinations
+from sourcing.tables.text import folded
+
+
+@dataclass(frozen=True)
+class Items:
+    """Each has its `cells` in the `columns`. `found` has those that are in the table of each demand, by its path."""
+
+    columns: Sequence[str]
+    cells: Sequence[tuple[str, ...]]
+    found: Mapping[str, frozenset[tuple[str, ...]]]
+
+    @classmethod
+    def of(cls, case: Keys | Mapping[str, Any], by: str | Sequence[str], folder: Path | None) -> Self:
+        columns, found = _columns(by), {}
+        for path, keys in _demand_tables(case):
+            try:
+                found[path] = combinations(keys, columns, folder or Path())
+            except InputError as error:
+                raise InputError(f"`{path}`: {error}") from None
+        if not found:
+            raise InputError(
+                "`by` splits the table that a demand comes from, and the case has none; give one, as in "
+                'demand = { csv = "sales.csv", column = "units", date = "date" }.'
+            )
+        cells = list(dict.fromkeys(item for items in found.values() for item in items))
+        return cls(columns, cells, {path: frozenset(items) for path, items in found.items()})
+
+    def changes(self, item: int) -> dict[str, str]:
+        pairs = list(zip(self.columns, self.cells[item], strict=True))
+        return {f"{path}.where.{joined(column)}": cell for path in self.found for column, cell in pairs}
+
+    def fault(self, item: int) -> str | None:
+        lacking = (path for path, items in self.found.items() if self.cells[item] not in items)
+        return next((f"`{path}` keeps no row with {self.phrase(item)}." for path in lacking), None)
+
+    def phrase(self, item: int) -> str:
+        return " and ".join(f"{name} `{cell}`" for name, cell in zip(self.columns, self.cells[item], strict=True))
+
+
+def _columns(by: str | Sequence[str]) -> list[str]:
+    names = by.split(",") if isinstance(by, str) else by
+    if not (isinstance(names, Sequence) and names and all(isinstance(name, str) and name.strip() for name in names)):
+        raise InputError("`by` names the columns that tell the items apart, as in store,product.")
+    if len(set(map(folded, names))) < len(names):
+        raise InputError("`by` names one column twice; keep one.")
+    return [name.strip() for name in names]
+
+
+def _demand_tables(case: Keys | Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+    """The path and keys of each demand that is read from a table: the case's own, or its products'."""
+    products = _keys(case).get("products")
+    products = products if isinstance(products, list | tuple) else []
+    named = zip(item_names(products), products, strict=True)
+    owners = {joined("products", name or at, "demand"): product for at, (name, product) in enumerate(named)}
+    for path, owner in {"demand": case, **owners}.items():
+        if (keys := _keys(_keys(owner).get("demand"))).keys() & {"csv", "text"}:
+            yield path, keys
+
+
+def _keys(table: object) -> Mapping[str, Any]:
+    return table.given_keys() if isinstance(table, Keys) else table if isinstance(table, Mapping) else {}
