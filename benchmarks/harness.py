@@ -5,7 +5,7 @@ import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -79,6 +79,24 @@ def speedup(
     detail = f"{ours.seconds:.3g} s against {peer.seconds:.3g} s; objectives {difference:.0e} apart"
     ratio = peer.seconds / ours.seconds
     return Row(problem, f"speed over {peer_name}", ratio, detail, at_least, agrees=difference <= tolerance)
+
+
+def report(suite: str, rows: Iterable[Row]) -> bool:
+    """Print the rows as they come, as a Markdown table, and say whether all is well."""
+    print(f"\n## {suite}\n\n| problem | measure | result | target | detail |\n|{' --- |' * 5}")
+    all_well = True
+    for row in rows:
+        print(_line(row), flush=True)
+        all_well &= row.meets_target and row.agrees is not False
+    return all_well
+
+
+def _line(row: Row) -> str:
+    limits = [f"{sign} {limit:g}" for sign, limit in (("≥", row.at_least), ("≤", row.at_most)) if limit is not None]
+    target = " ".join(limits) + ("" if row.meets_target else " **missed**")
+    detail = row.detail + (" **(disagree)**" if row.agrees is False else "")
+    value = f"{row.value:,.0f}" if row.value >= 100 else f"{row.value:.3g}"
+    return f"| {row.problem} | {row.measure} | {value} | {target} | {detail} |"
 
 
 def _with_peaks(measure: Callable[..., Measured], *arguments: object) -> Measured:
