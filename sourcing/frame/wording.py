@@ -60,6 +60,8 @@ _CHECKS = {
     "enumeration": "a second calculation over every scenario",
     "every_period": "a second method in the period where they differ most",
     "bellman_bounds": "bounds from the Bellman equation",
+    "backward_values": "the policy's values, worked backwards on wider ranges",
+    "second_sample": "a second simulation, with longer runs",
     "grid search": "a search over a grid",
     "direct evaluation": "a direct valuation",
     "direct_evaluation": "a direct valuation",

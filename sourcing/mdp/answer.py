@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sourcing.mdp.result import ConstraintValue, MDPResult
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.methods import finish
 from sourcing.mdp.solving.refinement import refined
-from sourcing.mdp.solving.simulation import Simulation, simulate
+from sourcing.mdp.solving.simulation import Simulation, simulate, simulation_warnings
 from sourcing.mdp.solving.solution import Solution, Solved
 
 COMPARED_SECONDS = 20.0
@@ -26,6 +27,14 @@ _NOTICEABLE = 1e-6
 """A smaller share of dropped arrivals does not show in the printed figures."""
 _CLOSED_FORM_GAP = 1e-5
 """A formula has no truncation, so it is held to the chain's figure more loosely than the bounds are."""
+
+
+class Benchmark(NamedTuple):
+    """The optimum that a policy is compared with."""
+
+    cost: float
+    scale: float
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -124,7 +133,7 @@ def _closed_form_result(case: MDPCase, sense: Sense, findings: Findings) -> MDPR
     )
 
 
-def gap_figures(cost: float, optimum: Callable[[], Solution], sense: Sense) -> Insights:
+def gap_figures(cost: float, optimum: Callable[[], Solution | Benchmark], sense: Sense) -> Insights:
     """How much worse than the optimum a policy's `cost` is, unless that cannot be found quickly."""
     try:
         with time_limit(COMPARED_SECONDS):
@@ -135,7 +144,7 @@ def gap_figures(cost: float, optimum: Callable[[], Solution], sense: Sense) -> I
     except SourcingError as error:
         reason = str(error).rstrip(".")
     if reason:
-        return Insights({}, [f"The gap to the optimum is left out: {reason}."])
+        return Insights({}, [f"The gap to the optimum is left out, as no optimum was certified: {reason}."])
     excess = 0.0 if abs(cost - best.cost) <= 1e-12 * best.scale else cost - best.cost
     gap = 100 * excess / abs(best.cost) if best.cost else np.inf if excess else 0.0
     return Insights({"optimal_objective": best.cost if sense == "min" else -best.cost, "gap_percent": gap})
@@ -185,14 +194,7 @@ def _warnings(
         warnings.append(
             f"{solution.no_total.sum()} state(s), which the policy avoids, have no finite total, and so no value."
         )
-    if simulation and not simulation.complete:
-        warnings.append("The simulation's runs were cut off before their end, so its interval is biased.")
-    elif simulation and not simulation.low <= objective <= simulation.high:
-        warnings.append(
-            "The simulation's interval misses the objective. That happens once in a hundred seeds, and more "
-            "often if the system is slow to forget its start."
-        )
-    return warnings
+    return warnings + simulation_warnings(simulation, objective)
 
 
 def _truncation_warnings(solution: Solution, tolerance: float) -> Iterator[str]:

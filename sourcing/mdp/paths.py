@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,6 +33,16 @@ class Lotteries:
     @property
     def most_outcomes(self) -> int:
         return int(np.diff(self.starts).max())
+
+    def quantiles(self, which: Integers | int, shares: Floats) -> Integers:
+        """For each share, the value of the law numbered `which` that has that much of its probability below it."""
+        picks = np.searchsorted(self._running, self._running[self.starts[which]] + shares, side="right") - 1
+        return self.values[np.minimum(picks, self.starts[which + 1] - 1)]
+
+    @cached_property
+    def _running(self) -> Floats:
+        """The sum of all the chances before each."""
+        return np.append(0, self.chances.cumsum())
 
 
 class Paths:

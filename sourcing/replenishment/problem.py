@@ -26,11 +26,12 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
         raise NotImplementedError
 
     def _solve(self) -> "ReplenishmentResult":
-        from sourcing.replenishment.result import result_of
+        from sourcing.replenishment.policies.solver import solve_policy
+        from sourcing.replenishment.result import policy_result_of, result_of
         from sourcing.replenishment.solving.solver import solve, suggesting_remedies
 
         with suggesting_remedies(self):
-            return result_of(self, solve(self))
+            return policy_result_of(self, solve_policy(self)) if self.policy else result_of(self, solve(self))
 
     def _explain(self) -> list[Block]:
         raise NotImplementedError

@@ -6,20 +6,26 @@ from functools import partial
 from typing import Any
 
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InfeasibleError, SourcingError, UnstableError
+from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, UnstableError
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check, Result
 from sourcing.laws.distributions import law_of
 from sourcing.laws.lots import added_variance, variance_of
+from sourcing.mdp.answer import Benchmark, gap_figures
 from sourcing.mdp.result import ConstraintValue
-from sourcing.mdp.solving.simulation import Simulation
+from sourcing.mdp.solving.simulation import Simulation, simulation_warnings
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block
 from sourcing.replenishment.model.case import ReplenishmentCase
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
+from sourcing.replenishment.model.period import ORDER
+from sourcing.replenishment.policies.simulated import second_opinion
+from sourcing.replenishment.policies.solver import PolicyAnswer
+from sourcing.replenishment.policies.valuation import ValuedPolicy
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.solver import solve
+from sourcing.replenishment.solving.valued import Valued
 
 # Splitting demand into lots gets a warning once it adds this share to the variance.
 _NOTABLE_VARIANCE = 0.05
@@ -35,7 +41,7 @@ class ReplenishmentResult(Result):
     policy: Mapping[str, Any]
     constraints: Sequence[ConstraintValue] = ()
     simulation: Simulation | None = None
-    _solved: Solved | None = None
+    _solved: Valued | None = None
 
     def _headline(self) -> str:
         return f"The cost is {self.objective}."
@@ -69,6 +75,7 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
     )
     has_value = case.options.insights and case.backups and case.decision is None and solved.converged
     value = partial(_value_of_backup, case, solved.objective, any(inventory.reservations)) if has_value else None
+    simulation = second_opinion(solved, case.options.seed) if case.options.simulate else None
     return ReplenishmentResult(
         problem=case,
         status="time_limit" if not solved.converged and out_of_time() else "evaluated" if case.decision else "optimal",
@@ -85,9 +92,72 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
             ConstraintValue(limit.name, metrics[limit.name], -multiplier + 0.0)
             for limit, multiplier in zip(solution.aims.limits, solution.multipliers.tolist(), strict=True)
         ),
-        warnings=(*about_lots(case, inventory), *solved.notes, *_about_check(solved, check)),
+        warnings=(
+            *about_lots(case, inventory),
+            *solved.notes,
+            *_about_check(solved, check),
+            *simulation_warnings(simulation, solved.objective),
+        ),
+        simulation=simulation,
         _solved=solved,
     )
+
+
+def policy_result_of(case: ReplenishmentCase, answer: PolicyAnswer) -> ReplenishmentResult:
+    assert case.policy is not None
+    valued, options, check = answer.valued, case.options, answer.check
+    second = second_opinion(valued, options.seed) if options.simulate and not valued.simulation else None
+    metrics = {name: valued.metric(name) for name in valued.figures.metrics} | {"dropped_share": valued.dropped_share}
+    gap = partial(gap_figures, valued.objective, partial(_optimum_beside, case), "min") if options.insights else None
+    return ReplenishmentResult(
+        problem=case,
+        status=answer.status,
+        sense="min",
+        objective=valued.objective + 0.0,
+        method="simulation" if valued.simulation else "policy_evaluation",
+        orders={},
+        reservations=reservations_of(valued.inventory),
+        policy=case.policy.model_dump(include={"name", "supplier"}, exclude_none=True)
+        | {name: lots * case.unit for name, lots in valued.policy.parameters.items()},
+        metrics=Metrics(metrics, gap),
+        check=check,
+        size=_size_of(valued),
+        warnings=(
+            *about_lots(case, valued.inventory),
+            *valued.notes,
+            *_about_policy_check(valued, check),
+            *simulation_warnings(second, valued.objective),
+        ),
+        simulation=valued.simulation or second,
+        _solved=valued,
+    )
+
+
+def _size_of(valued: ValuedPolicy) -> dict[str, Any]:
+    if valued.simulation:
+        return {"scenarios": valued.simulation.runs}
+    states = max(each.states.shape[1] for each in valued.occupation.visits if each.step == ORDER)
+    return {"states": states, "bounds": bounds_of(valued.layout)}
+
+
+def _about_policy_check(valued: ValuedPolicy, check: Check) -> Iterator[str]:
+    if valued.simulation and not valued.simulation.complete:
+        yield (
+            "The simulated runs had not forgotten their start, so the mean and its interval are biased. The policy "
+            "may be unstable, or nearly so."
+        )
+    elif not check.details:
+        yield "The check ran out of time or of memory, so nothing vouches for this value."
+    elif not check.passed:
+        yield f"The check could not vouch for this answer: a second valuation is {check.gap:.2g} of it away."
+
+
+def _optimum_beside(case: ReplenishmentCase) -> Benchmark:
+    options = case.options.model_copy(update={"method": "lp"})
+    solved = solve(case.model_copy(update={"policy": None, "options": options}))
+    if solved.converged and not _check(solved, options.tolerance).passed:
+        raise SolverError("it did not pass its check.")
+    return Benchmark(solved.objective, solved.scale, solved.converged)
 
 
 def reservations_of(inventory: Inventory) -> dict[str, int]:

@@ -53,17 +53,11 @@ class Followed(Candidate):
 
 
 @dataclass(frozen=True)
-class PeriodSolution:
-    """A mixture of `policies`, each with its share. The `optimum` is that of the Lagrangian at `multipliers`.
-
-    If the limits cannot be met, it is the mixture that misses them by the least, `violation` in all.
-    """
+class FollowedMixture:
+    """A mixture of `policies`, each with its share."""
 
     aims: Aims
     policies: Sequence[tuple[float, Followed]]
-    optimum: Optimum
-    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
-    violation: float = 0.0
 
     @cached_property
     def totals(self) -> Mapping[str, float]:
@@ -80,6 +74,18 @@ class PeriodSolution:
         gross = sum(share * each.gross_cost for share, each in self.policies)
         smallest = min((abs(price) for price in self.aims.cost.values() if price), default=1.0)
         return max(abs(self.cost), CANCELLING * (gross or smallest))
+
+
+@dataclass(frozen=True)
+class PeriodSolution(FollowedMixture):
+    """The `optimum` is that of the Lagrangian at `multipliers`.
+
+    If the limits cannot be met, it is the mixture that misses them by the least, `violation` in all.
+    """
+
+    optimum: Optimum
+    multipliers: Floats = field(default_factory=lambda: np.zeros(0))
+    violation: float = 0.0
 
     def certificate(self, constant: float = 0.0) -> Certificate:
         """The cost comes from the plain steps and the bound from the Bellman equation, so a slip in either parts them.

@@ -81,6 +81,18 @@ def values_under(
     return solution.values[:count], len(cycle) * solution.gains[:count]
 
 
+def value_at_start(periods: Periods, rule: DecisionRule, prices: Prices, tolerance: float, most: float) -> float:
+    """The cost that `follow` adds up, but worked backwards from the values of later states."""
+    if periods.horizon is None:
+        values, gains = values_under(periods, rule, prices, tolerance, periods.start[:, None], most)
+        return float(values[0] if periods.factor < 1 else gains[0])
+    steps = [(periods.factor**rows.period * rows.cost(prices), rows.moves) for rows in unrolled(periods, rule, most)]
+    values = np.zeros(steps[-1][1].shape[1])
+    for cost, moves in reversed(steps):
+        values = cost + moves @ values
+    return float(values[0])
+
+
 def _carried_forward(periods: Periods, steps: Iterable[StepRows]) -> Iterator[tuple[StepRows, Floats]]:
     mass = np.ones(1) / weight_of(periods)
     for rows in steps:

@@ -20,7 +20,7 @@ _LONGEST_RUN = 20_000_000
 """In events. A run that has not ended by then may never."""
 _WARM_UP = 0.2
 """The share of a run that is left out under `average`, so that the start is forgotten."""
-_NEGLIGIBLE_DISCOUNT = 1e-7
+NEGLIGIBLE_DISCOUNT = 1e-7
 """A discounted run stops once money counts this little, and the interval is widened to match."""
 
 
@@ -37,6 +37,18 @@ class Simulation:
     complete: bool
 
 
+def simulation_warnings(simulation: Simulation | None, objective: float) -> list[str]:
+    """The warning, if any, that a second opinion calls for."""
+    if simulation and not simulation.complete:
+        return ["The simulation's runs were cut off before their end, so its interval is biased."]
+    if simulation and not simulation.low <= objective <= simulation.high:
+        return [
+            "The simulation's interval misses the objective. That happens once in a hundred seeds, and more "
+            "often if the system is slow to forget its start."
+        ]
+    return []
+
+
 def simulate(solution: Solution, sign: float, seed: int) -> Simulation:
     """Estimate the objective, `sign` times the cost, without any linear algebra."""
     process = solution.process
@@ -47,7 +59,7 @@ def simulate(solution: Solution, sign: float, seed: int) -> Simulation:
         ends = _EVENTS / _LEAST_RUNS / max(float(solution.mass @ outflow), 1e-3 * process.fastest)
         begins = _WARM_UP * ends
     elif process.criterion == "discounted":
-        ends = -np.log(_NEGLIGIBLE_DISCOUNT) / process.discount
+        ends = -np.log(NEGLIGIBLE_DISCOUNT) / process.discount
     generator = np.random.default_rng(seed)
     totals: list[float] = []
     events, complete = 0, True
@@ -60,7 +72,7 @@ def simulate(solution: Solution, sign: float, seed: int) -> Simulation:
             break
     mean = float(np.mean(totals))
     spread = stdtrit(len(totals) - 1, (1 + CONFIDENCE) / 2) * np.std(totals, ddof=1) / np.sqrt(len(totals))
-    margin = float(spread) + 10 * _NEGLIGIBLE_DISCOUNT * abs(mean)
+    margin = float(spread) + 10 * NEGLIGIBLE_DISCOUNT * abs(mean)
     return Simulation(mean, mean - margin, mean + margin, CONFIDENCE, len(totals), events, complete)
 
 

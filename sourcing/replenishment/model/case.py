@@ -19,6 +19,13 @@ from sourcing.replenishment.model.keys import (
     ReplenishmentOptions,
     Reservations,
 )
+from sourcing.replenishment.model.policy_keys import (
+    ORDERED_LEVELS,
+    OneSupplierPolicy,
+    PeriodicPolicy,
+    PolicyKeys,
+    given_parameters,
+)
 
 LONGEST_HORIZON = 10_000
 MOST_SOURCES = 20
@@ -47,6 +54,8 @@ class ReplenishmentCase(Case):
     """Where a capacity for each period can be reserved."""
     decision: Reservations | None = None
     """Reservations to evaluate."""
+    policy: PolicyKeys | None = None
+    """A simple policy in place of the optimal one."""
     criterion: Literal["average", "discounted", "total"] | None = None
     """By default `average`, or with a `horizon`, `total`."""
     discount_factor: Annotated[Share, Field(lt=1)] | None = None
@@ -75,6 +84,11 @@ class ReplenishmentCase(Case):
     def _is_consistent(self) -> Self:
         for require in (_require_costs, _require_timing, _require_sources, _require_start, _require_constraints):
             require(self)
+        if self.policy:
+            _require_policy_sources(self, self.policy)
+            _require_policy_parameters(self, self.policy)
+        elif self.options.method == "simulation":
+            raise InputError("`solve.method`: simulation needs a `[policy]`; add one, or use lp.")
         return self
 
 
@@ -162,6 +176,8 @@ def _require_start(case: ReplenishmentCase) -> None:
 
 
 def _require_constraints(case: ReplenishmentCase) -> None:
+    if case.constraints and case.policy:
+        raise InputError("`constraints` shape the optimal policy; leave out either them or `[policy]`.")
     known = metric_names(case)
     for position, rule in enumerate(case.constraints):
         if rule.metric not in known:
@@ -171,3 +187,32 @@ def _require_constraints(case: ReplenishmentCase) -> None:
             )
     if case.constraints and case.options.method not in ("lp", "highs"):
         raise InputError(f"`solve.method`: {case.options.method} takes no `constraints`; use lp or highs.")
+
+
+def _require_policy_sources(case: ReplenishmentCase, policy: PeriodicPolicy) -> None:
+    names = [each.name for each in case.suppliers]
+    if not isinstance(policy, OneSupplierPolicy):
+        if not len(names) == len({each.lead_time for each in case.suppliers}) == 2:
+            raise InputError(
+                f"`policy.name`: {policy.name} needs exactly two suppliers, with different lead times; change "
+                "`suppliers`, or use base_stock, capped_base_stock or min_max."
+            )
+    elif not names:
+        raise InputError(f"`policy.name`: {policy.name} orders from a supplier; add one to `[[suppliers]]`.")
+    elif policy.supplier is None and len(names) > 1:
+        raise InputError(f"`policy.supplier` is required where there are several; {suggestion('', names)}")
+    elif policy.supplier is not None and policy.supplier not in names:
+        raise InputError(f"`policy.supplier`: there is no such supplier; {suggestion(policy.supplier, names)}")
+    if len(case.backups) > 1:
+        raise InputError("`backups`: a `[policy]` allows at most one backup; remove the others, or the policy.")
+    if policy.backup_level is not None and not case.backups:
+        raise InputError("`policy.backup_level` needs a backup; add one to `[[backups]]`, or remove it.")
+
+
+def _require_policy_parameters(case: ReplenishmentCase, policy: PeriodicPolicy) -> None:
+    given = given_parameters(policy)
+    for name, quantity in given.items():
+        require_whole_lots(case, f"policy.{name}", quantity)
+    for lower, (upper, apart) in ORDERED_LEVELS.items():
+        if lower in given and upper in given and given[lower] + apart > given[upper]:
+            raise InputError(f"`policy.{lower}` must be {'below' if apart else 'at most'} `{upper}`; lower it.")

@@ -83,9 +83,10 @@ class Inventory:
         return means[0] if len(means) == 1 else float(np.average(means, weights=self.weights))
 
     @property
-    def fees(self) -> float:
-        """For a period."""
-        return sum(each.fee * lots for each, lots in zip(self.backups, self.reservations, strict=True))
+    def total_fees(self) -> float:
+        """The reservations' part of the objective."""
+        fees = sum(each.fee * lots for each, lots in zip(self.backups, self.reservations, strict=True))
+        return fees * float(self.weights.sum())
 
     def reserved(self, *, early: bool) -> list[Supplier]:
         pairs = zip(self.backups, self.reservations, strict=True)

@@ -14,6 +14,8 @@ from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.sources import Supplier
 
 ORDER, EARLY, DEMAND, LATE, END = "order", "purchase before demand", "demand", "purchase after demand", "end"
+# Shipments are listed this far past the largest order yet, so that they are seldom listed again.
+_ROOM_FOR_ORDERS = 1.25
 
 
 class InventoryPeriods(Periods):
@@ -48,9 +50,15 @@ class InventoryPeriods(Periods):
             order = paths.choice(number)
             paths.record(f"ordered {source.name}", order)
             paths.record(f"orders {source.name}", order > 0)
-            shipped = paths.draw(self.shipments[source.name], order)
+            shipped = order if source.is_sure else paths.draw(self._shipments_for(source, order), order)
             paths.record(f"shipped {source.name}", shipped)
             paths.state[self.layout.landing(source)] += shipped
+
+    def _shipments_for(self, source: Supplier, orders: Integers) -> Lotteries:
+        """A simulated policy keeps to no range, and may order more than the layout has listed."""
+        if (largest := int(orders.max())) >= len(self.shipments[source.name].starts) - 1:
+            self.shipments[source.name] = source.shipments(math.ceil(_ROOM_FOR_ORDERS * largest))
+        return self.shipments[source.name]
 
     def _meet(self, demand: Lotteries, paths: Paths) -> None:
         """Older backorders are served first, so what is owed may be more than this period's unmet demand."""

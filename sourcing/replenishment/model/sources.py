@@ -76,6 +76,11 @@ class Supplier:
     def ships_in_full(self) -> bool:
         return self.capacity is None and self.yield_rate.bottom == self.best_yield == 1
 
+    @cached_property
+    def is_sure(self) -> bool:
+        """Whether an order that can be placed ships just what was ordered."""
+        return self.ships_in_full and not self.miss
+
     @property
     def is_unlimited(self) -> bool:
         """Whether any order is allowed, and is shipped in full if at all."""
@@ -105,7 +110,7 @@ class Supplier:
 
     def shipments(self, largest: int) -> Lotteries:
         """The law of what each order from 0 to `largest` ships: the split of U · min(Q, Y), or nothing."""
-        if self.ships_in_full and not self.miss:
+        if self.is_sure:
             return Lotteries(np.arange(largest + 2), np.arange(largest + 1), np.ones(largest + 1))
         if (entries := largest * self.largest_shipment(largest)) > _MOST_SHIPMENTS:
             raise TooLargeError(f"the orders from `{self.name}` have {entries:.3g} outcomes")

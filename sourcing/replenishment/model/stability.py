@@ -32,6 +32,22 @@ def require_stable(inventory: Inventory, largest: Sequence[float] | None = None)
     )
 
 
+def require_standing_order_used(inventory: Inventory, largest: Sequence[float], standing: Supplier) -> None:
+    """Stock piles up for ever unless demand exceeds what one supplier ships, whose `largest` order never changes."""
+    orders = {
+        each: order if math.isfinite(order) else each.least
+        for each, order in zip(inventory.suppliers, largest, strict=True)
+    }
+    supply, demand = standing.share_up * standing.mean_shipment(orders[standing]), inventory.mean_demand
+    if not inventory.is_average or supply < demand * (1 - EQUAL):
+        return
+    if supply > demand * (1 + EQUAL) or not is_certain(inventory, list(orders.items())):
+        raise UnstableError(
+            f"the standing order supplies {supply * inventory.unit:.6g} in a period on average, against a mean demand "
+            f"of {demand * inventory.unit:.6g}, so stock piles up for ever. Lower `policy.standing_order`."
+        )
+
+
 def is_certain(inventory: Inventory, orders: Sequence[tuple[Supplier, float]]) -> bool:
     """Whether neither demand nor what these orders ship is random."""
     return not variance_of(inventory.demands[0]) and not any(

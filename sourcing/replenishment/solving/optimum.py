@@ -11,13 +11,14 @@ from sourcing.mdp.building.region import Region, TooLargeError
 from sourcing.mdp.limits import Limit
 from sourcing.mdp.solving.by_periods import Aims, PeriodSolution, solve_periods
 from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth
-from sourcing.replenishment.model.figures import Figure, Figures
+from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import ORDER, InventoryPeriods
 from sourcing.replenishment.model.stability import require_stable
 from sourcing.replenishment.solving.bellman import InventoryTransitions
 from sourcing.replenishment.solving.ranges import cells_of, first_region, open_ends, require_room
+from sourcing.replenishment.solving.valued import Valued, shed_share
 
 # Up to so many cells, a second solve to confirm the ranges takes about a second.
 _CONFIRMED_CELLS = 2_000_000
@@ -25,39 +26,12 @@ _CONFIRMED_CELLS = 2_000_000
 _MOST_GROWTH = 8
 
 
-@dataclass(frozen=True)
-class Solved:
-    """A solution with the meaning of its states and amounts."""
+@dataclass(frozen=True, kw_only=True)
+class Solved(Valued):
+    """The optimum, whose values are known in every state of its `transitions`."""
 
     transitions: InventoryTransitions
-    figures: Figures
     solution: PeriodSolution
-    notes: Sequence[str] = ()
-    converged: bool = True
-
-    @property
-    def inventory(self) -> Inventory:
-        return self.transitions.periods.inventory
-
-    @property
-    def layout(self) -> Layout:
-        return self.transitions.periods.layout
-
-    @property
-    def running_cost(self) -> float:
-        """The objective without the backups' fees."""
-        return self.figures.cost.at(self.solution.totals)
-
-    @property
-    def objective(self) -> float:
-        return self.running_cost + self.inventory.fees * float(self.inventory.weights.sum())
-
-    @property
-    def dropped_share(self) -> float:
-        return _shed(self.inventory).at(self.solution.totals)
-
-    def metric(self, name: str) -> float:
-        return self.figures.metrics[name].at(self.solution.totals)
 
     def first_orders(self) -> list[int]:
         return self.solution.optimum.rule(0, ORDER, self.layout.start[:, None])[:, 0].tolist()
@@ -114,7 +88,8 @@ class _Ranges(Growth[Solved]):
         periods, figures = InventoryPeriods(inventory, layout), Figures(inventory, layout.folded)
         transitions = InventoryTransitions(periods)
         solution = solve_periods(transitions, aims_of(figures, self.limits), self.tolerance, self.method)
-        solved, feasible = Solved(transitions, figures, solution), not solution.violation
+        solved = Solved(periods=periods, figures=figures, solution=solution, transitions=transitions)
+        feasible = not solution.violation
         visits = [
             replace(each, mass=share * each.mass) for share, one in solution.policies for each in one.occupation.visits
         ]
@@ -155,7 +130,7 @@ class _Ranges(Growth[Solved]):
         if self.inventory.is_average and not self.inventory.loses_sales:
             # In the long run all that is demanded must be supplied, however deep the floor.
             aims = solved.solution.aims
-            metrics = {**aims.metrics, "": _shed(self.inventory).weights}
+            metrics = {**aims.metrics, "": shed_share(self.inventory).weights}
             aims = Aims({}, [*aims_of(solved.figures, self.limits).limits, Limit("", high=self._allowed)], metrics)
             solved = replace(solved, solution=solve_periods(solved.transitions, aims, self.tolerance))
         return (solved.solution.violation, self._refusal(solved)) if solved.solution.violation else None
@@ -163,8 +138,3 @@ class _Ranges(Growth[Solved]):
     def _refusal(self, nearest: Solved) -> InfeasibleError:
         reached = ", ".join(f"{limit.name} = {nearest.metric(limit.name):.6g}" for limit in self.limits)
         return InfeasibleError(f"no policy meets `constraints`: the nearest has {reached}. Loosen a bound.")
-
-
-def _shed(inventory: Inventory) -> Figure:
-    """The share of demand that passes the floor."""
-    return Figure({"shed": 1 / (inventory.weights.sum() * (inventory.mean_demand or 1))})

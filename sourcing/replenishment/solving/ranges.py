@@ -35,8 +35,8 @@ def first_region(inventory: Inventory, *, constrained: bool = False) -> Region:
     if not constrained and (known := _known_bounds(inventory)):
         return known
     suppliers, folded = [each for each in inventory.suppliers if each.rate], inventory.foresight
-    demand, batch = _busiest(inventory, 1), max((_batch(inventory, each) for each in suppliers), default=0)
-    top = quantile_of(_busiest(inventory, _longest(inventory) + 1), _shortage_chance(inventory)) + batch
+    demand, batch = busiest_demand(inventory, 1), max((batch_of(inventory, each) for each in suppliers), default=0)
+    top = quantile_of(busiest_demand(inventory, longest_lead_time(inventory) + 1), shortage_chance(inventory)) + batch
     top = max(top, sum(inventory.due), sum(inventory.due[1:])) + _smallest_step(inventory) + _MARGIN
     floor = 0
     if not inventory.loses_sales:
@@ -47,7 +47,7 @@ def first_region(inventory: Inventory, *, constrained: bool = False) -> Region:
     for each in inventory.suppliers:
         if each.lead_time > folded:
             wanted = (mean_of(demand) + math.sqrt(variance_of(demand))) / (each.yield_rate.mean or 1)
-            largest = max(math.ceil(wanted + _batch(inventory, each) / (each.yield_rate.mean or 1)), each.least + 1)
+            largest = max(math.ceil(wanted + batch_of(inventory, each) / (each.yield_rate.mean or 1)), each.least + 1)
             ranges[order_range(each)] = Range(0, int(min(largest, each.largest_useful)), open_high=True)
     return Region(ranges)
 
@@ -56,33 +56,33 @@ def _known_bounds(inventory: Inventory) -> Region | None:
     """Morton's, for lost sales and one reliable supplier: quantiles of demand bound the position and the order."""
     if not (inventory.is_average and inventory.loses_sales and len(inventory.sources) == len(inventory.suppliers) == 1):
         return None
-    [only], chance = inventory.suppliers, _shortage_chance(inventory)
+    [only], chance = inventory.suppliers, shortage_chance(inventory)
     if not only.is_unlimited or only.fixed_cost or only.miss or only.chain:
         return None
     top = max(quantile_of(inventory.demand(0, only.lead_time + 1), chance), sum(inventory.due))
     return Region({STOCK: Range(0, top), order_range(only): Range(0, quantile_of(inventory.demand(0), chance))})
 
 
-def _longest(inventory: Inventory) -> int:
+def longest_lead_time(inventory: Inventory) -> int:
     return int(min(max((each.lead_time for each in inventory.suppliers), default=0), inventory.horizon or math.inf))
 
 
-def _busiest(inventory: Inventory, periods: int) -> Floats:
+def busiest_demand(inventory: Inventory, periods: int) -> Floats:
     """The demand of so many periods, where that is highest."""
     sums = np.convolve(list(map(mean_of, inventory.demands)), np.ones(periods))[periods - 1 :]
     return inventory.demand(int(sums.argmax()), periods)
 
 
-def _shortage_chance(inventory: Inventory) -> float:
+def shortage_chance(inventory: Inventory) -> float:
     return inventory.holding_cost / (inventory.holding_cost + inventory.shortage_cost)
 
 
-def _batch(inventory: Inventory, supplier: Supplier) -> int:
+def batch_of(inventory: Inventory, supplier: Supplier) -> int:
     """The most that its fixed cost could make it worth ordering ahead."""
     if not supplier.fixed_cost or not supplier.rate:
         return 0
     holding = inventory.holding_cost + (1 - inventory.factor) * supplier.cost
-    demand = mean_of(_busiest(inventory, 1))
+    demand = mean_of(busiest_demand(inventory, 1))
     economic = math.sqrt(2 * supplier.fixed_cost * demand / holding) if holding else math.inf
     ever = demand * inventory.horizon if inventory.horizon else math.inf
     return math.ceil(min(_BATCHES * economic, ever, supplier.largest_useful * supplier.best_yield))
@@ -90,7 +90,7 @@ def _batch(inventory: Inventory, supplier: Supplier) -> int:
 
 def _backlog(inventory: Inventory, batch: int) -> int:
     """What may be owed on purpose before a fixed cost is worth paying."""
-    planned = batch * math.sqrt(inventory.holding_cost / inventory.shortage_cost * _shortage_chance(inventory))
+    planned = batch * math.sqrt(inventory.holding_cost / inventory.shortage_cost * shortage_chance(inventory))
     if not inventory.is_average and len(inventory.sources) == len(inventory.suppliers) == 1:
         # Near the end an order may wait for a backlog that it saves only a little on, and the result names that level.
         [only], factor = inventory.suppliers, inventory.factor

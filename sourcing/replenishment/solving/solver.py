@@ -41,6 +41,10 @@ def suggesting_remedies(case: ReplenishmentCase) -> Iterator[None]:
     try:
         yield
     except TooLargeError as error:
+        if case.policy:
+            raise TooLargeError(
+                f"{error}, even for a simulation. Count in larger lots, with a larger `unit`."
+            ) from None
         policy = "dual_index" if len({each.lead_time for each in case.suppliers}) == len(case.suppliers) == 2 else None
         policy = policy or ("min_max" if any(each.fixed_cost for each in case.suppliers) else "base_stock")
         larger = f"Count in larger lots with `unit = {unit}`, or try" if (unit := _unit_that_fits(case)) else "Try"
