@@ -6,7 +6,7 @@ from importlib import import_module
 
 from benchmarks.harness import report
 
-SUITES = ("contracts", "histories", "mdps", "pricing", "quotations", "sweeps")
+SUITES = ("contracts", "histories", "mdps", "pricing", "quotations", "replenishment", "sweeps")
 
 
 def main(suites: list[str]) -> int:

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 REPEATS = 5
 REPEAT_BUDGET_SECONDS = 5.0
+PATIENCE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,32 @@ def _line(row: Row) -> str:
     detail = row.detail + (" **(disagree)**" if row.agrees is False else "")
     value = f"{row.value:,.0f}" if row.value >= 100 else f"{row.value:.3g}"
     return f"| {row.problem} | {row.measure} | {value} | {target} | {detail} |"
+
+
+def within_patience(set_up: Callable[[], Callable[[], Timing]]) -> Timing | None:
+    """A peer's timing, in a process of its own; None if it had to be stopped. Setting it up does not count."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def work() -> None:
+        solve = set_up()
+        sender.send("set up")
+        sender.send(solve())
+
+    child = context.Process(target=work)
+    child.start()
+    sender.close()
+    try:
+        receiver.recv()
+        return receiver.recv() if receiver.poll(PATIENCE_SECONDS) else None
+    finally:
+        child.kill()
+        child.join()
+
+
+def speedup_at_least(problem: str, ours: Timing, peer_name: str, at_least: float | None) -> Row:
+    detail = f"{ours.seconds:.3g} s; the peer was stopped after {PATIENCE_SECONDS} s"
+    return Row(problem, f"speed over {peer_name}, at least", PATIENCE_SECONDS / ours.seconds, detail, at_least)
 
 
 def _with_peaks(measure: Callable[..., Measured], *arguments: object) -> Measured:

@@ -1,8 +1,8 @@
 """MDPs: our whole `load(case).solve()`, building and check included, against each peer's solve alone."""
 
-import multiprocessing
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,10 @@ from scipy import sparse
 
 import sourcing
 from benchmarks import mdp_peers
-from benchmarks.harness import Row, Timing, in_new_process, speedup, timed
+from benchmarks.harness import Row, Timing, in_new_process, speedup, speedup_at_least, timed, within_patience
 from benchmarks.mdp_peers import Uniformised
 from sourcing.mdp.result import MDPResult
 
-PATIENCE_SECONDS = 60
 Peer = Callable[[Uniformised], mdp_peers.Solve]
 PEERS: dict[str, Peer] = {
     "Storm": mdp_peers.storm,
@@ -115,16 +114,9 @@ def rows_of(contest: Contest) -> Iterator[Row]:
     mdp = Uniformised.of(result._solved.solution.process, result.objective)
     confirmed = {"highs": "; confirmed by HiGHS"}.get(result.check.details.get("confirmed_by", ""), "")
     for name, target in contest.targets.items():
-        peer = _within_patience(PEERS[name], mdp)
+        peer = within_patience(partial(PEERS[name], mdp))
         if peer is None:
-            detail = f"{ours.seconds:.3g} s; the peer was stopped after {PATIENCE_SECONDS} s"
-            yield Row(
-                contest.name,
-                f"speed over {name}, at least",
-                PATIENCE_SECONDS / ours.seconds,
-                detail,
-                target,
-            )
+            yield speedup_at_least(contest.name, ours, name, target)
         else:
             # HiGHS from cold is itself wrong in about the fourth digit.
             row = speedup(contest.name, ours, name, peer, target, 1e-2 if name == "HiGHS from cold" else 1e-5)
@@ -140,23 +132,3 @@ def _checked(problem: Any) -> MDPResult:
 def _four_products() -> Timing:
     _checked(sourcing.load(THREE_PRODUCTS))  # compiles our loops
     return timed(lambda: _checked(sourcing.load(FOUR_PRODUCTS)).check.gap)
-
-
-def _within_patience(peer: Peer, mdp: Uniformised) -> Timing | None:
-    context = multiprocessing.get_context("fork")
-    receiver, sender = context.Pipe(duplex=False)
-
-    def work() -> None:
-        solve = peer(mdp)
-        sender.send("set up")
-        sender.send(solve())
-
-    child = context.Process(target=work)
-    child.start()
-    sender.close()
-    try:
-        receiver.recv()
-        return receiver.recv() if receiver.poll(PATIENCE_SECONDS) else None
-    finally:
-        child.kill()
-        child.join()

@@ -137,19 +137,19 @@ class GrowingProgram:
     ) -> ArraySolution:
         """By HiGHS's branch and bound, and apart so that the basis is kept.
 
-        Its cuts drop coefficients under 1e-9, however large the column, so all else is magnified by the typical `size`
-        of the integers. It is counted from the linear optimum, lest a large value's rounding error pass the tolerance.
+        Its cuts drop coefficients under 1e-9, however large the column, so all else is magnified towards the typical
+        `size` of the integers. It is counted from the linear optimum, lest a large value's rounding error pass the tolerance.
         `objective` is the bound on the optimum. There are no `values` if no solution was found.
         """
         relaxed = self.solve(lower, upper)
         centre = np.where(integer, 0, relaxed.values) if relaxed.status == "optimal" else np.zeros(len(integer))
         matrix, limits, cost = self._arrays()
-        size = min(size, LARGEST_COEFFICIENT / 10 / np.abs(matrix.data).max(initial=1))
-        scales, highs = np.where(integer, 1, size), _new_highs(options)
+        magnified = min(size, self._MAGNIFIED)
+        scales, highs = np.where(integer, 1, magnified), _new_highs(options)
         rows = (
-            matrix @ sparse.diags_array(size / scales),
+            matrix @ sparse.diags_array(magnified / scales),
             np.full(len(limits), -np.inf),
-            (limits - matrix @ centre) * size,
+            (limits - matrix @ centre) * magnified,
         )
         bounds = (lower - centre) * scales, (upper - centre) * scales
         _pass_program(highs, ArrayProgram(cost * size / scales, *rows), *bounds, integer)

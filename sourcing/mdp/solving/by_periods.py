@@ -87,14 +87,21 @@ class PeriodSolution(FollowedMixture):
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
     violation: float = 0.0
 
+    @property
+    def lower(self) -> float:
+        """No policy within the limits costs less. For a nearest miss the cost is 0, so more shows that there is none."""
+        pairs = zip(self.aims.limits, self.multipliers.tolist(), strict=True)
+        return self.optimum.lower - sum(
+            price * (each.high if price > 0 else each.low) for each, price in pairs if price
+        )
+
     def certificate(self, constant: float = 0.0) -> Certificate:
         """The cost comes from the plain steps and the bound from the Bellman equation, so a slip in either parts them.
 
         The `constant` is a cost that no policy can change.
         """
-        lower, violation = self.optimum.lower, 0.0
-        for limit, multiplier in zip(self.aims.limits, self.multipliers.tolist(), strict=True):
-            lower -= multiplier * (limit.high if multiplier > 0 else limit.low) if multiplier else 0
+        lower, violation = self.lower, 0.0
+        for limit in self.aims.limits:
             reached = priced(self.aims.metrics[limit.name], self.totals)
             for excess, bound in ((limit.low - reached, limit.low), (reached - limit.high, limit.high)):
                 violation = max(violation, excess / max(abs(bound), 1.0) if excess > 0 else 0)
@@ -119,7 +126,7 @@ def solve_periods(
         return search.solution(search.cheapest())
     if out_of_time():
         raise TimeLimitError("time ran out before any policy met the constraints; raise `solve.time_limit`.")
-    if not (solution := search.solution(nearest)).optimum.converged:
+    if not (solution := search.solution(nearest)).lower > 0:
         raise SolverError("the search for a policy that meets `constraints` did not converge; try fewer of them.")
     return replace(solution, violation=float(nearest.misses @ (1 / search.units)))
 

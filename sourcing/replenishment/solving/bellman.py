@@ -101,7 +101,7 @@ class InventoryTransitions(Transitions):
     def _extended(self, period: int, later: Floats, prices: Prices, below: int) -> Floats:
         """So many levels below the floor, at the charge for shedding, and as far above the top as an arrival goes."""
         extended = np.empty((len(later), below + len(self._levels) + self._arrivals))
-        charge = prices.get("charge for shedding", 0) * self.periods.shedding_cost(period) if below else 0
+        charge = prices.get("shed", 0) + prices.get("charge for shedding", 0) * self.periods.shedding_cost(period)
         extended[:, :below] = later[:, :1] + charge * np.arange(below, 0, -1)
         extended[:, below : -self._arrivals], extended[:, -self._arrivals :] = later, later[:, -1:]
         return extended

@@ -10,7 +10,7 @@ from sourcing.core.errors import InfeasibleError, SourcingError
 from sourcing.mdp.building.region import Region, TooLargeError
 from sourcing.mdp.limits import Limit
 from sourcing.mdp.solving.by_periods import Aims, PeriodSolution, solve_periods
-from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth
+from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth, OpenEnd
 from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
@@ -58,11 +58,14 @@ class Solved(Valued):
 
 
 def optimum(
-    inventory: Inventory, limits: Sequence[Limit], tolerance: float, method: str = "lp", *, confirm: bool = True
+    inventory: Inventory, limits: Sequence[Limit], tolerance: float, method: str = "lp", ceiling: float | None = None
 ) -> Solved:
-    """`limits` bound metrics by name. A search over reservations has no need to `confirm` each of its ranges."""
+    """`limits` bound metrics by name.
+
+    A search gives a `ceiling`. Its ranges are then not confirmed, and a running cost above that is only a lower bound.
+    """
     require_stable(inventory)
-    growth = _Ranges(tolerance, bool(limits) and inventory.is_average, inventory, limits, method, confirm)
+    growth = _Ranges(tolerance, bool(limits) and inventory.is_average, inventory, limits, method, ceiling)
     settled = growth.settle(first_region(inventory, constrained=bool(limits)))
     return replace(settled.found, notes=[settled.note] * bool(settled.note), converged=settled.converged)
 
@@ -80,7 +83,7 @@ class _Ranges(Growth[Solved]):
     inventory: Inventory
     limits: Sequence[Limit]
     method: str
-    confirm: bool
+    ceiling: float | None
 
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         inventory, layout = self.inventory, Layout(self.inventory, region)
@@ -98,12 +101,19 @@ class _Ranges(Growth[Solved]):
         ends = open_ends(periods, chain(visits, opening), solution.scale / inventory.weights.sum())
         if not feasible and all(end.mass <= BLAMELESS for end in ends):
             raise self._refusal(solved)
+        if feasible and self._is_too_dear(solved, ends):
+            ends = []
         shed = solved.dropped_share
         return Attempt(solved, region, solution.cost, solution.scale, solution.optimum.converged, feasible, shed, ends)
 
+    def _is_too_dear(self, solved: Solved, ends: Sequence[OpenEnd]) -> bool:
+        """The floor only ever flatters the cost, so a deeper one could not bring it under the ceiling."""
+        has_room = all(end.mass <= self._allowed for end in ends if end.upper)
+        return self.ceiling is not None and has_room and solved.running_cost > self.ceiling
+
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
         is_lumpy = any(each.fixed_cost or each.least > 1 for each in self.inventory.suppliers)
-        return self.confirm and (is_lumpy or cells_of(attempt.found.layout) <= _CONFIRMED_CELLS)
+        return self.ceiling is None and (is_lumpy or cells_of(attempt.found.layout) <= _CONFIRMED_CELLS)
 
     def _watched(self, found: Solved) -> object:
         return None if self.limits else (found.first_orders(), found.levels())

@@ -20,21 +20,24 @@ Point = tuple[int, ...]
 _LAST_BACKUP = 0.01
 
 
-def best_reservations(inventory: Inventory, solve: Callable[[Inventory], Solved]) -> tuple[Point, bool]:
+def best_reservations(inventory: Inventory, solve: Callable[[Inventory, float], Solved]) -> tuple[Point, bool]:
     """The lots at each backup, and whether the search ended in time.
 
-    No point of a box costs less than the fees at its low corner plus the running cost at its high one.
+    No point of a box costs less than the fees at its low corner plus the running cost at its high one. `solve`
+    gets the running cost above which a lower bound will do.
     """
-    ample = solve(inventory.reserving([_ample(inventory, number) for number in range(len(inventory.backups))]))
+    ample = solve(
+        inventory.reserving([_ample(inventory, number) for number in range(len(inventory.backups))]), math.inf
+    )
     top, tie = _largest_purchases(ample), TIE * ample.solution.scale
     fees = np.array([each.fee for each in inventory.backups]) * inventory.weights.sum()
     fees += tie * (1 + _LAST_BACKUP * np.arange(len(fees)) / len(fees))
     running, order = {top: ample.running_cost}, count()
 
-    def running_cost(point: Point) -> float:
+    def running_cost(point: Point, ceiling: float) -> float:
         progress(f"trying the reservations {list(point)}")
         try:
-            return solve(inventory.reserving(point)).running_cost
+            return solve(inventory.reserving(point), ceiling).running_cost
         except (InfeasibleError, UnstableError):
             return math.inf
 
@@ -54,7 +57,7 @@ def best_reservations(inventory: Inventory, solve: Callable[[Inventory], Solved]
         for least, most in ((low, _with(high, axis, middle)), (_with(low, axis, middle + 1), high)):
             try:
                 if least <= most and most not in running:
-                    running[most] = running_cost(most)
+                    running[most] = running_cost(most, cutoff - fees @ least)
             except TimeLimitError:
                 return leader, False
             if out_of_time():

@@ -28,7 +28,9 @@ def solve(case: ReplenishmentCase) -> Solved:
     require_bounded(inventory, reservations_open=is_open)
     if not is_open:
         return optimum(inventory, limits, options.tolerance, options.method)
-    lots, is_best = best_reservations(inventory, lambda each: optimum(each, limits, options.tolerance, confirm=False))
+    lots, is_best = best_reservations(
+        inventory, lambda each, ceiling: optimum(each, limits, options.tolerance, ceiling=ceiling)
+    )
     with overtime(options.time_limit):
         solved = optimum(inventory.reserving(lots), limits, options.tolerance, options.method)
     note = "Time ran out before every reservation had been tried."

@@ -19,6 +19,18 @@ def test_whole_units_with_a_linked_capacity_do_not_stall():
     assert (result.objective, result.warnings) == (pytest.approx(35475.81, abs=0.02), ())
 
 
+def test_a_switch_beside_orders_by_the_million_is_not_misjudged():
+    """Only an order that never arrives makes room under the other supplier's share."""
+    capped = {"name": "x", "cost": 14.22, "pay_for": "ordered", "min_order": 508_900, "max_order": 508_900}
+    capped |= {"discount": "incremental", "price_breaks": [[622_000, 13.55]], "max_share": 0.5}
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 25.15, "demand": 225_400, "shortage_penalty": 36.06}],
+        suppliers=[capped, {"name": "y", "cost": 15.16, "disruption": 1, "min_order": 1_397_000}],
+        integer=True,
+    ).solve()
+    assert result.objective == pytest.approx(25.15 * 225_400 - 14.22 * 508_900)
+
+
 def test_a_reservation_before_demand_may_cover_peaks_that_never_coincide(tmp_path):
     (tmp_path / "history.csv").write_text("demand.a,demand.b\n10,0\n0,10\n")
     result = sourcing.Newsvendor(

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import sourcing
+from sourcing.laws.distributions import law_of
+from sourcing.laws.lots import added_variance, mean_of, split
+
+
+@pytest.mark.parametrize("factor", [0.01, 1, 7])
+@pytest.mark.parametrize(
+    "law",
+    [
+        sourcing.Uniform(low=0.4, high=1),
+        sourcing.Gamma(mean=3, sd=6),
+        sourcing.Normal(mean=2, sd=3),
+        sourcing.Normal(mean=5.2, sd=1e-3),
+    ],
+)
+def test_a_split_keeps_the_mean(law, factor):
+    lots = split(law_of(law), factor)
+    assert (lots.sum(), mean_of(lots)) == pytest.approx((1, factor * law_of(law).mean), rel=1e-7)
+    assert lots.min() >= 0
+
+
+def test_each_lot_gets_the_mean_of_a_tent_around_it():
+    law = law_of(sourcing.Normal(mean=100, sd=20))
+    tent = stats.norm(100, 20).expect(lambda x: np.maximum(1 - abs(x / 10 - 12), 0), lb=110, ub=130, points=[120])
+    assert split(law, 0.1)[12] == pytest.approx(tent, rel=1e-9)
+    assert added_variance(law, 0.1) == pytest.approx(1 / 6, rel=1e-4)
