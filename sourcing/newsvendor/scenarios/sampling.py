@@ -38,6 +38,10 @@ Proposals = Sequence[Proposal | None]
 """One for each stage: a flat sample has one, and a tree has supply and then demand."""
 
 
+class NoRoomError(InputError):
+    """A sample would pass `MOST_CELLS`."""
+
+
 @dataclass(frozen=True)
 class Size:
     """A flat sample has `count` points. A tree has at least that many, and about `nodes` times `draws`.
@@ -245,7 +249,7 @@ class Sampler:
 
     def _require_room(self, scenarios: float) -> None:
         if scenarios * self.width > MOST_CELLS:
-            raise InputError(
+            raise NoRoomError(
                 f"`solve.scenarios`: {scenarios:,} scenarios for {self.width} products and sources pass the "
                 f"limit of {MOST_CELLS:,} in all; ask for fewer, or split the case."
             )

@@ -15,7 +15,7 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, value
-from sourcing.newsvendor.scenarios.sampling import FEWEST_IN_STAGE, MOST_CELLS, Proposals, Sampler, Size
+from sourcing.newsvendor.scenarios.sampling import FEWEST_IN_STAGE, MOST_CELLS, NoRoomError, Proposals, Sampler, Size
 from sourcing.newsvendor.solving.precision import WIDEST_MARGIN, sampling_error
 from sourcing.newsvendor.solving.rare_events import Losses, plan_losses, proposals_for
 
@@ -130,7 +130,10 @@ class Samples:
             excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
             if not self._is_worth_growing(valuation.scenarios, excess):
                 break
-            larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
+            try:
+                larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
+            except NoRoomError:
+                break
             valuation = valuation if out_of_time() else larger
         return valuation
 
