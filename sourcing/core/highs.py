@@ -138,7 +138,7 @@ class GrowingProgram:
         """By HiGHS's branch and bound, and apart so that the basis is kept.
 
         Its cuts drop coefficients under 1e-9, however large the column, so all else is magnified towards the typical
-        `size` of the integers. It is counted from the linear optimum, lest a large value's rounding error pass the tolerance.
+        `size` of the integers. It is counted from the linear optimum, lest a large value's rounding pass the tolerance.
         `objective` is the bound on the optimum. There are no `values` if no solution was found.
         """
         relaxed = self.solve(lower, upper)

@@ -27,6 +27,8 @@ TAIL = 1e-12
 """The probability at which a law's tails are cut off."""
 EDGE = 7.0
 """The normal score of about that probability."""
+NOTABLE_SHARE_BELOW_ZERO = 0.01
+"""More than this gets a warning."""
 
 # A panel spans a quarter of a score at most, over which the normal density is nearly a polynomial.
 _PANELS, _POINTS_PER_PANEL = 56, 6

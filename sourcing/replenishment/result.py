@@ -9,14 +9,13 @@ from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, UnstableError
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check, Result
-from sourcing.laws.distributions import law_of
-from sourcing.laws.lots import added_variance, variance_of
 from sourcing.mdp.answer import Benchmark, gap_figures
 from sourcing.mdp.result import ConstraintValue
 from sourcing.mdp.solving.simulation import Simulation, simulation_warnings
 from sourcing.present.charts import Chart
 from sourcing.present.document import Block
 from sourcing.replenishment.model.case import ReplenishmentCase
+from sourcing.replenishment.model.demand import demand_warnings
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import ORDER
@@ -26,9 +25,6 @@ from sourcing.replenishment.policies.valuation import ValuedPolicy
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.solver import solve
 from sourcing.replenishment.solving.valued import Valued
-
-# Splitting demand into lots gets a warning once it adds this share to the variance.
-_NOTABLE_VARIANCE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -93,7 +89,7 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
             for limit, multiplier in zip(solution.aims.limits, solution.multipliers.tolist(), strict=True)
         ),
         warnings=(
-            *about_lots(case, inventory),
+            *demand_warnings(case),
             *solved.notes,
             *_about_check(solved, check),
             *simulation_warnings(simulation, solved.objective),
@@ -123,7 +119,7 @@ def policy_result_of(case: ReplenishmentCase, answer: PolicyAnswer) -> Replenish
         check=check,
         size=_size_of(valued),
         warnings=(
-            *about_lots(case, valued.inventory),
+            *demand_warnings(case),
             *valued.notes,
             *_about_policy_check(valued, check),
             *simulation_warnings(second, valued.objective),
@@ -168,19 +164,6 @@ def reservations_of(inventory: Inventory) -> dict[str, int]:
 def bounds_of(layout: Layout) -> dict[str, list[int]]:
     unit = layout.inventory.unit
     return {name: [span.low * unit, span.high * unit] for name, span in layout.region.ranges.items()}
-
-
-def about_lots(case: ReplenishmentCase, inventory: Inventory) -> Iterator[str]:
-    laws = [law_of(each) for each in case.demand_by_period or [case.demand or 0]]
-    added = sum(added_variance(law, 1 / case.unit) for law in laws)
-    if added > _NOTABLE_VARIANCE * (own := max(sum(map(variance_of, inventory.demands)) - added, 0)):
-        size = (
-            f"adds {added / own:.0%} to the variance of demand" if own > 1e-6 * added else "makes a sure demand random"
-        )
-        remedy = "lower `unit`" if case.unit > 1 else "count in smaller units"
-        yield f"Counting in whole lots {size}, which raises the cost; {remedy}."
-    if (below := max(law.below_zero for law in laws)) > 0.01:
-        yield f"{below:.1%} of `demand` lies below zero and counts as zero."
 
 
 def _levels(solved: Solved) -> dict[str, Any]:

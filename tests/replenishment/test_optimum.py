@@ -209,9 +209,21 @@ def test_a_case_that_is_too_large_is_refused_with_a_unit_that_fits(monkeypatch):
     assert "whole lots adds" in solved(keys | {"unit": 20}).warnings[0]
 
 
+def test_demand_may_be_learnt_from_dated_sales(tmp_path):
+    rows = [f"2025-03-{day:02},{item},{day % 4}" for day in range(1, 29) for item in ("x", "y")]
+    (tmp_path / "sales.csv").write_text("\n".join(["date,item,units", *rows]))
+    sales = {"csv": str(tmp_path / "sales.csv"), "column": "units", "date": "date", "where": {"item": "x"}}
+    assert solved(case(demand=sales)).objective == pytest.approx(solved(case(demand=[0, 1, 2, 3])).objective)
+    with pytest.raises(sourcing.InputError, match="`demand_by_period`"):
+        solved(case(demand=sales | {"features": ["weekday"]}))
+    censored = solved(case(demand={"samples": [1, 2, 3, 4], "sold_out": [False, False, False, True]}))
+    assert any("sold out" in warning for warning in censored.warnings)
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
+        ({"demand": {"dist": "worst_case", "mean": 5, "sd": 2}}, "one season"),
         ({"bounds": {"stock": [0, 9]}}, "`bounds`"),
         ({"criterion": "total"}, "add a `horizon`"),
         ({"criterion": "average", "horizon": 3}, "`total` or `discounted`"),

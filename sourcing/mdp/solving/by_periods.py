@@ -89,7 +89,7 @@ class PeriodSolution(FollowedMixture):
 
     @property
     def lower(self) -> float:
-        """No policy within the limits costs less. For a nearest miss the cost is 0, so more shows that there is none."""
+        """No policy within the limits costs less. A nearest miss has no cost, so over 0 shows that there is none."""
         pairs = zip(self.aims.limits, self.multipliers.tolist(), strict=True)
         return self.optimum.lower - sum(
             price * (each.high if price > 0 else each.low) for each, price in pairs if price

@@ -12,7 +12,7 @@ from sourcing.core.clock import unless_overdue
 from sourcing.core.errors import InputError
 from sourcing.laws.distributions import Distribution, law_of
 from sourcing.laws.families import from_scipy
-from sourcing.laws.numerics import EDGE, Finite, Law, score_quadrature
+from sourcing.laws.numerics import EDGE, NOTABLE_SHARE_BELOW_ZERO, Finite, Law, score_quadrature
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.demand import forecasts
 from sourcing.newsvendor.model.lines import lines_of
@@ -25,8 +25,6 @@ from sourcing.newsvendor.model.quantities import (
     key_path,
     random_quantities,
 )
-
-NOTABLE_SHARE_BELOW_ZERO = 0.01
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from sourcing.core.clock import out_of_time
-from sourcing.laws.numerics import Finite
+from sourcing.laws.numerics import NOTABLE_SHARE_BELOW_ZERO, Finite
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import in_steps
-from sourcing.newsvendor.model.uncertainty import NOTABLE_SHARE_BELOW_ZERO
 from sourcing.newsvendor.solving.checks import Report
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage

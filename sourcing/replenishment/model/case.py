@@ -10,7 +10,9 @@ from sourcing.core.errors import InputError, suggestion
 from sourcing.core.keys import NonNegative, Number, Positive, PositiveCount, Share
 from sourcing.core.paths import joined
 from sourcing.frame.case import Case
-from sourcing.laws.distributions import Random
+from sourcing.history.demand import Demand
+from sourcing.history.sources import Learnt
+from sourcing.laws.distributions import Distribution, WorstCase
 from sourcing.mdp.case import Constraint, Level
 from sourcing.replenishment.model.keys import (
     PersistentDisruption,
@@ -36,9 +38,9 @@ class ReplenishmentCase(Case):
 
     model: Literal["replenishment"] = "replenishment"
     """The model's name."""
-    demand: Random | None = None
+    demand: Demand | None = None
     """D: the demand of a period. Required, unless `demand_by_period` stands in its place."""
-    demand_by_period: tuple[Random, ...] | None = None
+    demand_by_period: tuple[Demand, ...] | None = None
     """With `horizon`: one distribution for each period."""
     holding_cost: NonNegative
     """h: paid on each unit in stock at the end of a period. Above 0, unless there is a `horizon`."""
@@ -82,7 +84,14 @@ class ReplenishmentCase(Case):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        for require in (_require_costs, _require_timing, _require_sources, _require_start, _require_constraints):
+        for require in (
+            _require_costs,
+            _require_timing,
+            _require_demands,
+            _require_sources,
+            _require_start,
+            _require_constraints,
+        ):
             require(self)
         if self.policy:
             _require_policy_sources(self, self.policy)
@@ -94,6 +103,13 @@ class ReplenishmentCase(Case):
 
 def criterion_of(case: ReplenishmentCase) -> str:
     return case.criterion or ("total" if case.horizon else "average")
+
+
+def demands_of(case: ReplenishmentCase) -> dict[str, float | Distribution]:
+    """By key: one for all periods, or one for each."""
+    if case.demand_by_period is None:
+        return {"demand": case.demand or 0}
+    return {joined("demand_by_period", str(period)): each for period, each in enumerate(case.demand_by_period)}
 
 
 def metric_names(case: ReplenishmentCase) -> list[str]:
@@ -136,6 +152,19 @@ def _require_timing(case: ReplenishmentCase) -> None:
         raise InputError("give one of `demand` and, with a `horizon`, `demand_by_period`.")
     if case.demand_by_period is not None and len(case.demand_by_period) != case.horizon:
         raise InputError(f"`demand_by_period` lists {len(case.demand_by_period)} periods; give all {case.horizon}.")
+
+
+def _require_demands(case: ReplenishmentCase) -> None:
+    for key, demand in demands_of(case).items():
+        if isinstance(demand, WorstCase):
+            raise InputError(
+                f"`{key}`: a `worst_case` holds for one season alone; use a `gamma` instead."
+            )
+    if isinstance(case.demand, Learnt) and case.demand.rule.features and case.horizon != 1:
+        raise InputError(
+            "`demand.features` foretell one period, but this demand stands for all. Remove them, or give each period "
+            "its own `plan_for` in `demand_by_period`."
+        )
 
 
 def _require_sources(case: ReplenishmentCase) -> None:

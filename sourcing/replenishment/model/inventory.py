@@ -9,9 +9,9 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
-from sourcing.laws.distributions import law_of
 from sourcing.laws.lots import chance_above, mean_above, mean_of, sum_of
 from sourcing.replenishment.model.case import ReplenishmentCase
+from sourcing.replenishment.model.demand import laws_of
 from sourcing.replenishment.model.sources import Backup, Supplier, in_lots
 
 
@@ -42,7 +42,7 @@ class Inventory:
     def of(cls, case: ReplenishmentCase) -> Self:
         """With the reservations of `[decision]`, or else none."""
         unit, given = case.unit, case.decision.reservations if case.decision else {}
-        demands = [in_lots(law_of(each), unit) for each in case.demand_by_period or [case.demand or 0]]
+        demands = [in_lots(each, unit) for each in laws_of(case)]
         if not any(map(mean_of, demands)):
             raise InputError(f"`demand{'_by_period' * (case.demand is None)}` is always 0; give it a positive mean.")
         longest = max((each.lead_time for each in case.suppliers), default=0)
