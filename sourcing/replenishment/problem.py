@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from sourcing.core.clock import time_limit
 from sourcing.frame.problem import Problem
 from sourcing.present.document import Block
 from sourcing.replenishment.model.case import ReplenishmentCase
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
     from sourcing.replenishment.result import ReplenishmentResult
+    from sourcing.replenishment.solving.optimum import Solved
 
 
 class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
@@ -23,7 +25,14 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
     """
 
     def to_pyomo(self) -> "ConcreteModel":
-        raise NotImplementedError
+        """The occupation-measure program, on the ranges and at the reservations that a solve settles on."""
+        from sourcing.mdp.showing.pyomo_model import period_model
+        from sourcing.replenishment.showing.labels import InventoryLabels
+        from sourcing.replenishment.solving.program import program_of
+
+        with time_limit(self.options.time_limit):
+            solved = self._solution()
+        return period_model(program_of(solved), InventoryLabels(solved.transitions.periods), 1.0)
 
     def _solve(self) -> "ReplenishmentResult":
         from sourcing.replenishment.policies.solver import solve_policy
@@ -34,4 +43,12 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
             return policy_result_of(self, solve_policy(self)) if self.policy else result_of(self, solve(self))
 
     def _explain(self) -> list[Block]:
-        raise NotImplementedError
+        from sourcing.replenishment.showing.explanation import explanation
+
+        return explanation(self._solution())
+
+    def _solution(self) -> "Solved":
+        from sourcing.replenishment.solving.solver import solve, suggesting_remedies
+
+        with suggesting_remedies(self):
+            return solve(self)

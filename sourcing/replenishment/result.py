@@ -1,7 +1,7 @@
 """The answer to a `replenishment` case."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,6 +23,7 @@ from sourcing.replenishment.policies.simulated import second_opinion
 from sourcing.replenishment.policies.solver import PolicyAnswer
 from sourcing.replenishment.policies.valuation import ValuedPolicy
 from sourcing.replenishment.solving.optimum import Solved
+from sourcing.replenishment.solving.program import from_cold
 from sourcing.replenishment.solving.solver import solve
 from sourcing.replenishment.solving.valued import Valued
 
@@ -69,6 +70,10 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
         if case.constraints
         else dict(zip((each.name for each in case.suppliers), solved.first_orders(), strict=True))
     )
+    notes = solved.notes
+    if case.options.method == "highs":
+        second = from_cold(solved)
+        check, notes = replace(check, details={**check.details, **second.evidence}), [*notes, *second.notes]
     has_value = case.options.insights and case.backups and case.decision is None and solved.converged
     value = partial(_value_of_backup, case, solved.objective, any(inventory.reservations)) if has_value else None
     simulation = second_opinion(solved, case.options.seed) if case.options.simulate else None
@@ -90,7 +95,7 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
         ),
         warnings=(
             *demand_warnings(case),
-            *solved.notes,
+            *notes,
             *_about_check(solved, check),
             *simulation_warnings(simulation, solved.objective),
         ),

@@ -36,6 +36,11 @@ class StepRows:
     moves: sparse.csr_array
     amounts: Mapping[str, Floats]
 
+    @property
+    def size(self) -> int:
+        """In moves, with each row's own arrays counted as a few."""
+        return self.moves.nnz + _MOVES_PER_ROW * len(self.owner)
+
     def cost(self, prices: Prices) -> Floats:
         terms = (price * self.amounts[name] for name, price in prices.items() if name in self.amounts)
         return sum(terms, np.zeros(len(self.owner)))
@@ -48,12 +53,22 @@ def most_moves() -> float:
 def unrolled(periods: Periods, rule: DecisionRule | None, most: float | None = None) -> Iterator[StepRows]:
     """Each step of each period of a horizon, and last the end. With no `rule`, every option gets a row."""
     assert periods.horizon is not None
-    here = _StateNumbers(periods.start[:, None])
+    states = periods.start[:, None]
     for period in range(periods.horizon + 1):
-        for step in periods.steps(period):
-            rows = _Rows(period, step, rule, here, here := _StateNumbers(periods.start[:, None][:, :0]))
-            rows.extend(most or most_moves())
-            yield rows.finished()
+        steps, states = one_period(periods, rule, period, states, most)
+        yield from steps
+
+
+def one_period(
+    periods: Periods, rule: DecisionRule | None, period: int, states: Integers, most: float | None = None
+) -> tuple[list[StepRows], Integers]:
+    """The steps of a period that begins in these `states`, and the states in which it may end."""
+    here, steps = _StateNumbers(states), []
+    for step in periods.steps(period):
+        rows = _Rows(period, step, rule, here, here := _StateNumbers(states[:, :0]))
+        rows.extend(most or most_moves())
+        steps.append(rows.finished())
+    return steps, np.hstack(here.blocks)
 
 
 def closed_cycle(

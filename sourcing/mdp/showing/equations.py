@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from sourcing.core.arrays import Floats
+from sourcing.mdp.showing.notation import decimal
 from sourcing.mdp.solving.residuals import gains_differ
 from sourcing.mdp.solving.solution import Solved
 
@@ -37,10 +38,7 @@ class Equations:
         self._metrics = [self.process.metrics[limit.name] for limit in self.solution.limits]
 
     def number(self, value: float) -> sympy.Expr:
-        value = float(value)
-        if self.exact:
-            return sympy.nsimplify(value, rational=True)
-        return sympy.Integer(value) if value.is_integer() and abs(value) < 1e15 else sympy.Float(value)
+        return sympy.nsimplify(float(value), rational=True) if self.exact else decimal(value)
 
     def state_name(self, state: int) -> str:
         return ",".join(str(levels[state]) for levels in self.solved.states.values())

@@ -8,6 +8,7 @@ import sympy
 from sourcing.core.arrays import Floats, Integers
 from sourcing.mdp.showing.equations import Equations, Numbers
 from sourcing.mdp.showing.formulation import Form
+from sourcing.mdp.showing.notation import SHOWN_TERMS, long_sum
 from sourcing.mdp.solving.program import OccupationProgram
 from sourcing.mdp.solving.solution import Solved
 from sourcing.present.document import Block, Cell, Equation, Heading, Paragraph, Table, figure
@@ -16,9 +17,9 @@ from sourcing.present.formulas import equation, stacked
 # A case up to this size is written out in full, and solved in fractions, within a few pages.
 SMALL_STATES, SMALL_COLUMNS = 15, 60
 # Of a larger one, enough is shown to see the pattern.
-_SHOWN_STATES, _SHOWN_TERMS = 2, 12
-# What fits a line, and the characters of a fraction that is still worth reading.
-_TERMS_A_LINE, _LONGEST_FRACTION = 3, 24
+_SHOWN_STATES = 2
+# The characters of a fraction that is still worth reading.
+_LONGEST_FRACTION = 24
 
 
 def explanation(solved: Solved, sign: float) -> list[Block]:
@@ -88,9 +89,9 @@ def _bellman_row(system: Equations, form: Form, state: int) -> Equation:
             lines.append(equation("  ", *plus, _short(system.worth(slot[0]) + stay)))
             continue
         lines.append(equation("  ", *plus, "the greatest of" if form.maximise else "the least of"))
-        for column in slot[:_SHOWN_TERMS]:
+        for column in slot[:SHOWN_TERMS]:
             lines.append(equation(f"      {system.process.action_name(column)}:", _short(system.worth(column) + stay)))
-        lines += [equation("      ...")] * (len(slot) > _SHOWN_TERMS)
+        lines += [equation("      ...")] * (len(slot) > SHOWN_TERMS)
     return stacked(lines)
 
 
@@ -99,7 +100,7 @@ def _primal_rows(system: Equations, form: Form, shown: Sequence[int]) -> Iterato
     columns = len(process.cost)
 
     def terms(indices: Integers, coefficients: Floats) -> list[sympy.Expr]:
-        pairs = list(zip(indices, coefficients, strict=True))[: None if system.exact else _SHOWN_TERMS + 1]
+        pairs = list(zip(indices, coefficients, strict=True))[: None if system.exact else SHOWN_TERMS + 1]
         return [
             system.number(value) * system.x(each % columns, "z" if each >= columns else "x") for each, value in pairs
         ]
@@ -107,7 +108,7 @@ def _primal_rows(system: Equations, form: Form, shown: Sequence[int]) -> Iterato
     paying = np.array([column for state in shown for slot in system.slots(state) for column in slot], dtype=int)
     paying = paying[process.cost[paying] != 0]
     objective = terms(paying, system.sign * program.cost[paying])
-    yield _sum("maximise" if form.maximise else "minimise", objective, [], complete=system.exact)
+    yield long_sum("maximise" if form.maximise else "minimise", objective, [], complete=system.exact)
     for block in program.blocks:
         per_state = len(process.choices) if block.kind.startswith("same") else 1
         everywhere = block.kind in ("limit", "total_mass")
@@ -119,7 +120,9 @@ def _primal_rows(system: Equations, form: Form, shown: Sequence[int]) -> Iterato
             label = f"{block.kind.replace('_', ' ')} ({program.row_name(block, row, system.state_name)}):"
             for relation, end in ends:
                 if np.isfinite(end):
-                    yield _sum(label, body, [relation, system.number(end)], system.exact or len(body) <= _SHOWN_TERMS)
+                    yield long_sum(
+                        label, body, [relation, system.number(end)], system.exact or len(body) <= SHOWN_TERMS
+                    )
 
 
 def _dual_rows(system: Equations, form: Form, state: int) -> Iterator[Equation]:
@@ -136,7 +139,7 @@ def _dual_rows(system: Equations, form: Form, state: int) -> Iterator[Equation]:
         ]
         yield equation("  ", left, "=", sympy.Add(*lefts))
     for side, slot in zip(lefts, slots, strict=True):
-        for column in slot[:_SHOWN_TERMS]:
+        for column in slot[:SHOWN_TERMS]:
             name = f"   {system.process.action_name(column)}:"
             yield equation(name, side, relation, _short(system.worth(column) + stay))
             if form.several_classes and system.drift(column, system.g) != 0:
@@ -187,20 +190,9 @@ def _reading(system: Equations, form: Form, numbers: Numbers, shown: Sequence[in
     )
 
 
-def _sum(label: str, terms: Sequence[sympy.Expr], ending: Sequence[sympy.Expr], complete: bool) -> Equation:
-    """A long sum, a few terms to a line."""
-    terms = terms if complete else terms[:_SHOWN_TERMS]
-    parts = [sympy.Add(*terms[first : first + _TERMS_A_LINE]) for first in range(0, len(terms), _TERMS_A_LINE)] or [0]
-    lines: list[list[sympy.Expr]] = [["  ", parts[0]]]
-    for part in parts[1:]:
-        lines.append(["  ", part] if str(part).startswith("-") else ["  ", "+", part])
-    lines[-1] += ["+", "..."] * (not complete) + list(ending)
-    return stacked([equation(label), *(equation(*line) for line in lines)])
-
-
 def _short(expression: sympy.Expr) -> sympy.Expr:
     terms = sympy.Add.make_args(expression)
-    return expression if len(terms) <= 20 else sympy.Add(*terms[:_SHOWN_TERMS], sympy.Symbol("others"))
+    return expression if len(terms) <= 20 else sympy.Add(*terms[:SHOWN_TERMS], sympy.Symbol("others"))
 
 
 def _cell(number: sympy.Expr) -> Cell:

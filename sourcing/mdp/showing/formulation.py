@@ -1,22 +1,11 @@
 """The general form of the optimality equation, the occupation-measure program and its dual."""
 
-import re
 from dataclasses import dataclass
 
 from sourcing.mdp.process import Criterion
+from sourcing.mdp.showing.notation import formula
 from sourcing.present.document import Equation
 from sourcing.present.formulas import stacked
-
-_LATEX = {
-    "Σ": r"\sum ",
-    "α": r"\alpha ",
-    "β": r"\beta ",
-    "μ": r"\mu ",
-    "<=": r"\le",
-    ">=": r"\ge",
-    "min": r"\min",
-    "max": r"\max",
-}
 
 
 @dataclass(frozen=True)
@@ -52,7 +41,7 @@ class Form:
 
     def bellman(self) -> Equation:
         best = "max" if self.maximise else "min"
-        return _line(f"{self._left} = {'Σ_k ' * self.several_choices}{best}_a [ {self._worth} ]")
+        return formula(f"{self._left} = {'Σ_k ' * self.several_choices}{best}_a [ {self._worth} ]")
 
     def primal(self) -> Equation:
         factor = "(1 - β)" if self.in_steps else "α"
@@ -66,19 +55,19 @@ class Form:
             )
         balance = f"{scale}({balance})" if scale else balance
         lines = [
-            _line(f"{scale}Σ_{{s,a}} {self._payoff} x(s,a)", before="maximise" if self.maximise else "minimise"),
-            _line(f"{balance} = {start}", before="subject to", after="for each state s"),
+            formula(f"{scale}Σ_{{s,a}} {self._payoff} x(s,a)", before="maximise" if self.maximise else "minimise"),
+            formula(f"{balance} = {start}", before="subject to", after="for each state s"),
         ]
         if not self.in_steps and (self.several_choices or self.criterion == "discounted"):
             over = "over the actions of each choice" if self.several_choices else "the mass of state s"
-            lines.append(_line("Σ_a x(s,a) = y(s)", after=over))
+            lines.append(formula("Σ_a x(s,a) = y(s)", after=over))
         if self.several_classes:
-            lines.append(_line("Σ_a x(s,a) + N(z,s) = [s = s_0]", after="where N is the net flow of z out of s"))
+            lines.append(formula("Σ_a x(s,a) + N(z,s) = [s = s_0]", after="where N is the net flow of z out of s"))
         elif self.criterion == "average":
-            lines.append(_line("Σ_s y(s) = 1" if self.several_choices else "Σ_{s,a} x(s,a) = 1"))
+            lines.append(formula("Σ_s y(s) = 1" if self.several_choices else "Σ_{s,a} x(s,a) = 1"))
         if self.constrained:
-            lines.append(_line("l_i <= Σ_{s,a} m_i(s,a) x(s,a) <= u_i", after="for each constraint i"))
-        return stacked([*lines, _line("x, z >= 0" if self.several_classes else "x >= 0")])
+            lines.append(formula("l_i <= Σ_{s,a} m_i(s,a) x(s,a) <= u_i", after="for each constraint i"))
+        return stacked([*lines, formula("x, z >= 0" if self.several_classes else "x >= 0")])
 
     def dual(self) -> Equation:
         objective = "v(s_0)" if self.criterion != "average" else "g(s_0)" if self.several_classes else "g"
@@ -89,11 +78,13 @@ class Form:
             rows = [f"{self._left} = Σ_k w(s,k)", f"w(s,k) {relation} {self._worth}"]
         if self.several_classes:
             rows.append(f"0 {relation} Σ_t {'p' if self.in_steps else 'q'}(t|s,a) (g(t) - g(s))")
-        goal = _line(
+        goal = formula(
             objective + f" + Σ_i μ_i b_i{scale}" * self.constrained,
             before="minimise" if self.maximise else "maximise",
         )
-        return stacked([goal, _line(rows[0], "subject to"), *map(_line, rows[1:]), _line("", "for every s and a")])
+        return stacked(
+            [goal, formula(rows[0], "subject to"), *map(formula, rows[1:]), formula("", "for every s and a")]
+        )
 
     @property
     def _payoff(self) -> str:
@@ -111,9 +102,3 @@ class Form:
         if self.in_steps:
             ahead = "β " * (self.criterion == "discounted") + "Σ_t p(t|s,a) v(t)"
         return f"{self._payoff}{' - Σ_i μ_i m_i(s,a)' * self.constrained} + {ahead}"
-
-
-def _line(formula: str, before: str = "", after: str = "") -> Equation:
-    latex = re.sub("|".join(_LATEX), lambda found: _LATEX[found[0]], formula)
-    words = [rf"\text{{{before} }}" if before else "", rf"\quad\text{{{after}}}" if after else ""]
-    return Equation(f"{before} {formula}   {after}".strip(), f"{words[0]}{latex}{words[1]}")

@@ -37,7 +37,40 @@ class RowBlock:
     high: Floats
 
 
-class OccupationProgram:
+class BlockProgram:
+    """Minimise `cost @ x` over x >= 0, under `blocks` of rows. With `several_classes`, x has a second half."""
+
+    cost: Floats
+    blocks: Sequence[RowBlock]
+    limits: Sequence[Limit]
+    several_classes: bool
+
+    def _from_cold(self, money: float) -> tuple[ArraySolution, Floats]:
+        return self._solve(money, None, _TIGHT)
+
+    def _solve(self, money: float, basis: Basis | None, options: Options) -> tuple[ArraySolution, Floats]:
+        matrix = sparse.vstack([block.matrix for block in self.blocks], format="csr")
+        largest = abs(matrix).max(axis=1).toarray().ravel()
+        scale = 1 / np.where(largest > 0, largest, 1.0)
+        low, high = (np.concatenate([getattr(block, end) for block in self.blocks]) for end in ("low", "high"))
+        scaled = ArrayProgram(self.cost / money, sparse.diags_array(scale) @ matrix, low * scale, high * scale)
+        return solve_arrays(scaled, basis, **_OPTIONS, **options), scale
+
+    def _limit_rows(self, metrics: Sequence[Floats]) -> RowBlock:
+        low, high = np.array([(limit.low, limit.high) for limit in self.limits]).T
+        return RowBlock("limit", np.arange(len(low)), self._widened([sparse.csr_array(metrics)]), low, high)
+
+    def _equal(self, kind: RowKind, subjects: Integers, halves: list[sparse.csr_array], right_side: Floats) -> RowBlock:
+        return RowBlock(kind, subjects, self._widened(halves), right_side, right_side)
+
+    def _widened(self, halves: list[sparse.csr_array]) -> sparse.csr_array:
+        matrix = sparse.hstack(halves, format="csr")
+        matrix.resize(matrix.shape[0], len(self.cost))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+class OccupationProgram(BlockProgram):
     """Minimise horizon * cost @ x over x >= 0, with one x for each column of the process.
 
     balance:     in each state, horizon * (outflow + discount * mass - inflow) = what enters at the start
@@ -71,7 +104,7 @@ class OccupationProgram:
 
     def solve_from_cold(self, money: float) -> tuple[float, Floats, Floats] | None:
         """The optimum, its occupation measure and the limits' multipliers; None if HiGHS finds none."""
-        found, row_scale = self._solve(money, None, _TIGHT)
+        found, row_scale = self._from_cold(money)
         if found.status != "optimal":
             return None
         prices = -(found.duals * row_scale)[len(row_scale) - len(self.limits) :] * money / self.process.horizon
@@ -92,14 +125,6 @@ class OccupationProgram:
         options = {"simplex_iteration_limit": pivots, "simplex_dual_edge_weight_strategy": 0}
         found, _ = self._solve(solution.scale, Basis(columns, np.concatenate(rows)), options)
         return (found.objective * solution.scale, found.pivots) if found.status == "optimal" else None
-
-    def _solve(self, money: float, basis: Basis | None, options: Options) -> tuple[ArraySolution, Floats]:
-        matrix = sparse.vstack([block.matrix for block in self.blocks], format="csr")
-        largest = abs(matrix).max(axis=1).toarray().ravel()
-        scale = 1 / np.where(largest > 0, largest, 1.0)
-        low, high = (np.concatenate([getattr(block, end) for block in self.blocks]) for end in ("low", "high"))
-        scaled = ArrayProgram(self.cost / money, sparse.diags_array(scale) @ matrix, low * scale, high * scale)
-        return solve_arrays(scaled, basis, **_OPTIONS, **options), scale
 
     def _blocks(self) -> list[RowBlock]:
         process, choices = self.process, len(self.process.choices)
@@ -127,16 +152,5 @@ class OccupationProgram:
             blocks.append(self._equal("total_mass", np.zeros(1, dtype=int), [everywhere], np.ones(1)))
         if self.limits:
             counted = live[process.state_of]
-            metrics = sparse.csr_array([process.metrics[limit.name] * counted for limit in self.limits])
-            low, high = np.array([(limit.low, limit.high) for limit in self.limits]).T
-            blocks.append(RowBlock("limit", np.arange(len(low)), self._widened([metrics]), low, high))
+            blocks.append(self._limit_rows([process.metrics[limit.name] * counted for limit in self.limits]))
         return blocks
-
-    def _equal(self, kind: RowKind, subjects: Integers, halves: list[sparse.csr_array], right_side: Floats) -> RowBlock:
-        return RowBlock(kind, subjects, self._widened(halves), right_side, right_side)
-
-    def _widened(self, halves: list[sparse.csr_array]) -> sparse.csr_array:
-        matrix = sparse.hstack(halves, format="csr")
-        matrix.resize(matrix.shape[0], len(self.cost))
-        matrix.eliminate_zeros()
-        return matrix

@@ -44,6 +44,10 @@ class InventoryPeriods(Periods):
         steps.append(Step(DEMAND, meet, demand.most_outcomes))
         return [*steps, Step(LATE, _in_turn(late, close), chains, partial(self._options, period, self.late))]
 
+    def sources_of(self, step: str) -> Sequence[Supplier]:
+        """Those that the step's choice buys from, in its order."""
+        return {ORDER: self.inventory.suppliers, EARLY: self.early, LATE: self.late}.get(step, [])
+
     def _ship(self, sources: Sequence[Supplier], paths: Paths) -> None:
         """The orders were placed together. Each shipment joins the stock, or what is due."""
         for number, source in enumerate(sources):
