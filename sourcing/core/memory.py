@@ -5,6 +5,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from sourcing.core.errors import InputError
+
 GB = 2**30
 # The rest is for the user's own data, and for the roughness of our estimates.
 _SHARE = 0.5
@@ -27,3 +29,11 @@ def memory_limit() -> float:
 
         sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return _SHARE * min((size for size in sizes if size > 0), default=_ASSUMED)
+
+
+def require_memory(needed: float, subject: str, remedy: str) -> None:
+    """Before it is taken. The `subject` ends in its verb, as in "a million states need"."""
+    if needed > memory_limit():
+        raise InputError(
+            f"{subject} {needed / GB:.3g} GB of memory, and the limit here is {memory_limit() / GB:.3g} GB; {remedy}."
+        )

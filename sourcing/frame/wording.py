@@ -99,6 +99,18 @@ def check_sentence(method: str, passed: bool, gap: float) -> str:
     return f"{verdict} Against {_CHECKS.get(method, method)}, the gap is {size}."
 
 
+def counted(number: int, noun: str) -> str:
+    """
+    >>> counted(1, "period"), counted(1200, "state")
+    ('1 period', '1,200 states')
+    """
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def periods_from(first: int, last: int) -> str:
+    return f"period {first}" if first == last else f"periods {first} to {last}"
+
+
 def listed(phrases: Sequence[str], most: int | None = None) -> str:
     """
     >>> listed(["a", "b", "c"]), listed(["a", "b", "c", "d"], most=2)

@@ -75,6 +75,9 @@ class MDPResult(Result):
         """For each option of `choice`, the probability that the policy takes it in each state."""
         if choice not in self.actions:
             raise InputError(f"there is no choice `{choice}`; {suggestion(choice, self.actions)}")
+        return self._probabilities(choice)
+
+    def _probabilities(self, choice: str) -> dict[str, Floats]:
         solution = self._over_states.solution
         process = solution.process
         own = process.slot_of % len(process.choices) == process.choices.index(choice)
@@ -143,16 +146,19 @@ class MDPResult(Result):
         return [name for name, _ in columns], zip(*(cells.tolist() for _, cells in columns), strict=True)
 
 
-def headline(result: MDPResult, words: str, period: str = "unit time") -> str:
+def headline(result: MDPResult, words: str, period: str = "unit time", span: str = "") -> str:
     """What the policy costs or earns, and then its rule in `words`."""
     name = result.policy.get("name")
     subject = {"optimal": "The optimal policy", "time_limit": "The best policy so far"}.get(result.status)
     verb = "costs" if result.sense == "min" else "earns"
-    span = {
-        "average": f"per {period} in the long run",
-        "discounted": "from the start, discounted",
-        "total": "from the start to the end",
-    }[result.problem.criterion]
+    span = (
+        span
+        or {
+            "average": f"per {period} in the long run",
+            "discounted": "from the start, discounted",
+            "total": "from the start to the end",
+        }[result.problem.criterion]
+    )
     subject = f"The {name.replace('_', ' ')} policy" if name else subject or "This policy"
     return f"{subject} {verb} {in_full(result.objective)} {span}. {words}".strip()
 

@@ -80,3 +80,5 @@ class Regions(Chart):
     y: ArrayLike
     codes: ArrayLike
     labels: Sequence[str]
+    y_names: Sequence[str] = ()
+    """In place of the numbers `y`."""

@@ -201,6 +201,8 @@ def _regions(axes: Axes, chart: Regions) -> Legend:
     colours = palette[np.searchsorted(present, codes) % len(palette)]
     colours[codes < 0] = 0
     _cells(axes, chart.x, chart.y, colours.transpose(1, 0, 2))
+    if chart.y_names:
+        axes.set_yticks(np.asarray(chart.y), [literal(name, width=24) for name in chart.y_names])
     axes.add_collection(LineCollection(_borders(chart, codes), colors=_INK, linewidths=0.9))
     legend: Legend = []
     for rank, code in enumerate(present):

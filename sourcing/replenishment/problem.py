@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sourcing.core.clock import time_limit
+from sourcing.core.errors import InputError
 from sourcing.frame.problem import Problem
 from sourcing.present.document import Block
 from sourcing.replenishment.model.case import ReplenishmentCase
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
 
     from sourcing.replenishment.result import ReplenishmentResult
-    from sourcing.replenishment.solving.optimum import Solved
+    from sourcing.replenishment.solving.valued import Valued
 
 
 class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
@@ -27,12 +28,18 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
     def to_pyomo(self) -> "ConcreteModel":
         """The occupation-measure program, on the ranges and at the reservations that a solve settles on."""
         from sourcing.mdp.showing.pyomo_model import period_model
+        from sourcing.replenishment.policies.valuation import is_simulated
         from sourcing.replenishment.showing.labels import InventoryLabels
         from sourcing.replenishment.solving.program import program_of
 
         with time_limit(self.options.time_limit):
-            solved = self._solution()
-        return period_model(program_of(solved), InventoryLabels(solved.transitions.periods), 1.0)
+            valued = self._valued()
+        if is_simulated(valued):
+            raise InputError(
+                "this policy is simulated, so there is no linear program behind it. Leave out `solve.method`, or "
+                "count in larger lots with `unit`."
+            )
+        return period_model(program_of(valued), InventoryLabels(valued.periods), 1.0)
 
     def _solve(self) -> "ReplenishmentResult":
         from sourcing.replenishment.policies.solver import solve_policy
@@ -45,10 +52,11 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
     def _explain(self) -> list[Block]:
         from sourcing.replenishment.showing.explanation import explanation
 
-        return explanation(self._solution())
+        return explanation(self._valued())
 
-    def _solution(self) -> "Solved":
+    def _valued(self) -> "Valued":
+        from sourcing.replenishment.policies.solver import solve_policy
         from sourcing.replenishment.solving.solver import solve, suggesting_remedies
 
         with suggesting_remedies(self):
-            return solve(self)
+            return solve_policy(self).valued if self.policy else solve(self)

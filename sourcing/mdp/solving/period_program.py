@@ -24,7 +24,7 @@ MOST_MOVES = 10_000_000
 
 
 class ProgramTooLargeError(InputError):
-    """The process can be solved, but not written out. Its model adds the remedy."""
+    """The process can be solved, but not written out."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,10 @@ class PeriodProgram(BlockProgram):
         rule: DecisionRule | None = None,
         constant: float = 0.0,
         most: float = MOST_MOVES,
+        remedy: str = "",
     ) -> None:
         self.periods, self.limits, self.constant = periods, aims.limits, constant
-        self.steps = _all_steps(periods, rule, min(most, most_moves()))
+        self.steps = _all_steps(periods, rule, min(most, most_moves()), remedy)
         self.weight = weight_of(periods) if periods.factor < 1 else 1.0
         self.is_average = periods.horizon is None and periods.factor == 1
         self.first_states = np.cumsum([0, *(rows.states.shape[1] for rows in self.steps)])
@@ -120,7 +121,7 @@ class PeriodProgram(BlockProgram):
         return [balance]
 
 
-def _all_steps(periods: Periods, rule: DecisionRule | None, most: float) -> list[StepRows]:
+def _all_steps(periods: Periods, rule: DecisionRule | None, most: float, remedy: str) -> list[StepRows]:
     with suppress(TooLargeError):
         if periods.horizon is None:
             return closed_cycle(periods, rule, most=most)
@@ -131,7 +132,10 @@ def _all_steps(periods: Periods, rule: DecisionRule | None, most: float) -> list
                 break
         else:
             return steps
-    raise ProgramTooLargeError(f"the linear program is too large to write out: it has over {most:,.0f} entries")
+    raise ProgramTooLargeError(
+        f'the linear program, which only an export and method = "highs" need, is too large: it has over {most:,.0f} '
+        f"entries. {remedy}"
+    )
 
 
 def _end_components(owner: Integers, moves: sparse.csr_array) -> int:

@@ -63,6 +63,13 @@ def table_from_arrays(
     )
 
 
+def by_state_name(key: str, vector: ArrayLike, table: ActionTable) -> dict[str, float]:
+    entries, states = _entries(key, vector), len(table.state_names)
+    if entries.shape not in ((states,), (states, 1), (1, states)):
+        raise InputError(f"`{key}` has the shape {entries.shape}; give it the shape ({states},), for each state.")
+    return dict(zip(table.state_names, entries.toarray().ravel().tolist(), strict=True))
+
+
 class _Pairs:
     """`moves` has a row for each state-action pair, whose numbers are in `state` and `action`."""
 

@@ -15,7 +15,7 @@ from sourcing.mdp.solving.constrained import UnmetLimitsError
 from sourcing.mdp.solving.methods import optimise
 from sourcing.mdp.solving.solution import Solution, Solved
 from sourcing.mdp.tabular.case import Policy, TabularCase
-from sourcing.mdp.tabular.process import following, process_of
+from sourcing.mdp.tabular.process import columns_taken, process_of
 from sourcing.mdp.tabular.result import TabularResult, policy_tables
 from sourcing.mdp.tabular.rows import table_of
 
@@ -24,7 +24,7 @@ def table_answer(case: TabularCase, method: str, policy: Policy | None = None) -
     table, process = table_of(case.actions), process_of(case)
     require_metrics(case, process)
     if policy is not None:
-        process = following(process, list(table.state_names), policy)
+        process = process.keeping(columns_taken(process, list(table.state_names), policy))
     states = {"state": np.array(table.state_names)}
     solved = by_method(Solved(_optimum(case, process), states), method, case.options.tolerance)
     findings = Findings(policy=policy_tables(solved))

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from sourcing.core.arrays import Integers
+from sourcing.core.arrays import Flags, Integers
 from sourcing.core.errors import InputError, suggestion
 from sourcing.mdp.process import Process
 from sourcing.mdp.tabular.case import Policy, TabularCase
 from sourcing.mdp.tabular.rows import table_of
+from sourcing.mdp.tabular.table import ActionTable
 
 CHOICE, END = "action", "(end)"
 """The name of a table's one choice, and of the one action of a state that is only a destination."""
@@ -21,10 +22,7 @@ CHOICE, END = "action", "(end)"
 def process_of(case: TabularCase) -> Process:
     table = table_of(case.actions)
     states = len(table.state_names)
-    # A state that is only a destination gets one action, which does nothing.
-    ends = np.setdiff1d(np.arange(states), table.state)
-    state = np.concatenate([table.state, ends])
-    order = np.argsort(state, kind="stable")
+    ends, state, order = _columns(table)
 
     def by_column(by_pair: NDArray[Any], at_end: float = 0) -> NDArray[Any]:
         return np.concatenate([by_pair, np.full(len(ends), at_end)])[order]
@@ -54,6 +52,24 @@ def process_of(case: TabularCase) -> Process:
     )
 
 
+def chances_of(table: ActionTable) -> sparse.csr_array:
+    """In discrete time: the columns of the process by its states, undiscounted and with the chance of staying put."""
+    ends, state, order = _columns(table)
+    pairs = np.concatenate([table.pair, np.arange(len(table.state), len(state))])
+    chances = np.concatenate([table.weight / table.sums()[table.pair], np.ones(len(ends))])
+    entries = np.argsort(order)[pairs].astype(np.int32), np.concatenate([table.target, ends]).astype(np.int32)
+    matrix = sparse.csr_array((chances, entries), shape=(len(state), len(table.state_names)))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _columns(table: ActionTable) -> tuple[Integers, Integers, Integers]:
+    """The states that are only destinations, which get one idle pair each; every pair's state; the pairs by state."""
+    ends = np.setdiff1d(np.arange(len(table.state_names)), table.state)
+    state = np.concatenate([table.state, ends])
+    return ends, state, np.argsort(state, kind="stable")
+
+
 def _width(sources: Integers, targets: Integers, states: int) -> float:
     """The widest layer of a breadth-first search: each layer cuts the states in two."""
     graph = sparse.csr_array((np.ones(len(sources)), (sources.astype(np.int32), targets)), shape=(states, states))
@@ -62,8 +78,8 @@ def _width(sources: Integers, targets: Integers, states: int) -> float:
     return float(max(np.bincount(layers[reached].astype(int)).max(), np.sqrt(states - reached.sum())))
 
 
-def following(process: Process, names: list[str], policy: Policy) -> Process:
-    """The process with only the actions that `policy` takes, in the states that it names."""
+def columns_taken(process: Process, names: list[str], policy: Policy) -> Flags:
+    """The action that `policy` takes in each state that it names, and all those of any other."""
     acting = [
         name for name, column in zip(names, process.slot_starts, strict=False) if process.action_name(column) != END
     ]
@@ -85,4 +101,4 @@ def following(process: Process, names: list[str], policy: Policy) -> Process:
         if action not in offered:
             raise InputError(f"the state `{state}` does not offer `{action}`; {suggestion(action, offered)}")
         kept[columns] = [name == action for name in offered]
-    return process.keeping(kept)
+    return kept

@@ -1,10 +1,13 @@
 """The result of a table, with one entry for each state."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
+from sourcing.mdp.process import Process
 from sourcing.mdp.result import MDPResult
 from sourcing.mdp.solving.solution import Solved
 from sourcing.mdp.tabular.process import CHOICE, END
@@ -12,7 +15,7 @@ from sourcing.present.document import Block, Paragraph, Table
 
 LISTED_STATES = 1000
 """Past this, tables by state would swamp the JSON result."""
-_PRINTED_STATES = 25
+PRINTED_STATES = 25
 """About a screenful."""
 
 
@@ -23,21 +26,25 @@ class TabularResult(MDPResult):
         process, names = solved.solution.process, self.states["state"].tolist()
         if process.states > LISTED_STATES:
             return keys
-        occupation: dict[str, dict[str, float]] = {}
-        for column, share in enumerate(solved.solution.occupation):
-            if (action := process.action_name(column)) != END:
-                occupation.setdefault(names[process.state_of[column]], {})[action] = share
         values = {name: None if np.isnan(value) else value for name, value in zip(names, self.values, strict=True)}
-        return keys | {"values": values, "occupation": occupation}
+        return keys | {"values": values, "occupation": occupation_table(process, names, solved.solution.occupation)}
 
     def _policy_blocks(self) -> list[Block]:
         header, rows = self._policy_rows()
-        shown = [row for _, row in zip(range(_PRINTED_STATES), rows, strict=False)]
+        shown = [row for _, row in zip(range(PRINTED_STATES), rows, strict=False)]
         more = [Paragraph("The other states are in the policy's CSV file (--policy-csv).")]
         return [
             Table([name.replace("_", " ").capitalize() for name in header], shown),
-            *more * (self.size["states"] > _PRINTED_STATES),
+            *more * (self.size["states"] > PRINTED_STATES),
         ]
+
+
+def occupation_table(process: Process, names: Sequence[str], by_column: Floats) -> dict[str, dict[str, float]]:
+    occupation: dict[str, dict[str, float]] = {}
+    for column, share in enumerate(by_column):
+        if (action := process.action_name(column)) != END:
+            occupation.setdefault(names[process.state_of[column]], {})[action] = share
+    return occupation
 
 
 def policy_tables(solved: Solved) -> dict[str, Any]:

@@ -28,3 +28,7 @@ class ValuedPolicy(Valued):
     @property
     def occupation(self) -> Occupation:
         return self.solution.policies[0][1].occupation
+
+
+def is_simulated(valued: Valued) -> bool:
+    return isinstance(valued, ValuedPolicy) and valued.simulation is not None

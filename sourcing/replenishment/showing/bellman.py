@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import sympy
 
+from sourcing.frame.wording import counted
 from sourcing.mdp.building.region import TooLargeError
 from sourcing.mdp.building.unrolling import one_period
 from sourcing.mdp.showing.notation import SHOWN_TERMS, decimal, formula, side_by_side
@@ -12,7 +13,6 @@ from sourcing.present.document import Block, Equation, Paragraph, Table, figure
 from sourcing.present.formulas import equation, stacked
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.sources import Supplier
-from sourcing.replenishment.showing.steps import count_of
 from sourcing.replenishment.solving.optimum import Solved
 
 # Every choice of one period from the start is listed only up to so many moves, about a second's work.
@@ -27,7 +27,7 @@ def bellman_equation(inventory: Inventory, folded: int, *, constrained: bool) ->
 
 def first_choice(solved: Solved) -> Iterator[Block]:
     """The equation's first line at the start, from the plain steps and the values of the next period."""
-    periods, solution = solved.transitions.periods, solved.solution
+    periods, solution = solved.periods, solved.solution
     if not periods.inventory.suppliers:
         return
     try:
@@ -59,12 +59,13 @@ def _legend(inventory: Inventory, folded: int, constrained: bool) -> Iterator[st
     else:
         yield "v(s) is the least discounted cost from a period that begins in the state s."
     yield "Each w is the same from a later step of the period, and s' is the state in which the next one begins."
-    if inventory.fees:
+    if inventory.total_fees:
         yield "They leave out the fees for the reservations."
     if folded:
+        ahead = counted(folded, "period")
         yield (
-            f"No order can change the stock of the next {count_of(folded)}. So x includes what is due by then, and "
-            f"each period is charged with the stock of {count_of(folded)} later, after the further demand D'."
+            f"No order can change the stock of the next {ahead}. So x includes what is due by then, and each period "
+            f"is charged with the stock of {ahead} later, after the further demand D'."
         )
         yield from ["The first periods add a constant."] * (not inventory.is_average)
     if constrained:
@@ -93,7 +94,7 @@ def _lines(inventory: Inventory, folded: int) -> Iterator[Equation]:
 
 def _payment(sources: Sequence[Supplier], shipped: str, unit: int) -> sympy.Expr:
     terms = []
-    for each in sources:
+    for each in (each for each in sources if each.most):
         quantity = sympy.Symbol(f"{'Q' if each.paid_on_order else shipped}[{each.name}]")
         placed = sympy.Function("sign")(sympy.Symbol(f"Q[{each.name}]"))
         terms += [decimal(each.cost / unit) * quantity, decimal(each.fixed_cost) * placed]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.frame.wording import listed
+from sourcing.frame.wording import counted, listed
 from sourcing.laws.lots import mean_of, variance_of
 from sourcing.present.document import Block, Paragraph, figure
 from sourcing.replenishment.model.inventory import Inventory
@@ -27,10 +27,6 @@ def six_steps(inventory: Inventory) -> list[Block]:
     return [*(Paragraph(f"{number}. {words}") for number, words in enumerate(steps, 1)), Paragraph(_aim(inventory))]
 
 
-def count_of(periods: int) -> str:
-    return "1 period" if periods == 1 else f"{periods:,} periods"
-
-
 def _state(inventory: Inventory) -> str:
     parts = ["the stock x, with this period's arrivals"]
     if (furthest := len(inventory.due) - 2) > 0:
@@ -44,7 +40,8 @@ def _orders(inventory: Inventory) -> str:
     if not inventory.suppliers:
         return "There is no supplier to order from."
     sentences = ["All orders Q are placed together."]
-    for each in inventory.suppliers:
+    sentences += [f"None goes to {each.name}." for each in inventory.suppliers if not each.most]
+    for each in (each for each in inventory.suppliers if each.most):
         least, most = each.least * inventory.unit, each.most * inventory.unit
         limits = [f"at least {least:,}"] * (each.least > 1) + [f"at most {most:,.0f}"] * math.isfinite(most)
         sentences += [f"An order from {each.name} is {listed(limits)}."] * bool(limits)
@@ -53,7 +50,9 @@ def _orders(inventory: Inventory) -> str:
 
 
 def _shipments(inventory: Inventory) -> str:
-    return " ".join(_shipment(each, inventory.unit) for each in inventory.suppliers) or "Nothing is shipped."
+    return (
+        " ".join(_shipment(each, inventory.unit) for each in inventory.suppliers if each.most) or "Nothing is shipped."
+    )
 
 
 def _shipment(supplier: Supplier, unit: int) -> str:
@@ -63,7 +62,7 @@ def _shipment(supplier: Supplier, unit: int) -> str:
         shipped = f"U {shipped}, split between the two nearest lots so that the mean is kept"
         laws.append(f"The yield U has a mean of {figure(float(supplier.yield_rate.mean))}.")
     missed = f", or with probability {figure(supplier.miss)} nothing" * bool(supplier.miss)
-    arrival = f"{count_of(supplier.lead_time)} later" if supplier.lead_time else "at once"
+    arrival = f"{counted(supplier.lead_time, 'period')} later" if supplier.lead_time else "at once"
     paid = f"{figure(supplier.cost / unit)} for each unit {'ordered' if supplier.paid_on_order else 'shipped'}"
     paid += f", and {figure(supplier.fixed_cost)} for the order" * bool(supplier.fixed_cost)
     return " ".join(
@@ -114,7 +113,7 @@ def _closing(inventory: Inventory) -> str:
 
 
 def _aim(inventory: Inventory) -> str:
-    span = f"over {count_of(inventory.horizon)}" if inventory.horizon else "from the start"
+    span = f"over {counted(inventory.horizon, 'period')}" if inventory.horizon else "from the start"
     aim = "a period in the long run" if inventory.is_average else span
     aim += f", with each period counting β = {figure(inventory.factor)} of the last" * (inventory.factor < 1)
     sentences = [f"The aim is the least expected cost {aim}."]
@@ -123,6 +122,6 @@ def _aim(inventory: Inventory) -> str:
         sentences.append(
             f"At the end a unit left earns {left}{f', and one owed costs {owed}' * (not inventory.loses_sales)}."
         )
-    if inventory.fees:
-        sentences.append(f"The reservations cost {figure(float(inventory.fees))} in every period, and are fixed below.")
+    if fees := float(inventory.total_fees / inventory.weights.sum()):
+        sentences.append(f"The reservations cost {figure(fees)} in every period, and are fixed below.")
     return " ".join(sentences)
