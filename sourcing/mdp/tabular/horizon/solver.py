@@ -150,4 +150,4 @@ def _offered(periods: TablePeriods, policy: Policy | PolicyByPeriod) -> list[Fla
         return [columns_taken(periods.process, names, policy)] * periods.horizon  # type: ignore[arg-type]
     if len(listed) != periods.horizon:
         raise InputError(f"the policy lists {len(listed)} periods; give all {periods.horizon}, or one policy for all.")
-    return [columns_taken(periods.process, names, each) for each in listed]  # type: ignore[arg-type]
+    return [columns_taken(periods.process, names, each) for each in listed]
