@@ -35,6 +35,8 @@ class Grid:
             raise InputError("`model` cannot be varied, as each model has keys of its own; sweep each alone.")
         if both := sorted(self.axes.keys() & {*self.portfolio.keys, *self.portfolio.carried}):
             raise InputError(f"`{both[0]}` is both varied and a column of the rows; keep one.")
+        if template.items:
+            template.items.require_left_alone([*self.axes, *self.portfolio.keys])
         self._refuse_wrong_paths()
         self._require_a_valid_case()
 
@@ -80,8 +82,8 @@ class Grid:
 
     def _changes(self, index: int) -> dict[str, Any]:
         settings, items = self._settings(index).items(), self.template.items
-        changes = items.changes(index // self._points) if items else {}
-        return changes | {path: value for path, value in settings if value is not None or path in self.axes}
+        changes = {path: value for path, value in settings if value is not None or path in self.axes}
+        return items.changes(index // self._points, changes) if items else changes
 
     def _trials(self) -> list[int]:
         return [0, *random.Random(0).sample(range(1, len(self)), min(_TRIALS, len(self) - 1))]

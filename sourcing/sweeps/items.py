@@ -1,6 +1,6 @@
 """The items of a long table, such as each product in each store, and the change that makes a case of each."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -8,7 +8,7 @@ from typing import Any, Self
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Keys
 from sourcing.core.overrides import item_names
-from sourcing.core.paths import joined
+from sourcing.core.paths import joined, split
 from sourcing.tables.long_source import combinations
 from sourcing.tables.text import folded
 
@@ -37,9 +37,17 @@ class Items:
         cells = list(dict.fromkeys(item for items in found.values() for item in items))
         return cls(columns, cells, {path: frozenset(items) for path, items in found.items()})
 
-    def changes(self, item: int) -> dict[str, str]:
+    def changes(self, item: int, others: Mapping[str, Any]) -> dict[str, Any]:
+        """The item's own come after the `others`, which may replace a whole `where`, but before any new name."""
         pairs = list(zip(self.columns, self.cells[item], strict=True))
-        return {f"{path}.where.{joined(column)}": cell for path in self.found for column, cell in pairs}
+        own = {f"{path}.where.{joined(column)}": cell for path in self.found for column, cell in pairs}
+        return dict(sorted({**others, **own}.items(), key=lambda change: split(change[0])[2:] == ["name"]))
+
+    def require_left_alone(self, paths: Iterable[str]) -> None:
+        for path in paths:
+            *above, key = split(path)
+            if above[-1:] == ["where"] and folded(key) in map(folded, self.columns):
+                raise InputError(f"`{path}` is set for each item by `by`, so it cannot be changed as well; keep one.")
 
     def fault(self, item: int) -> str | None:
         lacking = (path for path, items in self.found.items() if self.cells[item] not in items)

@@ -81,8 +81,8 @@ class SweepRows(Sequence[Row]):
             blocks.append(Paragraph(f"... and {len(self) - rows:,} more."))
         if self._reading:
             blocks.append(Paragraph(self._reading.sentence()))
-        blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in self.warnings]
-        return Document(f"{len(self):,} cases, {len(self.columns)} columns", blocks)
+        blocks += [Paragraph(f"Warning: {warning}", alert=True) for warning in (*self.warnings, *self._case_warnings())]
+        return Document(f"{len(self):,} case{'s' * (len(self) != 1)}, {len(self.columns)} columns", blocks)
 
     def plot(self, path: str | Path | None = None, column: str = "objective") -> "Figure":
         """A column as a curve over one varied key or a map over two, saved if `path` is given."""
@@ -100,6 +100,14 @@ class SweepRows(Sequence[Row]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return list, (list(self),)
+
+    def _case_warnings(self) -> list[str]:
+        """The table has no room for them, and no figure may be shown as if it had none."""
+        texts = self._column("warnings") if "warnings" in self.columns else []
+        if not (numbers := [number for number, text in enumerate(texts, 1) if text]):
+            return []
+        others = f" and {len(numbers) - 1:,} more (see the column `warnings`)" if numbers[1:] else ""
+        return [f"for case {numbers[0]:,}{others}: {texts[numbers[0] - 1]}"]
 
     def _cells(self, index: int) -> list[str]:
         self._file.seek(self._offsets[index])

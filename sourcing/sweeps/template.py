@@ -47,7 +47,7 @@ class Template:
         with reading_once(self._tables):
             self.items = None if by is None else Items.of(self.base, by, folder)
             # All items together may be no valid case, and would be a large one.
-            first = self.items.changes(0) if self.items else {}
+            first = self.items.changes(0, {}) if self.items else {}
             if not isinstance(case, Problem) and isinstance(problem := self._changed(first), Problem):
                 self.base = problem
         fields = (field.alias or name for name, field in kind.model_fields.items())
@@ -72,6 +72,8 @@ class Template:
 
     def path_named(self, heading: str) -> str | None:
         """The path that a column's heading means, whatever its letter case, or None if it is no key."""
+        if self.items and folded(heading) in map(folded, self.items.columns):
+            return None
         parts = split(heading)
         if as_key(parts[0]) not in self._keys:
             if len(parts) > 1 and all(parts) and (near := near_key(parts[0], self._keys)):

@@ -65,6 +65,24 @@ def test_rows_give_each_item_its_own_keys(case, tmp_path):
     ]
 
 
+def test_a_varied_where_or_a_new_name_keeps_the_item(case):
+    vary = {"products.a.demand.where": [{"product": "tea"}], "products.a.name": ["b"]}
+    rows = sourcing.sweep(case, vary, by="store", workers=0)
+    assert rows["objective"].tolist() == [alone(case, store, "tea").solve().objective for store in ("007", "2")]
+
+
+def test_the_items_column_may_be_named_like_a_key(case, tmp_path):
+    (tmp_path / "sales.csv").write_text(TEXT.replace("product", "title"))
+    prices = [{"title": "jam", "products.a.price": 30}, {"title": "tea", "products.a.price": 20}]
+    assert sourcing.sweep(case, by="title", rows=prices, workers=0)["products.a.price"].tolist() == [20, 30]
+
+
+def test_the_summary_tells_of_the_cases_warnings(case):
+    vary = {"products.a.demand.features": [[], ["weekday"]]}
+    summary = " ".join(str(sourcing.sweep(case, vary, by="store", workers=0).summary()).split())
+    assert "for case 2 and 1 more (see the column `warnings`): `demand.a`: the `features` were not used" in summary
+
+
 def test_a_demand_keeps_its_own_where(case):
     products = [case["products"][0] | {"name": name} for name in ("tea", "jam")]
     products = [each | {"demand": each["demand"] | {"where": {"product": each["name"]}}} for each in products]
@@ -107,6 +125,7 @@ def test_the_command_backtests_on_workers_and_resumes(case, tmp_path):
         ({"by": "stores"}, "did you mean `store`"),
         ({"by": []}, "names the columns"),
         ({"by": "store,Store"}, "twice"),
+        ({"by": "store", "vary": {"products.a.demand.where.store": [2]}}, "is set for each item"),
         ({"by": "store", "periods": 3}, "go with `backtest`"),
         ({"by": "store", "backtest": True, "ahead": 0}, "`ahead` must be"),
         ({"by": "store", "rows": [{"products.a.price": 3}]}, "add a column `store`"),
