@@ -1,6 +1,7 @@
 """Every form that a demand may take: a distribution, or the data to learn one from."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Discriminator, GetJsonSchemaHandler, Tag
@@ -12,6 +13,7 @@ from sourcing.history.rule import Rule
 from sourcing.history.sales import Sales
 from sourcing.history.sources import Learnt, SalesHistory, SampleHistory
 from sourcing.laws.distributions import Random, SampleColumn, Samples
+from sourcing.tables.series import unordered_dates
 
 
 def history_of(demand: object) -> tuple[Sales, Rule] | None:
@@ -19,7 +21,8 @@ def history_of(demand: object) -> tuple[Sales, Rule] | None:
     if isinstance(demand, Learnt):
         return demand.sales, demand.rule
     if isinstance(demand, SampleColumn):
-        return Sales.undated(*demand.table.numbers(demand.column)), Rule()
+        sales = Sales.undated(*demand.table.numbers(demand.column))
+        return replace(sales, warnings=[*sales.warnings, *unordered_dates(demand.table, [demand.column])]), Rule()
     return (Sales.undated(demand.samples), Rule()) if isinstance(demand, Samples) else None
 
 

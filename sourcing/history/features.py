@@ -9,6 +9,7 @@ from scipy.linalg import solve_banded
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
+from sourcing.core.keys import LARGEST_NUMBER
 from sourcing.core.names import normalised
 from sourcing.history.periods import first_days, numbers_of
 from sourcing.history.rule import Rule
@@ -19,6 +20,8 @@ from sourcing.tables.table import NO_VALUE
 # In periods: how soon a sale's weight halves in the three recent means, and in the mean over the same weekday.
 _HALF_LIVES, _WEEKDAY_HALF_LIFE = (1, 4, 16), 28
 _DAYS_IN_A_YEAR = 365.25
+# Means of equal values may differ by this share.
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
@@ -50,9 +53,22 @@ def design(sales: Sales, rule: Rule) -> Design:
     rows = np.hstack(blocks)
     # Only the first periods lack anything: they have no recent sales.
     fitted = ~np.isnan(rows[:-1]).any(axis=1)
+    warnings += [
+        f"the feature `{name}` has a value unlike any in the history, so little is known of its effect."
+        for name, block in zip(rule.features, blocks, strict=True)
+        if _lies_far_outside(block[-1], block[:-1][fitted])
+    ]
     return Design(
         sales.numbers[fitted], rows[:-1][fitted], sales.units[fitted], sales.sold_out[fitted], rows[-1:], warnings
     )
+
+
+def _lies_far_outside(planned: Floats, past: Floats) -> bool:
+    """By more than the past's own range, which is none for a weekday or an offer that never came."""
+    if not len(past):
+        return False
+    low, high = past.min(axis=0), past.max(axis=0)
+    return bool((np.maximum(planned - high, low - planned) > high - low + _ROUNDING * np.abs(high)).any())
 
 
 def _calendar(sales: Sales, name: str) -> Floats:
@@ -118,6 +134,9 @@ def _as_values(column: FeatureColumn, name: str, given: str | float) -> Floats:
         wanted = normalised(given) if isinstance(given, str) else f"{given:.15g}"
         return np.array([text == wanted for text in column.texts], dtype=float)
     # A table of products gives every cell of `given` as text.
-    if isinstance(given, str) and math.isnan(given := number_of_cell(text := given.strip(), ".")):
-        raise InputError(f"`given`: the column `{name}` holds numbers, so `{text}` must be one too.")
-    return np.array([given], dtype=float)
+    number = number_of_cell(given.strip(), ".") if isinstance(given, str) else given
+    if not abs(number) <= LARGEST_NUMBER:
+        raise InputError(
+            f"`given`: the column `{name}` holds numbers, so `{given}` must be one too, up to {LARGEST_NUMBER:g}."
+        )
+    return np.array([number], dtype=float)

@@ -62,8 +62,8 @@ def _with_features(sales: Sales, rule: Rule, critical_ratio: float) -> Forecast:
     if rule.method != "auto":
         return _by_regression(sales, rows, rule)
     if len(rows) < trial.FEWEST_PERIODS:
-        warning = f"the `features` were not used, as it takes {sales.counted(trial.FEWEST_PERIODS)} to try them out."
-        return replace(_plain(sales), warnings=[warning])
+        need = f"it takes {sales.counted(trial.FEWEST_PERIODS)} to try them out, and {_usable(sales, rows)}"
+        return replace(_plain(sales), warnings=[f"the `features` were not used, as {need}."])
     tried = trial.trial(sales, rows, critical_ratio)
     warning = f"the `features` were not used, as they would have led to worse orders in the latest {sales.noun}s."
     forecast = (
@@ -75,8 +75,8 @@ def _with_features(sales: Sales, rule: Rule, critical_ratio: float) -> Forecast:
 def _by_regression(sales: Sales, rows: Design, rule: Rule) -> Forecast:
     if len(rows) < regression.FEWEST_PERIODS:
         raise InputError(
-            f"`method` needs {sales.counted(regression.FEWEST_PERIODS)} to fit the `features` on, and has "
-            f'{len(rows)}; give a longer history, or use method = "auto".'
+            f"`method` needs {sales.counted(regression.FEWEST_PERIODS)} to fit the `features` on, and "
+            f'{_usable(sales, rows)}; give a longer history, or use method = "auto".'
         )
     method: Way
     if isinstance(rule.method, str):
@@ -89,6 +89,12 @@ def _by_regression(sales: Sales, rows: Design, rule: Rule) -> Forecast:
     basis = f"by {model} on {listed([f'`{name}`' for name in rule.features], most=6)}"
     forecast = _listed(sales, method, np.maximum(predictions.wanted + errors, 0), probabilities, float(unplaced), basis)
     return replace(forecast, warnings=rows.warnings)
+
+
+def _usable(sales: Sales, rows: Design) -> str:
+    """A long history may have few periods to fit, if the planned one lies far beyond its end."""
+    lead = f" with `recent` sales from {sales.counted(sales.planned - sales.last)} before" * (len(rows) < len(sales))
+    return f"the history has {len(rows)}{lead}"
 
 
 def _listed(sales: Sales, method: Way, values: Floats, probabilities: Floats, unplaced: float, basis: str) -> Forecast:

@@ -9,10 +9,11 @@ from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.history.keys import HistoryKeys
 from sourcing.history.periods import Span, name_of, number_of, numbers_of
-from sourcing.history.sales import FeatureColumn, Sales
+from sourcing.history.sales import FeatureColumn, Sales, without_negatives
 from sourcing.laws.numerics import totals
 from sourcing.tables.days import DateColumn
 from sourcing.tables.flags import numbers_or_flags, other_words
+from sourcing.tables.series import unordered_dates
 from sourcing.tables.table import NO_VALUE, Table
 
 MOST_TEXTS = 500
@@ -55,23 +56,36 @@ class ItemRows:
             blank.update(history.column(name).matching("") if is_text else history.column(name).blanks())
         return np.flatnonzero(self._in_history)[sorted(blank)].tolist()
 
+    def understated(self, skipped: list[int]) -> list[str]:
+        """A warning if a period still counts once these rows are left out."""
+        counts = np.isin(self._numbers[skipped], np.delete(self._numbers, skipped)) | (self._keys.missing == "zero")
+        return [
+            f"{self._table.where(at)} is left out for a blank cell, but its {self._keys.period} still counts, as if "
+            f"that row had sold nothing. That goes for {counts.sum():,} in all; fill them in."
+            for at in np.compress(counts, skipped)[:1].tolist()
+        ]
+
     def sales(self) -> Sales:
         keys, numbers = self._keys, self._numbers[self._in_history]
         if self._last < self._start or (not len(numbers) and keys.missing != "zero"):
             raise self._no_history()
         position, count = numbers - self._start, self._last - self._start + 1
-        units = np.maximum(_sums(position, self._history.numbers(keys.column)[0], count), 0)
+        sums = _sums(position, self._history.numbers(keys.column)[0], count)
         sold_out = totals(position, self._sold_out().astype(float), count) > 0
         kept = self._kept(np.bincount(position, minlength=count) > 0)
+        units, warnings = without_negatives(sums[kept])
+        warnings += (
+            self._cut_periods(self._dating.span) if self._dating else unordered_dates(self._table, [keys.column])
+        )
         return Sales(
             keys.period if self._dating else None,
             self._start + np.flatnonzero(kept),
-            units[kept],
+            units,
             sold_out[kept],
             self._last,
             self._planned,
             {name: self._feature(name) for name in keys.rule.columns},
-            [*self._cut_periods(), *filter(None, map(self._stray_text, keys.rule.columns))],
+            [*warnings, *filter(None, map(self._stray_text, keys.rule.columns))],
         )
 
     @cached_property
@@ -141,10 +155,8 @@ class ItemRows:
             f"feature `{name}` was taken as a name, and not as an amount. Correct the cell if that is not meant."
         )
 
-    def _cut_periods(self) -> list[str]:
-        if self._dating is None:
-            return []
-        span, period = self._dating.span, self._keys.period
+    def _cut_periods(self, span: Span) -> list[str]:
+        period = self._keys.period
         cut = [span.first - 1] * span.cut_at_start + [span.last + 1] * span.cut_at_end
         return [
             f"{self._table.place} covers only a part of the {period} from {name_of(number, period)}, which is left out."

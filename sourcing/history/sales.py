@@ -9,6 +9,10 @@ from numpy.typing import ArrayLike
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.history.periods import Period, name_of
+from sourcing.present.numerals import percent
+
+# Returns seldom outweigh sales in a larger share of the periods.
+_NOTABLE_NEGATIVES = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +52,9 @@ class Sales:
 
     @classmethod
     def undated(cls, units: ArrayLike, sold_out: ArrayLike | None = None) -> Self:
-        units = np.maximum(np.asarray(units, dtype=float), 0)
+        units, warnings = without_negatives(np.asarray(units, dtype=float))
         flags = np.zeros(len(units), dtype=bool) if sold_out is None else np.asarray(sold_out, dtype=bool)
-        return cls(None, np.arange(1, len(units) + 1), units, flags, len(units), len(units) + 1)
+        return cls(None, np.arange(1, len(units) + 1), units, flags, len(units), len(units) + 1, warnings=warnings)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -80,3 +84,13 @@ class Sales:
 
     def _only(self, kept: Flags) -> Self:
         return replace(self, numbers=self.numbers[kept], units=self.units[kept], sold_out=self.sold_out[kept])
+
+
+def without_negatives(totals: Floats) -> tuple[Floats, list[str]]:
+    """With zero for each total below it, and a warning if those are many."""
+    share = float((totals < 0).mean())
+    warning = (
+        f"{percent(share)} of the periods have a total below zero, which counts as zero; "
+        "if sales are written with a minus, as in a stock ledger, change their sign."
+    )
+    return np.maximum(totals, 0), [warning] * (share > _NOTABLE_NEGATIVES)

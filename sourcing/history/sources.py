@@ -97,7 +97,9 @@ class SalesHistory(HistoryKeys, Learnt):
         selection.screen(purpose)
         selection.require_rows()
         if self.blanks == "skip":
-            selection.leave_out("blanks", ItemRows(self, selection.table, self._dating).with_blanks())
+            rows = ItemRows(self, selection.table, self._dating)
+            selection.leave_out("blanks", skipped := rows.with_blanks())
+            selection.warnings += rows.understated(skipped)
         self._table = selection.accounted(purpose)
         _ = self.sales  # Bad rows are refused now, and not at the solve.
         return self

@@ -91,8 +91,20 @@ class DateColumn:
 
     def order(self) -> bool | None:
         """Whether the day comes first, as the cells show it. None if no cell depends on that."""
-        if not self._is_open.any():
-            return None
+        day_first = self._shown_order() if self._is_open.any() else None
+        if self._year_first.min() > NO_DAY and np.ptp(self.days(day_first)) > _FAR_WIDER * np.ptp(self._year_first):
+            raise self._refusal(0, f"may begin with its year; write years in full, or else {_DAY_FIRST}")
+        return day_first
+
+    def days(self, day_first: bool | None) -> Integers:
+        """The day of each row."""
+        days = self._month_first if day_first is False else self._day_first
+        if (wrong := days == NO_DAY).any():
+            order = f"day_first = {str(day_first).lower()}"
+            raise self._refusal(int(wrong.argmax()), f"is no date with {order}; correct the cell or that key")
+        return days[self._label_of_row]
+
+    def _shown_order(self) -> bool | None:
         by_day, by_month = self._month_first == NO_DAY, self._day_first == NO_DAY
         if by_day.any() and by_month.any():
             other = self._cell(int(by_month.argmax()))
@@ -103,19 +115,8 @@ class DateColumn:
             raise self._refusal(
                 int(differs.argmax()), f"can be read two ways, and no other date settles it; {_DAY_FIRST}"
             )
-        days = self._day_first if by_day.any() else self._month_first
-        self._refuse_half_converted(days, by_day | by_month)
-        if self._year_first.min() > NO_DAY and np.ptp(days) > _FAR_WIDER * np.ptp(self._year_first):
-            raise self._refusal(0, f"may begin with its year; write years in full, or else {_DAY_FIRST}")
+        self._refuse_half_converted(self._day_first if by_day.any() else self._month_first, by_day | by_month)
         return bool(by_day.any())
-
-    def days(self, day_first: bool | None) -> Integers:
-        """The day of each row."""
-        days = self._month_first if day_first is False else self._day_first
-        if (wrong := days == NO_DAY).any():
-            order = f"day_first = {str(day_first).lower()}"
-            raise self._refusal(int(wrong.argmax()), f"is no date with {order}; correct the cell or that key")
-        return days[self._label_of_row]
 
     def _refuse_half_converted(self, days: Integers, shows_order: Flags) -> None:
         """A spreadsheet of another country swaps day and month wherever it can, and leaves the other dates as text."""
@@ -158,13 +159,12 @@ def _readings(cell: str) -> _Readings:
         first, second = int(parts["first"]), int(parts["second"])
         year_first = _day(first, second, year) if year < 100 else NO_DAY
         return _Readings(_day(year, second, first), _day(year, first, second), year_first, True)
-    day = NO_DAY
     if "week" in parts:
         with suppress(ValueError):
-            day = day_number(date.fromisocalendar(year, int(parts["week"]), 1))
-    else:
-        day = _day(year, _month(parts["name"]) if "name" in parts else int(parts["month"]), int(parts.get("day") or 1))
-    return _Readings(day, day)
+            return _Readings(monday := day_number(date.fromisocalendar(year, int(parts["week"]), 1)), monday)
+        return _Readings()
+    month, day = _month(parts["name"]) if "name" in parts else int(parts["month"]), int(parts.get("day") or 1)
+    return _Readings(number := _day(year, month, day), number, _day(day, month, year) if year < 100 else NO_DAY)
 
 
 def _month(name: str) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from sourcing.core.errors import InputError
@@ -18,6 +19,7 @@ from sourcing.tables.source import TableSource
 
 def plain_value(value: object) -> object:
     """A date as its text, and numpy's numbers and arrays as Python's."""
+    value = value.astype("datetime64[D]") if isinstance(value, np.datetime64) else value
     value = value.tolist() if hasattr(value, "tolist") else value
     return value.isoformat()[:10] if isinstance(value, datetime.date) else value
 

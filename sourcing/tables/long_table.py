@@ -1,6 +1,7 @@
 """A table that holds many series, such as every store's daily sales, and the rows of any one of them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -9,9 +10,11 @@ import numpy as np
 from sourcing.core.arrays import Integers
 from sourcing.core.errors import InputError, suggestion
 from sourcing.tables.column import is_blank
+from sourcing.tables.dates import YEAR
 from sourcing.tables.days import DateColumn
 from sourcing.tables.index import Index, Wanted
 from sourcing.tables.records import Rules, Selection
+from sourcing.tables.series import stray_date
 from sourcing.tables.table import Table
 from sourcing.tables.text import doubt_about
 from sourcing.tables.totals import total_rows
@@ -51,13 +54,7 @@ class LongTable:
         grid = replace(grid, columns=columns, row_numbers=numbers, markup=grid.markup.of_rows(numbers))
         marks = {self.table.position(name): mark for name in figures if (mark := self._mark(name))}
         selection = self._selection.with_table(self.table.with_grid(grid, marks))
-        # A misspelt store would otherwise drop out of a list unseen.
-        selection.warnings += [
-            f"{self.table.place}: column `{name}` has no `{value}`, though `where` lists it."
-            for name, values in where.items()
-            for value in values
-            if not self._index(name).matching([value])
-        ]
+        selection.warnings += self._missed_rows(where, positions)
         return selection
 
     def combinations(self, where: Where, names: Sequence[str]) -> list[tuple[str, ...]]:
@@ -94,6 +91,22 @@ class LongTable:
             )
         return positions
 
+    def _missed_rows(self, where: Where, positions: Integers) -> Iterator[str]:
+        """Signs that `where` keeps less than was meant: a misspelt value, or one that heads a group of blank cells."""
+        beneath = positions[positions + 1 < len(self.table)] + 1
+        for name, values in where.items():
+            index = self._index(name)
+            for value in values:
+                if not index.matching([value]):
+                    yield f"{self.table.place}: column `{name}` has no `{value}`, though `where` lists it."
+            blank = [] if "" in values else index.matching([""])
+            if 2 * index.count(blank) >= len(self.table):
+                for at in beneath[np.isin(index.label_of_row[beneath], blank)][:1].tolist():
+                    yield (
+                        f"{self.table.where(at)}: `where` leaves out this row and all others whose `{name}` is blank. "
+                        "If they belong to the row above, as in a pivot table or under a merged cell, fill them in."
+                    )
+
     def _labels(self, name: str, values: Sequence[Wanted]) -> list[int]:
         index = self._index(name)
         if labels := index.matching(values):
@@ -118,8 +131,8 @@ class LongTable:
         with_figure = np.delete(days, self._selection.table.column(column).matching(r"[^\d\0]*"))
         if not len(with_figure):
             raise InputError(f"{self._selection.table.place} has no figure in column `{column}`; add some.")
-        days = np.unique(days)
-        self.days = days[(days >= with_figure.min()) & (days <= with_figure.max())]
+        self.days = np.unique(days[(days >= with_figure.min()) & (days <= with_figure.max())])
+        self._selection.warnings += filter(None, [stray_date(self._selection.table, days, self.days)])
 
     def _leave_out_undated(self, positions: list[int], column: str, date: str, rules: Rules) -> None:
         """A row without a date must be a total, or else be blank enough to skip."""
@@ -131,8 +144,8 @@ class LongTable:
         blank = [at for at in positions if at not in totals and (is_blank(dates[at]) or is_blank(figures[at]))]
         for at in sorted(set(positions) - totals.keys() - set(blank if rules.skip_blanks else ())):
             skip = ', or add blanks = "skip" to leave such rows out' * (at in blank)
-            is_serial = dates[at].replace(".", "", 1).isdigit()
-            remedy = "format the column as dates, or write it" if is_serial else "write it"
-            raise table.refusal(date, at, f"is no date; {remedy} with its year, as in 2024-04-03{skip}.")
+            reformat = "format the column as dates, or " * dates[at].replace(".", "", 1).isdigit()
+            year = "" if re.search(YEAR, dates[at]) else "with its year, "
+            raise table.refusal(date, at, f"is no date; {reformat}write it {year}as in 2024-04-03{skip}.")
         selection.leave_out_totals(totals)
         selection.leave_out("blanks", (np.array(blank, dtype=int) - np.searchsorted(list(totals), blank)).tolist())

@@ -11,7 +11,7 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.tables.labels import Reasons
 from sourcing.tables.reading import ColumnSummary, Reading, listed
-from sourcing.tables.series import ignored_weights, pooled_series
+from sourcing.tables.series import ignored_weights, pooled_series, repeated_rows
 from sourcing.tables.table import Table
 from sourcing.tables.text import doubt_about
 from sourcing.tables.totals import total_rows
@@ -65,7 +65,7 @@ class Selection:
     def with_table(self, table: Table) -> "Selection":
         """A selection that goes on from this one with some of its rows."""
         selection = Selection(table, self.rules)
-        selection.left_out = dict(self.left_out)
+        selection.left_out, selection.warnings = dict(self.left_out), list(self.warnings)
         return selection
 
     def leave_out(self, key: str, positions: Collection[int]) -> None:
@@ -156,6 +156,8 @@ def _doubts(table: Table, purpose: Purpose, rules: Rules) -> Iterator[str]:
         yield pooled
     if purpose.history and not (purpose.weights or purpose.dated) and (weights := ignored_weights(table, used)):
         yield weights
+    if purpose.dated and (repeated := repeated_rows(table)):
+        yield repeated
     for name in used:
         if name not in purpose.names and (cell := table.doubtful_decimal(name)):
             yield (

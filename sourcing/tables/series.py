@@ -1,15 +1,18 @@
-"""Signs that the rows of a history are not equally likely sightings of one and the same thing."""
+"""Signs that the rows of a history are not what they are taken for: one series, each row once and in its place."""
 
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.core.errors import InputError
 from sourcing.tables.column import Column
 from sourcing.tables.dates import holds_dates, holds_periods
+from sourcing.tables.days import DateColumn, day_text
 from sourcing.tables.reading import listed
 from sourcing.tables.table import Table
 from sourcing.tables.text import folded
@@ -22,6 +25,10 @@ _SHARE = re.compile(r"0|0?[.,٫][0-9]+|.*%")
 _WEIGHT_NAMES = ("probability", "prob", "frequency")
 # Probabilities that were typed with two decimals, such as three times 0.33, still count.
 _SUM_TOLERANCE = 0.011
+# Two sales may well be alike in every column, but not so many different ones in the same order.
+_COPIED_RUN = 5
+# Dates far from all the others are a slip if they are at most one in so many, and otherwise another season.
+_FEW_DATES = 10
 
 
 class _Groups:
@@ -87,6 +94,51 @@ def ignored_weights(table: Table, used: Sequence[str]) -> str | None:
                 "sums to 1 as its `probability`."
             )
     return None
+
+
+def repeated_rows(table: Table) -> str | None:
+    """A warning if a run of rows comes again, as when two exports overlap."""
+    groups: Integers = np.zeros(len(table), dtype=np.int64)
+    for column in table.grid.columns:
+        groups = _Groups("", column).dividing(groups)
+        if groups.max() == len(table) - 1:
+            return None
+    originals = np.unique(groups, return_index=True)[1][groups]
+    distances = np.arange(len(table)) - originals
+    starts = np.flatnonzero(np.diff(distances, prepend=-1))
+    for at in starts[(np.diff(starts, append=len(table)) >= _COPIED_RUN) & (distances[starts] > 0)][:1].tolist():
+        return (
+            f"{table.where(at)} and those after it repeat the rows from {table.grid.row_numbers[originals[at]]} on, "
+            "and were added to them. If two exports overlap, delete the copies."
+        )
+    return None
+
+
+def stray_date(table: Table, day_of_row: Integers, days: Integers) -> str | None:
+    """A warning if a few of the distinct `days` make the table more than twice as long, as a mistyped year does."""
+    if len(days) < _FEW_DATES:
+        return None
+    after = int(np.diff(days).argmax()) + 1
+    stray, nearest = days[[after - 1, after] if 2 * after < len(days) else [after, after - 1]].tolist()
+    if _FEW_DATES * min(after, len(days) - after) > len(days) or 2 * abs(stray - nearest) <= np.ptp(days):
+        return None
+    return (
+        f"{table.where(int((day_of_row == stray).argmax()))} is dated {day_text(stray)}, far from the other rows, "
+        f"which {'start' if stray < nearest else 'end'} on {day_text(nearest)}. Correct the date if it is a slip."
+    )
+
+
+def unordered_dates(table: Table, used: Sequence[str]) -> list[str]:
+    """A warning if the rows are taken as periods in the file's order, and their first column of dates has another."""
+    for name in [name for name, column in _others(table, used) if name and holds_dates(column)][:1]:
+        with suppress(InputError):
+            dates = DateColumn(table, name)
+            if (falls := np.diff(dates.days(dates.order())) < 0).any():
+                return [
+                    f"{table.where(int(falls.argmax()) + 1)} is dated before the row above it, but `window`, "
+                    f'`features` and a backtest take the last rows for the latest; add date = "{name}".'
+                ]
+    return []
 
 
 def _others(table: Table, used: Sequence[str]) -> list[tuple[str, Column]]:

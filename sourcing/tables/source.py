@@ -78,7 +78,8 @@ class TableSource(Keys):
     @field_validator("csv", "sheet", mode="before")
     @classmethod
     def _as_text(cls, name: object) -> object:
-        if is_frame(name):
+        # A Series or a lazy frame is told what it must be.
+        if is_frame(name) or hasattr(name, "pipe") or hasattr(name, "shape"):
             return read_frame(name)
         return str(name) if isinstance(name, os.PathLike) or type(name) is int else name
 

@@ -52,7 +52,10 @@ def test_a_part_of_a_period_is_dropped_only_if_the_rows_are_finer():
     assert sales_of(dated(DAILY.text(DAILY.rows()[3:18:7]), period="week")) == {day(0): 1, day(7): 1, day(14): 1}
 
 
-@pytest.mark.parametrize("plan_for", ["2024-01-17", "17.01.2024", "17/01/2024", datetime.date(2024, 1, 21)])
+@pytest.mark.parametrize(
+    "plan_for",
+    ["2024-01-17", "17.01.2024", "17/01/2024", datetime.date(2024, 1, 21), np.datetime64("2024-01-17", "ns")],
+)
 def test_only_periods_before_the_planned_one_are_history(plan_for):
     assert sales_of(dated(DAILY.text(), period="week", plan_for=plan_for)) == {day(0): 7, day(7): 7}
 
@@ -149,6 +152,9 @@ UNDATED = {key: value for key, value in SALES.items() if key != "date"}
         (SALES | {"features": ["heat", "Heat"]}, "twice"),
         (SALES | {"features": ["heat"]}, "no value for 2024-01-31; add it to `given`"),
         (SALES | {"features": ["heat"], "given": {"heat": "warm"}}, "holds numbers"),
+        (SALES | {"features": ["heat"], "given": {"heat": "1e300"}}, "must be one too, up to"),
+        (SALES | {"features": ["recent"], "method": "regression", "plan_for": day(54)}, "has 5 .* from 25 days before"),
+        ({"csv": pd.Series([1]), "column": "units"}, "must be a pandas or polars DataFrame, not a Series"),
         (SALES | {"features": ["heat"], "given": {"head": 1}}, "did you mean `heat`"),
         (SALES | {"features": ["weekday"], "period": "week"}, 'needs period = "day"'),
         (SALES | {"features": ["recent"], "fit": "best"}, "keep one"),

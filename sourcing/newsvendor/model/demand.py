@@ -42,7 +42,11 @@ def law_warnings(case: NewsvendorCase) -> Iterator[str]:
     for name, forecast in forecasts(case).items():
         yield from (f"`demand.{name}`: {warning}" for warning in (*forecast.sales.warnings, *forecast.warnings))
     for key, table in random_quantities(case.products, case.suppliers).items():
-        yield from (f"`{key}`: {doubt}" for doubt in doubts_of(given_law(key, table)))
+        given = given_law(key, table)
+        yield from (f"`{key}`: {doubt}" for doubt in doubts_of(given))
+        # Profit is convex in a spot price, for which this distribution is the best case.
+        if isinstance(given, WorstCase) and not key.startswith("demand."):
+            yield f"`{key}`: a `worst_case` is the worst only for a demand, and here it may flatter the plan."
     yield from _guarantees([product for product in case.products if isinstance(product.demand, WorstCase)])
 
 
