@@ -79,7 +79,7 @@ class TableSource(Keys):
     @classmethod
     def _as_text(cls, name: object) -> object:
         # A Series or a lazy frame is told what it must be.
-        if is_frame(name) or hasattr(name, "pipe") or hasattr(name, "shape"):
+        if is_frame(name) or hasattr(name, "pipe"):
             return read_frame(name)
         return str(name) if isinstance(name, os.PathLike) or type(name) is int else name
 

@@ -103,6 +103,11 @@ def test_a_frame_in_nixtlas_layout(library):
     assert problem.replace({"products.a.demand.where.unique_id": "b"}).solve().orders["main"] == 9
 
 
+def test_a_file_may_be_named_by_one_of_numpys_texts(tmp_path):
+    (file := tmp_path / "sales.csv").write_text(f"date,units\n{day(0)},3")
+    assert sales_of({"csv": np.str_(file), "column": "units", "date": "date"}) == {day(0): 3}
+
+
 def test_a_table_of_products_can_pick_each_ones_rows():
     products = pd.DataFrame({"name": ["x", "y"], "demand.where.store": ["A", 7], "price": 10})
     demand = dated(f"date,store,units\n{day(0)},A,3\n{day(0)},7,8")
