@@ -31,13 +31,15 @@ def descend(
     starts: Iterable[Point],
     neighbourhoods: Sequence[Moves],
     repair: Callable[[Point], Point],
+    known: dict[Point, float] | None = None,
 ) -> Point:
     """The cheapest point reached by descent from each start.
 
     A later neighbourhood is tried only where the earlier ones are stuck. A move that helps is doubled while
     it helps. `repair` maps any point to a valid one, and restores the parameters that were given.
+    Several descents may share the costs that are `known`.
     """
-    known: dict[Point, float] = {}
+    known = {} if known is None else known
 
     def beats(point: Point, rival: Point) -> bool:
         for each in (rival, point):

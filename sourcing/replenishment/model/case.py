@@ -157,9 +157,7 @@ def _require_timing(case: ReplenishmentCase) -> None:
 def _require_demands(case: ReplenishmentCase) -> None:
     for key, demand in demands_of(case).items():
         if isinstance(demand, WorstCase):
-            raise InputError(
-                f"`{key}`: a `worst_case` holds for one season alone; use a `gamma` instead."
-            )
+            raise InputError(f"`{key}`: a `worst_case` holds for one season alone; use a `gamma` instead.")
     if isinstance(case.demand, Learnt) and case.demand.rule.features and case.horizon != 1:
         raise InputError(
             "`demand.features` foretell one period, but this demand stands for all. Remove them, or give each period "

@@ -1,7 +1,7 @@
 """The cases that have no optimum: too little supply for the long run, or stock that pays to keep."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,20 +14,29 @@ EQUAL = 1e-9
 """Supply and demand within this share of each other are equal."""
 
 
-def require_stable(inventory: Inventory, largest: Sequence[float] | None = None) -> None:
-    """Backorders pile up for ever unless the most supply, at each supplier's `largest` order, exceeds demand."""
+def require_stable(
+    inventory: Inventory, largest: Sequence[float] | None = None, ceilings: Mapping[str, float] | None = None
+) -> None:
+    """Backorders pile up for ever unless the most supply exceeds demand.
+
+    A simple policy has its own `largest` order at each supplier, and may put `ceilings` on their mean shipments.
+    """
     if inventory.loses_sales or not inventory.is_average:
         return
     orders = list(
         zip(inventory.suppliers, largest or [each.largest_useful for each in inventory.suppliers], strict=True)
     )
-    supply = sum(inventory.reservations) + sum(each.share_up * each.mean_shipment(order) for each, order in orders)
+    supply = sum(inventory.reservations) + sum(
+        min(each.share_up * each.mean_shipment(order), (ceilings or {}).get(each.name, math.inf))
+        for each, order in orders
+    )
     demand = inventory.mean_demand
     if supply > demand * (1 + EQUAL) or (supply >= demand * (1 - EQUAL) and is_certain(inventory, orders)):
         return
+    remedy = "Let the `[policy]` order more, add supply," if largest else "Add supply,"
     raise UnstableError(
         f"at most {supply * inventory.unit:.6g} can be supplied in a period on average, against a mean demand of "
-        f"{demand * inventory.unit:.6g}, so backorders pile up for ever. Add supply, or use a `lost_sale_cost`, a "
+        f"{demand * inventory.unit:.6g}, so backorders pile up for ever. {remedy} or use a `lost_sale_cost`, a "
         "`horizon` or `discounted`."
     )
 

@@ -1,12 +1,13 @@
 """A simple policy's exact value, on the states that it reaches, and the check on it."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from sourcing.core.arrays import Integers
-from sourcing.core.clock import is_overdue, require_time
+from sourcing.core.clock import is_overdue, out_of_time, require_time
 from sourcing.core.errors import SourcingError, TimeLimitError, UnstableError
 from sourcing.frame.result import Check
 from sourcing.mdp.building.region import Range, Region, TooLargeError
@@ -67,7 +68,11 @@ def check_of(valued: ValuedPolicy, tolerance: float) -> Check:
 def _backward_value(policy: Policy, periods: InventoryPeriods, tolerance: float, most: float) -> float:
     cost = Figures(policy.inventory, periods.layout.folded).cost
     value = value_at_start(
-        periods, partial(_in_time, policy.rule(periods)), cost.weights, tolerance, _in_one_step(periods, most)
+        periods,
+        partial(_in_time, policy.rule(periods), is_overdue),
+        cost.weights,
+        tolerance,
+        _in_one_step(periods, most),
     )
     return value + cost.constant + policy.inventory.total_fees
 
@@ -81,7 +86,10 @@ class _Ranges(Growth[ValuedPolicy]):
 
     def _attempt(self, region: Region, last: Attempt[ValuedPolicy] | None) -> Attempt[ValuedPolicy]:
         policy, periods = self.policy, _periods(self.policy, region)
-        figures, rule = Figures(policy.inventory, periods.layout.folded), partial(_in_time, policy.rule(periods))
+        figures, rule = (
+            Figures(policy.inventory, periods.layout.folded),
+            partial(_in_time, policy.rule(periods), is_overdue if self.confirm else out_of_time),
+        )
         most = _in_one_step(periods, min(self.most, most_moves()))
         occupation = follow(periods, rule, figures.cost.weights, self.tolerance, most)
         valued = ValuedPolicy.of(policy, periods, figures, occupation)
@@ -146,8 +154,8 @@ def _in_one_step(periods: InventoryPeriods, most: float) -> float:
     return most * min(_PERIODS_PER_CHAIN / (periods.horizon or 1), 1)
 
 
-def _in_time(rule: DecisionRule, period: int, step: str, states: Integers) -> Integers:
+def _in_time(rule: DecisionRule, is_late: Callable[[], bool], period: int, step: str, states: Integers) -> Integers:
     """A policy may take very many periods to meet all its states."""
-    if is_overdue():
+    if is_late():
         require_time()
     return rule(period, step, states)

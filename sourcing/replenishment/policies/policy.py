@@ -72,11 +72,17 @@ class Policy:
         return min(max(wanted, supplier.least), supplier.most) if wanted > 0 and supplier.least <= supplier.most else 0
 
     def require_stable(self) -> None:
-        suppliers = self.inventory.suppliers
-        largest = [min(self.largest_order(each, -math.inf), each.largest_useful) for each in suppliers]
-        require_stable(self.inventory, largest)
+        inventory, normal, faster = self.inventory, self.normal, self.emergency
+        largest = {each: min(self.largest_order(each, -math.inf), each.largest_useful) for each in inventory.suppliers}
+        ceilings = {}
+        if faster and "normal_level" in self.parameters and math.isinf(faster.most) and not faster.chain:
+            # The faster order counts in full, shipped or not, so the slower only ever refills the levels' difference.
+            refill = self.order_up_to - self.parameters["emergency_level"] + normal.least - 1
+            largest[normal] = min(largest[normal], refill)
+            ceilings[normal.name] = max(normal.largest_shipment(refill), refill) / (normal.lead_time - faster.lead_time)
+        require_stable(inventory, list(largest.values()), ceilings)
         if "standing_order" in self.parameters:
-            require_standing_order_used(self.inventory, largest, self.normal)
+            require_standing_order_used(inventory, list(largest.values()), normal)
 
 
 def _unused(supplier: Supplier, used: Supplier) -> Supplier:

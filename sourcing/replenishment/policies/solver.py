@@ -47,17 +47,20 @@ def solve_policy(case: ReplenishmentCase) -> PolicyAnswer:
     given, options = Policy.of(case), case.options
     reservation_open = bool(case.backups) and case.decision is None
     spaces = spaces_of(given, reservation_open=reservation_open)
-    choice = _chosen(spaces, options) if spaces[-1].axes else _Choice(spaces[0].policy(()))
+    has_choice = bool(spaces[-1].axes)
+    choice = _chosen(spaces, options) if has_choice else _Choice(spaces[0].policy(()))
     if max(*choice.policy.parameters.values(), 0, *choice.policy.inventory.reservations) >= farthest(given):
         require_bounded(given.inventory, reservations_open=reservation_open)
-    is_late = out_of_time() and bool(spaces[-1].axes)
+    is_late = has_choice and out_of_time()
     with overtime(options.time_limit):
         valued = _valued(choice, options)
         is_late |= out_of_time() and bool(valued.notes or not valued.converged)
-    with overtime(options.time_limit and 2 * options.time_limit):
-        check = (
-            simulated.check_of(valued, options.seed) if valued.simulation else exact.check_of(valued, options.tolerance)
-        )
+        with overtime(options.time_limit):
+            check = (
+                simulated.check_of(valued, options.seed)
+                if valued.simulation
+                else exact.check_of(valued, options.tolerance)
+            )
     is_searched = reservation_open or len(given.parameters) < len(given.names)
     return PolicyAnswer(valued, check, "time_limit" if is_late else "searched" if is_searched else "evaluated")
 
@@ -76,19 +79,20 @@ def _chosen(spaces: Sequence[Space], options: ReplenishmentOptions) -> _Choice:
     if is_exact:
         with suppress(TooLargeError):
             search = Search(spaces, partial(exact.exact_cost, options.tolerance, exact.FEW_MOVES))
-            search.everywhere(_EXACT_DENSITY, every_spread=True)
+            search.everywhere(_EXACT_DENSITY, every_difference=True)
             return _Choice(search.winner)
     length = simulated.first_length(spaces[-1].policy(spaces[-1].guesses[0]))
-    scout = Search(spaces, partial(simulated.simulated_cost, options.seed, length, _SCOUTING_EVENTS), (TooLargeError,))
-    scout.everywhere(_SIMULATED_DENSITY, every_spread=False)
+    scout = _by_simulation(spaces, options.seed, length, _SCOUTING_EVENTS)
+    scout.everywhere(_SIMULATED_DENSITY, every_difference=False)
     # Each further axis about doubles the neighbours to be tried.
     most = exact.MOST_MOVES / 2 ** (len(spaces[-1].axes) - 1)
-    if is_exact and not out_of_time():
-        with suppress(TooLargeError, UnstableError):
-            search = Search(spaces, partial(exact.exact_cost, options.tolerance, most), (TooLargeError,))
+    if is_exact:
+        with suppress(TooLargeError, UnstableError, TimeLimitError):
+            search = Search(spaces, partial(exact.exact_cost, options.tolerance, most), TooLargeError)
             search.near(scout)
             return _Choice(search.winner)
-    return replace(_chosen_by_simulation(scout, options.seed, length), is_too_large=most == exact.MOST_MOVES)
+    choice = _chosen_by_simulation(scout, options.seed, length)
+    return replace(choice, is_too_large=most == exact.MOST_MOVES or out_of_time())
 
 
 def _chosen_by_simulation(search: Search, seed: int, length: int) -> _Choice:
@@ -96,9 +100,11 @@ def _chosen_by_simulation(search: Search, seed: int, length: int) -> _Choice:
     tried = 0
     with suppress(TimeLimitError):
         while not out_of_time() and (length := simulated.steady_length(search.winner, seed, length)) > tried:
-            closer = Search(
-                search.spaces, partial(simulated.simulated_cost, seed, length, _CHOOSING_EVENTS), search.skipped
-            )
+            closer = _by_simulation(search.spaces, seed, length, _CHOOSING_EVENTS)
             closer.near(search)
             search, tried = closer, length
     return _Choice(search.winner, length)
+
+
+def _by_simulation(spaces: Sequence[Space], seed: int, length: int, events: int) -> Search:
+    return Search(spaces, partial(simulated.simulated_cost, seed, length, events), TooLargeError)

@@ -33,6 +33,13 @@ class Axis:
     least: float = -math.inf
     most: float = math.inf
 
+    def within(self, at: int) -> int:
+        return int(min(max(at, self.least), self.most))
+
+    @property
+    def swept(self) -> tuple[int, int]:
+        return self.within(self.first), self.within(self.last)
+
 
 @dataclass(frozen=True)
 class Space:
@@ -46,7 +53,7 @@ class Space:
         return list(dict.fromkeys(self.within(tuple(axis.guesses[k] for axis in self.axes)) for k in range(3)))
 
     def within(self, point: Point) -> Point:
-        return tuple(int(min(max(at, axis.least), axis.most)) for at, axis in zip(point, self.axes, strict=True))
+        return tuple(axis.within(at) for at, axis in zip(point, self.axes, strict=True))
 
     def policy(self, point: Point) -> Policy:
         given = self.given
