@@ -32,18 +32,9 @@ def build(
     grid: Grid, dynamics: Dynamics, rule: Rule | None, criterion: Criterion, discount: float, start: int
 ) -> Process:
     """The process on `grid`. Each choice that `rule` settles keeps only the option that it takes."""
-    choices = _choices(dynamics(grid.state))
-    chosen = chosen_options(rule, grid, choices) if rule else {}
-    options: list[OptionArrays] = []
-    slot_sizes = []
-    for choice in choices:
-        own = [OptionArrays(option, grid, discount, forced=choice.name == UNCONTROLLED) for option in choice.options]
-        if choice.name in chosen:
-            _follow(chosen[choice.name], own)
-        else:
-            _withhold(choice, own)
-        slot_sizes.append(_offers(choice, own, grid))
-        options += own
+    offered = offered_options(grid, dynamics, rule, discount)
+    choices, options = [choice for choice, _ in offered], [arrays for _, own in offered for arrays in own]
+    slot_sizes = [np.sum([arrays.offered for arrays in own], axis=0) for _, own in offered]
     slot_starts = _starts(np.column_stack(slot_sizes).ravel())
     next_column = slot_starts[: -1 : len(choices)].copy()
     cost, numbers = np.empty(slot_starts[-1]), np.empty(slot_starts[-1], dtype=np.int32)
@@ -67,6 +58,23 @@ def build(
         width=grid.width,
         blocked=_blocked(options, grid),
     )
+
+
+def offered_options(
+    grid: Grid, dynamics: Dynamics, rule: Rule | None, discount: float
+) -> list[tuple[Choice, list[OptionArrays]]]:
+    """Each choice with its options, worked out in every state. What no policy controls is a choice of one option."""
+    choices = _choices(dynamics(grid.state))
+    chosen, offered = chosen_options(rule, grid, choices) if rule else {}, []
+    for choice in choices:
+        own = [OptionArrays(option, grid, discount, forced=choice.name == UNCONTROLLED) for option in choice.options]
+        if choice.name in chosen:
+            _follow(chosen[choice.name], own)
+        else:
+            _withhold(choice, own)
+        _require_an_option(choice, own, grid)
+        offered.append((choice, own))
+    return offered
 
 
 def entries_per_state(dynamics: Dynamics, region: Region) -> int:
@@ -146,15 +154,12 @@ def _follow(chosen: Integers, options: Sequence[OptionArrays]) -> None:
         unserved &= ~stands_in
 
 
-def _offers(choice: Choice, options: Sequence[OptionArrays], grid: Grid) -> Integers:
-    """How many options each state has."""
-    counts = np.sum([arrays.offered for arrays in options], axis=0)
-    if not counts.all():
+def _require_an_option(choice: Choice, options: Sequence[OptionArrays], grid: Grid) -> None:
+    if not (has_one := np.logical_or.reduce([arrays.offered for arrays in options])).all():
         raise InputError(
-            f"the choice `{choice.name}` has no option at {grid.label(int(counts.argmin()))}; "
+            f"the choice `{choice.name}` has no option at {grid.label(int(has_one.argmin()))}; "
             "widen `bounds`, or give it an option that does nothing."
         )
-    return counts
 
 
 def _blocked(options: Sequence[OptionArrays], grid: Grid) -> dict[End, Flags]:

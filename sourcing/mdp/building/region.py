@@ -138,8 +138,8 @@ class Grid:
         self.state = State(variables, box)
         levels = [high - low + 1 for low, high in box.values()]
         self._strides = {name: math.prod(levels[place + 1 :]) for place, name in enumerate(box)}
-        self._keys = self._keys_of(variables)
-        self.size = len(self._keys)
+        self.keys = self._keys_of(variables)
+        self.size = len(self.keys)
         self.width = self.size / max(levels)
         self._is_whole_box = self.size == math.prod(levels)
 
@@ -151,7 +151,7 @@ class Grid:
 
     def after(self, change: Mapping[str, Amount]) -> Integers:
         """The number of the state that `change` leads to from each state; -1 outside the region."""
-        keys, inside = self._keys, np.ones(self.size, dtype=bool)
+        keys, inside = self.keys, np.ones(self.size, dtype=bool)
         for name, step in change.items():
             inside &= self._within(name, self.state[name] + step)
             keys = keys + step * self._strides[name]
@@ -190,8 +190,8 @@ class Grid:
     def _numbers(self, keys: Integers, inside: Flags) -> Integers:
         if self._is_whole_box:
             return np.where(inside, keys, -1).astype(np.int32)
-        places = np.minimum(np.searchsorted(self._keys, keys), self.size - 1)
-        return np.where(inside & (self._keys[places] == keys), places, -1).astype(np.int32)
+        places = np.minimum(np.searchsorted(self.keys, keys), self.size - 1)
+        return np.where(inside & (self.keys[places] == keys), places, -1).astype(np.int32)
 
 
 def _enumerate(region: Region) -> dict[str, Integers]:

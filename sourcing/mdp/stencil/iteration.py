@@ -1,0 +1,86 @@
+"""Policy iteration on a stencil: sweeps to find a policy, and a rough solve of its equations to speed them on."""
+
+import numpy as np
+
+from sourcing.core.arrays import Floats
+from sourcing.core.clock import end_if_withdrawn, out_of_time, progress
+from sourcing.mdp.solving.kernels import TIE
+from sourcing.mdp.stencil import kernels
+from sourcing.mdp.stencil.equations import Equations, reversed_moves
+from sourcing.mdp.stencil.kernels import Moves, Stencil
+
+# Sweeps before the first solve, and between two. They cost about as much as the solve.
+_FIRST_SWEEPS, _SWEEPS = 96, 16
+# So many rounds that do not lower the error will be followed by no better.
+_STALLED_ROUNDS = 8
+# A sweep treats no state as slower than this share of the fastest, lest one that idles leap far.
+_SLOWEST = 0.05
+_MOST_REFINEMENTS = 12
+
+
+class Iteration:
+    """Under a discount α too the values are kept apart from a `gain`, and the true ones are `values` + gain / α."""
+
+    def __init__(self, stencil: Stencil, discount: float, start: int) -> None:
+        self._stencil, self._discount, self._start = stencil, discount, start
+        count, padding = len(stencil.offered), int(np.abs(stencil.offsets).max(initial=0))
+        self._padded = np.zeros(count + 2 * padding)
+        self.values, self.gain = self._padded[padding : padding + count], 0.0
+        self.policy = np.zeros_like(stencil.offered)
+        self._moves = Moves(np.zeros_like(stencil.live), stencil.rates, stencil.offsets)
+        self._diagonal, self._rounds = np.empty(count), 0
+        option_rates = np.diff(np.append(0, stencil.rates.cumsum())[stencil.move_starts])
+        self._slowest = _SLOWEST * (np.maximum.reduceat(option_rates, stencil.choice_starts[:-1]).sum() or 1)
+
+    def improve(self, wanted: float) -> bool:
+        """Until no residual is over this share of what changes hands in its state. False if that fails."""
+        least_error, best_round = np.inf, self._rounds
+        while self._rounds - best_round <= _STALLED_ROUNDS:
+            for turn in range(_SWEEPS if self._rounds else _FIRST_SWEEPS):
+                end_if_withdrawn()
+                kernels.sweep(self._stencil, self._padded, self.gain, self._discount, self._slowest, turn % 2 == 1)
+            residual, error = self._choose()
+            self._rounds += 1
+            progress(f"{len(residual):,} states, round {self._rounds}, residuals of {error:.0e}")
+            if error <= wanted or out_of_time() or not np.isfinite(error):
+                return error <= wanted
+            if error < least_error:
+                least_error, best_round = error, self._rounds
+            equations = Equations(self._moves, self._diagonal, self._start)
+            change = equations.solve(residual)
+            self.gain += equations.weight * float(change[self._start]) + self._discount * self._recentred(change)
+        return False
+
+    def mass(self, wanted: float) -> Floats | None:
+        """The policy's occupation measure, in balance to this share of all flow; None if it has several classes."""
+        arriving, mass = reversed_moves(self._moves), np.zeros(len(self.values))
+        equations, residual = Equations(arriving, self._diagonal, self._start, transposed=True), np.empty_like(mass)
+        for _ in range(_MOST_REFINEMENTS):
+            kernels.product(arriving, self._diagonal, mass, residual)
+            residual[self._start] -= self._discount + equations.weight * (1 - mass.sum())
+            if np.abs(residual).sum() <= wanted * (self._diagonal @ mass) or (out_of_time() and mass.any()):
+                break
+            mass -= equations.solve(residual)
+        if not self._discount and not kernels.all_reach(arriving, int(mass.argmax())):
+            return None
+        np.maximum(mass, 0, out=mass)
+        mass /= mass.sum()
+        return mass
+
+    def _choose(self) -> tuple[Floats, float]:
+        """Make the policy greedy. Returns the residuals, and the largest beside its state's money."""
+        residual, money = np.empty((2, len(self.values)))
+        kernels.choose(self._stencil, self._padded, TIE * abs(self.gain), residual, self.policy)
+        kernels.follow(self._stencil, self.policy, self._moves.taken, self._diagonal, money)
+        residual -= self.gain + self._discount * self.values if self._discount else self.gain
+        self._diagonal += self._discount
+        np.abs(money, out=money)
+        money += abs(self.gain + self._discount * self.values[self._start]) or np.finfo(float).tiny
+        return residual, float(np.abs(np.divide(residual, money, out=money), out=money).max())
+
+    def _recentred(self, change: Floats) -> float:
+        """Add the change, and bring the start's value back to 0. Returns by how much all were lowered."""
+        self.values += change
+        shift = float(self.values[self._start])
+        self.values -= shift
+        return shift
