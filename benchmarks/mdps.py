@@ -57,6 +57,9 @@ def tandem(side: int) -> dict[str, Any]:
 
 THREE_PRODUCTS = substitution([0.2, 0.25, 0.35], [2, 1, 0.5], [30, 14, 9], -30, 15)
 FOUR_PRODUCTS = substitution([0.15] * 4, [2, 1.5, 1, 0.5], [30, 20, 14, 9], -22, 9) | {"solve": {"tolerance": 1e-4}}
+FIVE_PRODUCTS = substitution([0.12] * 5, [2, 1.5, 1, 0.75, 0.5], [30, 20, 14, 11, 9], -18, 7) | {
+    "solve": {"tolerance": 1e-4}
+}
 
 
 @dataclass(frozen=True)
@@ -101,17 +104,28 @@ def contests() -> Iterator[Contest]:
 def run() -> Iterator[Row]:
     for contest in contests():
         yield from rows_of(contest)
-    ours = in_new_process(_four_products)
-    name = "four products, 1,048,576 states"
-    yield Row(name, "relative gap of the bounds", ours.objective, f"in {ours.seconds:.3g} s", at_most=1e-4)
-    yield Row(name, "peak memory, MB", ours.peak_megabytes, at_most=4096)
+    yield from stencil_rows()
+
+
+def stencil_rows() -> Iterator[Row]:
+    """No peer can hold these, so they are set against Storm's time for a far smaller case."""
+    solution = sourcing.load(two_products(200))._answer("policy_iteration").solved.on_rows
+    storm = within_patience(partial(mdp_peers.storm, Uniformised.of(solution.process, solution.cost)))
+    assert storm is not None
+    for name, case, most_time, most_memory in (
+        ("four products, 1,048,576 states", FOUR_PRODUCTS, 0.6, 600),
+        ("five products, 11,881,376 states", FIVE_PRODUCTS, 10, 2000),
+    ):
+        ours = in_new_process(_timed_alone, case)
+        detail = f"{ours.seconds:.3g} s on one thread against {storm.seconds:.3g} s; it costs {ours.objective:.6g}"
+        yield Row(name, "time over Storm's for 40,000 states", ours.seconds / storm.seconds, detail, at_most=most_time)
+        yield Row(name, "peak memory, MB", ours.peak_megabytes, at_most=most_memory)
 
 
 def rows_of(contest: Contest) -> Iterator[Row]:
     result = _checked(contest.problem())
     ours = timed(lambda: _checked(contest.problem()).objective)
-    assert result._solved is not None
-    mdp = Uniformised.of(result._solved.solution.process, result.objective)
+    mdp = Uniformised.of(contest.problem()._answer("policy_iteration").solved.on_rows.process, result.objective)
     confirmed = {"highs": "; confirmed by HiGHS"}.get(result.check.details.get("confirmed_by", ""), "")
     for name, target in contest.targets.items():
         peer = within_patience(partial(PEERS[name], mdp))
@@ -129,6 +143,6 @@ def _checked(problem: Any) -> MDPResult:
     return result
 
 
-def _four_products() -> Timing:
+def _timed_alone(case: dict[str, Any]) -> Timing:
     _checked(sourcing.load(THREE_PRODUCTS))  # compiles our loops
-    return timed(lambda: _checked(sourcing.load(FOUR_PRODUCTS)).check.gap)
+    return timed(lambda: _checked(sourcing.load(case)).objective)

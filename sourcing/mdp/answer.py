@@ -1,6 +1,6 @@
 """From a solution, or a closed form, to the result that the user sees."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,7 +19,8 @@ from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.methods import finish
 from sourcing.mdp.solving.refinement import refined
 from sourcing.mdp.solving.simulation import Simulation, simulate, simulation_warnings
-from sourcing.mdp.solving.solution import Solution, Solved
+from sourcing.mdp.solving.solution import Solution, Solved, SolvedPolicy
+from sourcing.mdp.stencil.solution import StencilSolution
 
 COMPARED_SECONDS = 20.0
 """The most that a policy's comparison with the optimum may take."""
@@ -59,7 +60,7 @@ class Answer:
 
 
 def require_metrics(case: MDPCase, process: Process) -> None:
-    known = _linear_metrics(process)
+    known = _linear_metrics(process.metrics)
     for position, rule in enumerate(case.constraints):
         if rule.metric == "dropped_share" and ARRIVALS in process.metrics:
             raise InputError(f"`constraints.{position}`: `dropped_share` comes from the ranges; set it by `bounds`.")
@@ -72,7 +73,7 @@ def require_metrics(case: MDPCase, process: Process) -> None:
 
 def by_method(solved: Solved, method: str, tolerance: float) -> Solved:
     """The optimum again, by the method named. A given policy leaves a method nothing to do."""
-    solution = solved.solution
+    solution = solved.on_rows
     if solved.grid is not None and not solution.limits:
         # Ranges grow in floats alone. One that was cut short stays as it is.
         solution = refined(solution, tolerance) if solution.converged else solution
@@ -88,10 +89,10 @@ def result_of(answer: Answer) -> MDPResult:
         return _closed_form_result(case, answer.sense, findings)
     solution, options = solved.solution, case.options
     process, objective = solution.process, sign * solution.cost + 0.0
-    figures = {name: solution.metric(name) for name in _linear_metrics(process)}
-    if ARRIVALS in process.metrics:
+    figures = {name: solution.metric(name) for name in _linear_metrics(solution.metric_names)}
+    if ARRIVALS in solution.metric_names:
         figures["dropped_share"] = solution.share_of_arrivals(DROPPED)
-    simulation = simulate(solution, sign, options.seed) if options.simulate else None
+    simulation = simulate(solved.on_rows, sign, options.seed) if options.simulate else None
     check = _check(solution, sign, options.tolerance, findings.closed_form)
     timed_out = not solution.converged and out_of_time()
     return answer.kind(
@@ -99,7 +100,9 @@ def result_of(answer: Answer) -> MDPResult:
         status="time_limit" if timed_out else findings.status,
         sense=answer.sense,
         objective=objective,
-        method="policy_evaluation" if process.is_chain and findings.status != "optimal" else options.method,
+        method="policy_evaluation"
+        if findings.status != "optimal" and solved.on_rows.process.is_chain
+        else options.method,
         metrics=_metrics(case, {**figures, **findings.figures}, findings),
         check=check,
         size={"states": process.states, **({"bounds": solved.grid.bounds} if solved.grid else {})},
@@ -133,7 +136,7 @@ def _closed_form_result(case: MDPCase, sense: Sense, findings: Findings) -> MDPR
     )
 
 
-def gap_figures(cost: float, optimum: Callable[[], Solution | Benchmark], sense: Sense) -> Insights:
+def gap_figures(cost: float, optimum: Callable[[], SolvedPolicy | Benchmark], sense: Sense) -> Insights:
     """How much worse than the optimum a policy's `cost` is, unless that cannot be found quickly."""
     try:
         with time_limit(COMPARED_SECONDS):
@@ -150,16 +153,17 @@ def gap_figures(cost: float, optimum: Callable[[], Solution | Benchmark], sense:
     return Insights({"optimal_objective": best.cost if sense == "min" else -best.cost, "gap_percent": gap})
 
 
-def _linear_metrics(process: Process) -> list[str]:
-    return [name for name in process.metrics if name not in RESERVED_METRICS]
+def _linear_metrics(names: Iterable[str]) -> list[str]:
+    return [name for name in names if name not in RESERVED_METRICS]
 
 
 def _metrics(case: MDPCase, figures: Mapping[str, float], findings: Findings) -> Metrics:
     return Metrics(figures, findings.insights if case.options.insights else None)
 
 
-def _check(solution: Solution, sign: float, tolerance: float, closed_form: float | None) -> Check:
-    certificate = certify(solution)
+def _check(solution: SolvedPolicy, sign: float, tolerance: float, closed_form: float | None) -> Check:
+    assert isinstance(solution, Solution | StencilSolution)
+    certificate = certify(solution) if isinstance(solution, Solution) else solution.audit.certificate
     lower, upper = sorted((sign * certificate.lower + 0.0, sign * certificate.upper + 0.0))
     details = {
         "lower": lower,
@@ -176,7 +180,7 @@ def _check(solution: Solution, sign: float, tolerance: float, closed_form: float
 
 
 def _warnings(
-    solution: Solution, check: Check, simulation: Simulation | None, objective: float, tolerance: float
+    solution: SolvedPolicy, check: Check, simulation: Simulation | None, objective: float, tolerance: float
 ) -> list[str]:
     warnings = list(solution.notes)
     if not solution.converged:
@@ -197,14 +201,14 @@ def _warnings(
     return warnings + simulation_warnings(simulation, objective)
 
 
-def _truncation_warnings(solution: Solution, tolerance: float) -> Iterator[str]:
+def _truncation_warnings(solution: SolvedPolicy, tolerance: float) -> Iterator[str]:
     dropped, at_open_ends = (solution.share_of_arrivals(name) for name in (DROPPED, SHED))
     if dropped - at_open_ends > _NOTICEABLE or at_open_ends > max(_NOTICEABLE, tolerance):
         yield (
             f"A share of {dropped:.2g} of arrivals is dropped, for free, at the end of a range, which flatters "
             "the objective; widen `bounds`, or leave them out."
         )
-    if STAND_IN in solution.process.metrics and solution.metric(STAND_IN) > max(_NOTICEABLE, tolerance):
+    if STAND_IN in solution.metric_names and solution.metric(STAND_IN) > max(_NOTICEABLE, tolerance):
         yield (
             f"For a share of {solution.metric(STAND_IN):.2g} of the time the policy would leave `bounds`, and another "
             "option stands in, so this is not the policy as given; widen them, or leave them out."

@@ -23,15 +23,20 @@ from sourcing.mdp.building.region import MAX_STATES, Grid, Region, TooLargeError
 from sourcing.mdp.case import EventCase, discount_of, limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import Process
+from sourcing.mdp.solving.linear import is_wide
 from sourcing.mdp.solving.methods import optimise
 from sourcing.mdp.solving.solution import Solved
 from sourcing.mdp.solving.truncation import Truncation
+from sourcing.mdp.stencil.slabs import Box
+from sourcing.mdp.stencil.solution import fits, stencil_optimum
 from sourcing.mdp.system import System
 
 MAX_ENTRIES = 100_000_000
 """Options and events, summed over the states: about 4 GB."""
 COMPARED_STATES = 250_000
 """A policy is compared with an optimum of up to this size, which takes seconds."""
+LEAST_STENCIL = 50_000
+"""States. On fewer, the rows take a second, and give exact figures more often."""
 _FIRST_TAIL = 1e-3
 """The optimum's first ranges are narrow, since they are cheap and give the next ones a warm start."""
 _SURELY_FITS = 10_000
@@ -41,6 +46,26 @@ _SURELY_FITS = 10_000
 def optimal_answer(system: System, method: str) -> Answer:
     solved = by_method(optimum(system), method, system.case.options.tolerance)
     return Answer(system.case, system.sense, solved, _thresholds(system, solved))
+
+
+def stencil_answer(system: System) -> Answer | None:
+    """The optimum on a large box of three or more dimensions, where a stencil is faster and far smaller than rows.
+
+    None where the case needs the rows, or the stencil gives no checked answer.
+    """
+    case, options = system.case, system.case.options
+    region = system.region(_FIRST_TAIL).around(case.start).fixed_to(case.bounds)
+    needs_rows = case.constraints or case.criterion == "total" or options.simulate or system.rule
+    if needs_rows or options.method not in ("lp", "policy_iteration") or not region.is_fixed_box:
+        return None
+    if not (fits(region) and (box := Box(region)).size >= LEAST_STENCIL and is_wide(box.width, box.size)):
+        return None
+    solution = stencil_optimum(box, system.dynamics, discount_of(case), _start_on(case, box), options.tolerance)
+    if solution is None:
+        return None
+    evidence = {"confirmed_by": "residuals"} if options.method == "lp" else {}
+    solved = Solved(replace(solution, evidence=evidence), box.state, box)
+    return Answer(case, system.sense, solved, _thresholds(system, solved))
 
 
 def policy_answer(

@@ -96,6 +96,12 @@ class EventProblem(EventCase, MDPProblem):
         """Add what holds for any policy."""
         return answer
 
+    def _solve(self) -> "MDPResult":
+        from sourcing.mdp.driver import stencil_answer
+
+        answer = None if has_policy(self) else stencil_answer(self._stable_system())
+        return self._result(self._annotated(answer)) if answer else super()._solve()
+
     def _answer(self, method: str) -> "Answer":
         from sourcing.mdp.driver import optimal_answer, policy_answer
 

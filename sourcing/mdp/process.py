@@ -1,5 +1,6 @@
 """A finite MDP as arrays: the one form that every solver reads."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -24,7 +25,29 @@ _CYCLE_SURCHARGE = 2e-14
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Process:
+class Outline(ABC):
+    """What a process is, however its transitions are held."""
+
+    choices: Sequence[str]
+    option_names: Sequence[str]
+    criterion: Criterion
+    discount: float
+    start: int
+    in_steps: bool = False
+    """Whether the case is in discrete time, which changes only how it is shown."""
+
+    @property
+    @abstractmethod
+    def states(self) -> int: ...
+
+    @property
+    def horizon(self) -> float:
+        """The objective is this times the cost weighted by the occupation measure."""
+        return 1 / self.discount if self.criterion == "discounted" else 1.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Process(Outline):
     """A cost to minimise in continuous time, with independent choices in each state s:
 
         gain + discount * v(s) = Σ over choices of  min over options o of  cost(o) + Σ rate(o, t) (v(t) - v(s))
@@ -38,29 +61,17 @@ class Process:
     """Sparse, columns by states, without self-loops."""
     cost: Floats
     slot_starts: Integers
-    choices: Sequence[str]
     option: Integers
     """Each column's position in `option_names`."""
-    option_names: Sequence[str]
     metrics: Mapping[str, Floats]
-    criterion: Criterion
-    discount: float
-    start: int
     width: float
     """How many states it takes to cut the process in two, which is what a factorisation fills in."""
-    in_steps: bool = False
-    """Whether the case is in discrete time, which changes only how it is shown."""
     blocked: Mapping[tuple[str, bool], Flags] = field(default_factory=dict)
     """For each open end of a range, the states in which it stops some event."""
 
     @property
     def states(self) -> int:
         return self.rates.shape[1]
-
-    @property
-    def horizon(self) -> float:
-        """The objective is this times the cost weighted by the occupation measure."""
-        return 1 / self.discount if self.criterion == "discounted" else 1.0
 
     @property
     def is_chain(self) -> bool:

@@ -78,13 +78,7 @@ class MDPResult(Result):
         return self._probabilities(choice)
 
     def _probabilities(self, choice: str) -> dict[str, Floats]:
-        solution = self._over_states.solution
-        process = solution.process
-        own = process.slot_of % len(process.choices) == process.choices.index(choice)
-        return {
-            process.option_names[option]: solution.weights @ (own & (process.option == option)).astype(float)
-            for option in np.unique(process.option[own])
-        }
+        return self._over_states.solution.chances(choice)
 
     @property
     def _sign(self) -> float:
@@ -175,6 +169,6 @@ def _listed(level: Cell | list[Cell]) -> str:
 def _mixes(solved: Solved, choice: str) -> NDArray[np.object_]:
     """Text such as `idle 0.25; make 0.75` for the states in which the choice is randomised."""
     cells = np.full(solved.solution.process.states, "", dtype=object)
-    for state, odds in solved.solution.randomised(choice).items():
+    for state, odds in solved.on_rows.randomised(choice).items():
         cells[state] = "; ".join(f"{option} {probability:.9g}" for option, probability in odds.items())
     return cells

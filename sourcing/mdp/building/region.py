@@ -67,6 +67,10 @@ class Region:
         sides = [(name, span.open_low, span.open_high) for name, span in self.ranges.items()]
         return [(name, False) for name, low, _ in sides if low] + [(name, True) for name, _, high in sides if high]
 
+    @property
+    def is_fixed_box(self) -> bool:
+        return not (self.summed or self.possible or self.open_ends)
+
     def count(self) -> float:
         """The number of states, before `possible` is applied, without listing them."""
         levels = {name: max(high - low + 1, 0) for name, (low, high) in self.box.items()}

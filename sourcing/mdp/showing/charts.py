@@ -36,7 +36,7 @@ def _choices(solved: Solved) -> list[str]:
 
 
 def _bars(solved: Solved) -> Chart:
-    solution = solved.solution
+    solution = solved.on_rows
     process = solution.process
     taken = np.flatnonzero(solution.probabilities)
     shown = np.sort(taken[np.argsort(-solution.occupation[taken], kind="stable")[:_MOST_BARS]])

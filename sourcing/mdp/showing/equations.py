@@ -29,7 +29,7 @@ class Equations:
     """`sign` is -1 where a reward is maximised. With `exact`, every number is a fraction."""
 
     def __init__(self, solved: Solved, sign: float, exact: bool) -> None:
-        self.solved, self.solution, self.process = solved, solved.solution, solved.solution.process
+        self.solved, self.solution, self.process = solved, solved.on_rows, solved.on_rows.process
         self.sign, self.exact = int(sign), exact
         self.several_classes = gains_differ(self.solution.gains)
         self.discount = self.number(self.process.discount)

@@ -23,7 +23,7 @@ _LONGEST_FRACTION = 24
 
 
 def explanation(solved: Solved, sign: float) -> list[Block]:
-    process, solution = solved.solution.process, solved.solution
+    process, solution = solved.on_rows.process, solved.on_rows
     small = process.states <= SMALL_STATES and len(process.cost) <= SMALL_COLUMNS
     system = Equations(solved, sign, exact=small)
     form = Form(

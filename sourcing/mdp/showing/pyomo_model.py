@@ -19,13 +19,13 @@ MAX_COLUMNS = 2_000_000
 
 def occupation_model(solved: Solved, sign: float) -> pyo.ConcreteModel:
     """`x[state, action]` is the occupation measure. See `OccupationProgram` for the rows."""
-    process = solved.solution.process
+    process = solved.on_rows.process
     if len(process.cost) > MAX_COLUMNS:
         raise InputError(
             f"the program has {len(process.cost):,} variables, and Pyomo is given {MAX_COLUMNS:,} at most; "
             "narrow `bounds`."
         )
-    program = OccupationProgram.of(solved.solution)
+    program = OccupationProgram.of(solved.on_rows)
     states = [solved.state_name(state) for state in range(process.states)]
     columns = [(states[process.state_of[column]], process.action_name(column)) for column in range(len(process.cost))]
     return _model(program, columns, lambda block, row: program.row_name(block, row, states.__getitem__), sign)

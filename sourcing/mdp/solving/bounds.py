@@ -35,7 +35,9 @@ def residual_bounds(
     return float(gains[process.start] + lower), float(gains[process.start] + upper)
 
 
-def least_residual(value: float, residuals: Floats, costs: Floats, duration: float, sign: int = 1) -> float:
+def least_residual(
+    value: float, residuals: Floats, costs: Floats, duration: float, sign: int = 1, tolerance: float = 0
+) -> float:
     """The start's value plus the least residual for the whole `duration`, at the best scaling of the values."""
-    steps = [sign * step for step in _SCALINGS]
+    steps = [sign * step for step in {*_SCALINGS, tolerance / 5}]
     return float(max((1 - step) * value + duration * np.min((1 - step) * residuals + step * costs) for step in steps))

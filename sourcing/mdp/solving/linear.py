@@ -29,9 +29,13 @@ _REDUCTION = 1e-3
 
 
 def fills_in(process: Process) -> bool:
-    """Whether the process is wider than a plane, so that factors would be far denser than the matrix."""
-    is_small = process.width <= _ALWAYS_FACTOR_WIDTH or process.states <= _ALWAYS_FACTOR_STATES
-    return not is_small and process.width**2 > 3 * process.states
+    return is_wide(process.width, process.states)
+
+
+def is_wide(width: float, states: int) -> bool:
+    """Whether a process is wider than a plane, so that factors would be far denser than the matrix."""
+    is_small = width <= _ALWAYS_FACTOR_WIDTH or states <= _ALWAYS_FACTOR_STATES
+    return not is_small and width**2 > 3 * states
 
 
 class StoppedChain:

@@ -1,6 +1,7 @@
 """A solved process: the policy, its values and its occupation measure."""
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -13,7 +14,7 @@ from scipy import sparse
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.mdp.building.region import Grid
 from sourcing.mdp.limits import Limit
-from sourcing.mdp.process import ARRIVALS, Process
+from sourcing.mdp.process import ARRIVALS, Outline, Process
 from sourcing.mdp.solving.arithmetic import Precise, carrying, resolution
 from sourcing.mdp.solving.chain import Chain, WarmStart
 from sourcing.mdp.solving.kernels import ROUNDING
@@ -23,30 +24,21 @@ CANCELLING = 1e-3
 """An objective below this share of the money that changes hands is a difference of much larger sums."""
 _VISITED = 1e-6
 """A share of the time. Automatic ranges leave less than this near their open ends."""
-_TIE = 1e-9
+TIE = 1e-9
 """A regret below this share of the cost rate is within what policy iteration leaves."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Solution:
-    """`mass` is the primal solution, by state, and `values` and `gains` are the dual one.
+class SolvedPolicy(ABC):
+    """What a result reads, however the transitions were held. `mass` is the primal solution, and `values` the dual.
 
     Under side constraints the duals belong to the Lagrangian: the cost plus `multipliers` times the metrics.
     """
 
-    process: Process
-    weights: sparse.csr_array
+    process: Outline
     mass: Floats
     values: Floats
-    gains: Floats
     converged: bool
-    iterative: bool
-    passage: Floats | None = None
-    """As in `Chain`. There is none under `discounted`, after an iterative evaluation, or for a lottery."""
-    primal: Precise | None = None
-    """`mass` and `passage` in long decimals, where floats were not enough."""
-    dual: Precise | None = None
-    """Likewise `values` and `gains`."""
     limits: Sequence[Limit] = ()
     multipliers: Floats = field(default_factory=lambda: np.zeros(0))
     notes: Sequence[str] = ()
@@ -54,6 +46,65 @@ class Solution:
     """What the method adds to the check."""
     no_total: Flags | None = None
     """Under `total`, the states whose total is infinite. The start never leads to them."""
+
+    @property
+    @abstractmethod
+    def cost(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def scale(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def metric_names(self) -> Collection[str]: ...
+
+    @abstractmethod
+    def metric(self, name: str) -> float: ...
+
+    @property
+    @abstractmethod
+    def tie(self) -> Floats:
+        """In each state, the regret below which options count as equally good."""
+
+    @abstractmethod
+    def takes(self, choice: str) -> NDArray[np.str_]:
+        """The name of the option that the policy takes in each state; the likeliest, if it randomises."""
+
+    @abstractmethod
+    def chances(self, choice: str) -> dict[str, Floats]:
+        """For each option, the probability that the policy takes it in each state."""
+
+    def share_of_arrivals(self, name: str) -> float:
+        arrivals = self.metric(ARRIVALS) if ARRIVALS in self.metric_names else 0.0
+        return self.metric(name) / arrivals if arrivals else 0.0
+
+    def regret_of(self, choice: str, *options: str) -> Floats:
+        """In each state, the least regret among the named options; infinite where none is offered."""
+        return self._least_regret(choice, options)
+
+    def strictly_prefers(self, choice: str, *options: str) -> Flags:
+        """The states in which every best option of `choice` is among those named."""
+        return self._least_regret(choice, {*self.process.option_names} - {*options}) > self.tie
+
+    @abstractmethod
+    def _least_regret(self, choice: str, options: Collection[str]) -> Floats: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution(SolvedPolicy):
+    """On sparse rows. The `gains` are part of the dual solution."""
+
+    process: Process
+    weights: sparse.csr_array
+    gains: Floats
+    iterative: bool
+    passage: Floats | None = None
+    """As in `Chain`. There is none under `discounted`, after an iterative evaluation, or for a lottery."""
+    primal: Precise | None = None
+    """`mass` and `passage` in long decimals, where floats were not enough."""
+    dual: Precise | None = None
+    """Likewise `values` and `gains`."""
 
     @classmethod
     def of(cls, chain: Chain, converged: bool, iterative: bool) -> "Solution":
@@ -117,12 +168,12 @@ class Solution:
         """Each column's reduced cost: how much more it costs per unit time than the best of its slot."""
         return self.residuals.regret
 
-    def share_of_arrivals(self, name: str) -> float:
-        arrivals = self.metric(ARRIVALS) if ARRIVALS in self.process.metrics else 0.0
-        return self.metric(name) / arrivals if arrivals else 0.0
-
     def mean(self, by_column: Floats) -> float:
         return float(self.mass @ (self.weights @ by_column))
+
+    @property
+    def metric_names(self) -> Collection[str]:
+        return self.process.metrics.keys()
 
     def metric(self, name: str) -> float:
         return self.mean(self.process.metrics[name])
@@ -130,25 +181,23 @@ class Solution:
     def as_warm_start(self) -> WarmStart:
         return WarmStart(self.values, float(self.gains.min()), self.mass)
 
-    def regret_of(self, choice: str, *options: str) -> Floats:
-        """In each state, the least regret among the named options; infinite where none is offered."""
-        return self._least_regret(choice, np.isin(self.process.option_names, options))
-
-    def strictly_prefers(self, choice: str, *options: str) -> Flags:
-        """The states in which every best option of `choice` is among those named."""
-        return self._least_regret(choice, ~np.isin(self.process.option_names, options)) > self.tie
-
     @cached_property
     def tie(self) -> Floats:
-        """In each state, the regret below which options count as equally good."""
         process = self.process
         pace = process.over_choices(process.outflow[self.policy])
-        return _TIE * np.abs(self.weights @ process.cost) + 10 * ROUNDING * pace * np.abs(self.values)
+        return TIE * np.abs(self.weights @ process.cost) + 10 * ROUNDING * pace * np.abs(self.values)
 
     def takes(self, choice: str) -> NDArray[np.str_]:
-        """The name of the option that the policy takes in each state."""
         columns = self.policy[self.process.choices.index(choice) :: len(self.process.choices)]
         return np.asarray(self.process.option_names)[self.process.option[columns]]
+
+    def chances(self, choice: str) -> dict[str, Floats]:
+        process = self.process
+        own = process.slot_of % len(process.choices) == process.choices.index(choice)
+        return {
+            process.option_names[option]: self.weights @ (own & (process.option == option)).astype(float)
+            for option in np.unique(process.option[own])
+        }
 
     def randomised(self, choice: str) -> dict[int, dict[str, float]]:
         """The options' probabilities in each state where the policy takes more than one."""
@@ -161,8 +210,8 @@ class Solution:
                 mixes.setdefault(state, {})[option] = float(self.probabilities[column])
         return mixes
 
-    def _least_regret(self, choice: str, among: Flags) -> Floats:
-        process = self.process
+    def _least_regret(self, choice: str, options: Collection[str]) -> Floats:
+        process, among = self.process, np.array([name in options for name in self.process.option_names])
         least = process.least(np.where(among[process.option], self.regret, np.inf))
         return least[process.choices.index(choice) :: len(process.choices)]
 
@@ -171,9 +220,15 @@ class Solution:
 class Solved:
     """A solution with the meaning of its states. A table has names, and no grid."""
 
-    solution: Solution
+    solution: SolvedPolicy
     states: Mapping[str, Any]
     grid: Grid | None = None
+
+    @property
+    def on_rows(self) -> Solution:
+        """For what needs the program itself, and so never asks for a stencil."""
+        assert isinstance(self.solution, Solution)
+        return self.solution
 
     def with_solution(self, solution: Solution) -> "Solved":
         return replace(self, solution=solution)

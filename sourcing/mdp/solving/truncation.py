@@ -45,7 +45,7 @@ class Truncation(Growth[Solved]):
         settled = self.settle(region)
         while self.probe and settled.converged and (wider := self._first_to_differ(settled.found)):
             settled = settled.cut_short() if out_of_time() else self.settle(wider, settled)
-        solution = settled.found.solution
+        solution = settled.found.on_rows
         if not settled.note:
             return settled.found
         return settled.found.with_solution(
@@ -55,7 +55,7 @@ class Truncation(Growth[Solved]):
     def _first_to_differ(self, solved: Solved) -> Region | None:
         """The nearest probe on which the optimum is another. Limits are priced, which bounds what more could pay."""
         assert solved.grid is not None
-        solution = solved.solution
+        solution = solved.on_rows
         priced_cost = solution.process.horizon * solution.mean(solution.lagrangian.cost)
         for region in _probes(solved.grid, min(max(_PROBED_STATES, _LEAST_PROBE * solved.grid.size), self.max_states)):
             grid = Grid(region)
@@ -112,7 +112,7 @@ class Truncation(Growth[Solved]):
         return self._solve_on(region.widened({end: box[end[0]][1] - box[end[0]][0] for end in region.open_ends}), last)
 
     def _least_miss(self, attempt: Attempt[Solved]) -> tuple[float, SourcingError] | None:
-        grid, process = attempt.found.grid, attempt.found.solution.process
+        grid, process = attempt.found.grid, attempt.found.on_rows.process
         assert grid is not None
         dropping = process.criterion == "average" and SHED in process.metrics
         limits = [*self.limits, Limit(SHED, high=0.0)] if dropping else self.limits

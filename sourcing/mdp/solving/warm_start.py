@@ -18,7 +18,7 @@ def carried(last: Solved, grid: Grid) -> WarmStart:
     A queue's values grow about as the square of the distance from its likeliest state. So a state near or
     beyond an end that moved takes its value from the point on that ray where the old end did not yet bend it.
     """
-    old, old_grid = last.solution, last.grid
+    old, old_grid = last.on_rows, last.grid
     assert old_grid is not None
     centre, share = int(old.mass.argmax()), np.ones(grid.size)
     for name, span in grid.region.ranges.items():

@@ -61,8 +61,17 @@ class _Option:
 
 
 def stencil_of(box: Box, dynamics: Dynamics, discount: float) -> Stencil:
+    try:
+        return _stencil_of(box, dynamics, discount)
+    except (ValueError, IndexError):
+        # A user's formula may hold arrays over all the states. If it is at fault, the sparse rows will say so.
+        raise NoStencilError from None
+
+
+def _stencil_of(box: Box, dynamics: Dynamics, discount: float) -> Stencil:
     options: list[_Option] = []
-    offered, live = np.zeros((2, 0), dtype=np.uint32)
+    offered: Integers = np.zeros(0, dtype=int)
+    live = offered
     for slab, choices in box.slabs(dynamics, discount, _SLAB):
         listed = list(_listed(choices))
         if not options:

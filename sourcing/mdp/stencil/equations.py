@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Flags, Floats, Singles
 from sourcing.core.clock import end_if_withdrawn
 from sourcing.mdp.stencil import kernels
 from sourcing.mdp.stencil.kernels import Moves
@@ -40,17 +40,20 @@ class Equations:
         self._pivots = 1 / self._inverse_pivots
         self._rest = diagonal.astype(_SINGLE) - 2 * self._pivots
 
-    def solve(self, right_side: Floats) -> Floats:
+    def solve(self, right_side: Floats) -> Singles:
         size = float(np.abs(right_side).max()) or 1.0
         matrix = LinearOperator((len(right_side),) * 2, self._preconditioned, dtype=_SINGLE)
         first = self._swept((right_side / size).astype(_SINGLE), backwards=False)
         with np.errstate(all="ignore"):
-            found, _ = bicgstab(matrix, first, rtol=_REDUCTION, maxiter=_ITERATIONS, callback=lambda _: end_if_withdrawn())
-        return size * self._swept((found if np.isfinite(found).all() else first) * self._pivots, backwards=True)
+            found, _ = bicgstab(
+                matrix, first, rtol=_REDUCTION, maxiter=_ITERATIONS, callback=lambda _: end_if_withdrawn()
+            )
+        found = found if np.isfinite(found).all() else first
+        return _SINGLE(size) * self._swept(np.multiply(found, self._pivots, dtype=_SINGLE), backwards=True)
 
-    def _preconditioned(self, vector: Floats) -> Floats:
-        upper = self._swept(vector * self._pivots, backwards=True)
-        rest = vector * self._pivots
+    def _preconditioned(self, vector: Singles) -> Singles:
+        rest: Singles = np.multiply(vector, self._pivots, dtype=_SINGLE)
+        upper = self._swept(rest.copy(), backwards=True)
         rest += self._rest * upper
         if self._transposed:
             rest[self._reference] += self.weight * upper.sum(dtype=float)
@@ -59,11 +62,11 @@ class Equations:
         upper += self._swept(rest, backwards=False)
         return upper
 
-    def _swept(self, vector: Floats, *, backwards: bool) -> Floats:
+    def _swept(self, vector: Singles, *, backwards: bool) -> Singles:
         wanted = _bits(self._moves.offsets > 0 if backwards else self._moves.offsets < 0)
         kernels.half_sweep(self._moves, wanted, self._inverse_pivots, vector, backwards)
         return vector
 
 
-def _bits(flags: Integers) -> np.uint64:
+def _bits(flags: Flags) -> np.uint64:
     return np.uint64(sum(1 << place for place in np.flatnonzero(flags).tolist()))

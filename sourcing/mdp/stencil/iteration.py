@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Singles
 from sourcing.core.clock import end_if_withdrawn, out_of_time, progress
 from sourcing.mdp.solving.kernels import TIE
 from sourcing.mdp.stencil import kernels
@@ -52,13 +52,18 @@ class Iteration:
         return False
 
     def mass(self, wanted: float) -> Floats | None:
-        """The policy's occupation measure, in balance to this share of all flow; None if it has several classes."""
+        """The policy's occupation measure, in balance to this share of all flow, or of what is discounted.
+
+        None if the policy has several closed classes.
+        """
         arriving, mass = reversed_moves(self._moves), np.zeros(len(self.values))
         equations, residual = Equations(arriving, self._diagonal, self._start, transposed=True), np.empty_like(mass)
         for _ in range(_MOST_REFINEMENTS):
             kernels.product(arriving, self._diagonal, mass, residual)
             residual[self._start] -= self._discount + equations.weight * (1 - mass.sum())
-            if np.abs(residual).sum() <= wanted * (self._diagonal @ mass) or (out_of_time() and mass.any()):
+            if np.abs(residual).sum() <= wanted * (self._discount or self._diagonal @ mass) or (
+                out_of_time() and mass.any()
+            ):
                 break
             mass -= equations.solve(residual)
         if not self._discount and not kernels.all_reach(arriving, int(mass.argmax())):
@@ -75,10 +80,10 @@ class Iteration:
         residual -= self.gain + self._discount * self.values if self._discount else self.gain
         self._diagonal += self._discount
         np.abs(money, out=money)
-        money += abs(self.gain + self._discount * self.values[self._start]) or np.finfo(float).tiny
+        money += abs(self.gain + self._discount * self.values[self._start]) or float(money.max()) or 1.0
         return residual, float(np.abs(np.divide(residual, money, out=money), out=money).max())
 
-    def _recentred(self, change: Floats) -> float:
+    def _recentred(self, change: Singles) -> float:
         """Add the change, and bring the start's value back to 0. Returns by how much all were lowered."""
         self.values += change
         shift = float(self.values[self._start])

@@ -5,18 +5,20 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Floats, Integers, Singles
 from sourcing.core.compiled import compiled
 
 BLOCK = 256
 """States that are updated together: enough for the processor's vector units, and few enough for Gauss-Seidel."""
+# The states of a block do not see each other's steps, so full ones would swing.
+_DAMPING = 0.9
 
 
 class Stencil(NamedTuple):
     """Choice c has the options from `choice_starts[c]`, and option o the moves from `move_starts[o]`, up to the next.
 
     A move adds its offset to the state's number. An option costs its entry of `costs`, unless it has a row of
-    `cost_arrays`. Of the `bits`, the o-th is set in `offered` where option o is, and the m-th in `live` where move m is.
+    `cost_arrays`. Of the `bits`, the o-th is set in `offered` where option o is, and the m-th in `live` for move m.
     """
 
     choice_starts: Integers
@@ -62,7 +64,11 @@ def _best_in_block(stencil: Stencil, padded: Floats, block: int, tie: float, wor
             move, moves_end = stencil.move_starts[option], stencil.move_starts[option + 1]
             if moves_end == move + 1 and stencil.cost_rows[option] < 0:
                 # Most options are one move at one cost, which needs a single pass.
-                there, own_bit, own_rate = padded[start + stencil.offsets[move] :], stencil.bits[move], stencil.rates[move]
+                there, own_bit, own_rate = (
+                    padded[start + stencil.offsets[move] :],
+                    stencil.bits[move],
+                    stencil.rates[move],
+                )
                 for state in range(count):
                     speed = own_rate if live[state] & own_bit else 0.0
                     value = cost + speed * (there[state] - here[state])
@@ -77,7 +83,11 @@ def _best_in_block(stencil: Stencil, padded: Floats, block: int, tie: float, wor
                 for state in range(count):
                     total[state] = costs[state]
             for each in range(move, moves_end):
-                there, own_bit, own_rate = padded[start + stencil.offsets[each] :], stencil.bits[each], stencil.rates[each]
+                there, own_bit, own_rate = (
+                    padded[start + stencil.offsets[each] :],
+                    stencil.bits[each],
+                    stencil.rates[each],
+                )
                 for state in range(count):
                     speed = own_rate if live[state] & own_bit else 0.0
                     total[state] += speed * (there[state] - here[state])
@@ -104,7 +114,8 @@ def sweep(stencil: Stencil, padded: Floats, gain: float, discount: float, slowes
         count = _best_in_block(stencil, padded, block, 0.0, work, chosen)
         here, least, outflow = values[block * BLOCK :], work[0], work[1]
         for state in range(count):
-            here[state] += 0.9 * (least[state] - gain - discount * here[state]) / max(outflow[state] + discount, slowest)
+            residual = least[state] - gain - discount * here[state]
+            here[state] += _DAMPING * residual / max(outflow[state] + discount, slowest)
 
 
 @compiled
@@ -136,7 +147,7 @@ def follow(stencil: Stencil, policy: Integers, taken: Integers, outflow: Floats,
 
 
 @compiled
-def _sum_over(moves: Moves, state: int, wanted: np.uint64, values: Floats) -> float:
+def _sum_over(moves: Moves, state: int, wanted: np.uint64, values: Floats | Singles) -> float:
     """Σ rate · values[target], over the state's moves among those `wanted`."""
     left, total = np.uint64(moves.taken[state]) & wanted, 0.0
     while left:
@@ -154,7 +165,7 @@ def product(moves: Moves, diagonal: Floats, values: Floats, result: Floats) -> N
 
 
 @compiled
-def half_sweep(moves: Moves, wanted: np.uint64, inverse_pivots: Floats, values: Floats, backwards: bool) -> None:
+def half_sweep(moves: Moves, wanted: np.uint64, inverse_pivots: Singles, values: Singles, backwards: bool) -> None:
     """Solve (pivots - the moves that are `wanted`) x = values in place. They all lead to states that come earlier."""
     for step in range(len(values)):
         state = len(values) - 1 - step if backwards else step
@@ -162,7 +173,7 @@ def half_sweep(moves: Moves, wanted: np.uint64, inverse_pivots: Floats, values: 
 
 
 @compiled
-def eliminate(moves: Moves, opposites: Integers, diagonal: Floats, least: float, inverse_pivots: Floats) -> None:
+def eliminate(moves: Moves, opposites: Integers, diagonal: Floats, least: float, inverse_pivots: Singles) -> None:
     """The pivots of an elimination that keeps no fill. `opposites[m]` has the bits of the moves that undo move m."""
     for state in range(len(diagonal)):
         left, pivot = np.uint64(moves.taken[state]), diagonal[state]

@@ -29,7 +29,7 @@ def table_answer(case: TabularCase, method: str, policy: Policy | None = None) -
     solved = by_method(Solved(_optimum(case, process), states), method, case.options.tolerance)
     findings = Findings(policy=policy_tables(solved))
     if policy is not None:
-        findings = replace(findings, status="evaluated", insights=partial(_gap, case, solved.solution.cost))
+        findings = replace(findings, status="evaluated", insights=partial(_gap, case, solved.on_rows.cost))
     return Answer(case, table.sense, solved, findings, TabularResult)
 
 

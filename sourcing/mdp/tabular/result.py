@@ -23,11 +23,11 @@ PRINTED_STATES = 25
 class TabularResult(MDPResult):
     def _decision_keys(self) -> dict[str, Any]:
         keys, solved = super()._decision_keys(), self._over_states
-        process, names = solved.solution.process, self.states["state"].tolist()
+        process, names = solved.on_rows.process, self.states["state"].tolist()
         if process.states > LISTED_STATES:
             return keys
         values = {name: None if np.isnan(value) else value for name, value in zip(names, self.values, strict=True)}
-        return keys | {"values": values, "occupation": occupation_table(process, names, solved.solution.occupation)}
+        return keys | {"values": values, "occupation": occupation_table(process, names, solved.on_rows.occupation)}
 
     def _policy_blocks(self) -> list[Block]:
         header, rows = self._policy_rows()
@@ -48,7 +48,7 @@ def occupation_table(process: Process, names: Sequence[str], by_column: Floats) 
 
 
 def policy_tables(solved: Solved) -> dict[str, Any]:
-    solution, names = solved.solution, solved.states["state"]
+    solution, names = solved.on_rows, solved.states["state"]
     if len(names) > LISTED_STATES:
         return {}
     taken = zip(names.tolist(), solution.takes(CHOICE).tolist(), strict=True)

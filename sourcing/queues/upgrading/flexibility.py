@@ -3,7 +3,7 @@
 from sourcing.core.errors import InfeasibleError
 from sourcing.frame.metrics import Insights
 from sourcing.mdp.driver import optimum
-from sourcing.mdp.solving.solution import Solution, Solved
+from sourcing.mdp.solving.solution import Solved, SolvedPolicy
 from sourcing.queues.upgrading.case import UpgradingCase
 from sourcing.queues.upgrading.system import system_of
 
@@ -11,7 +11,7 @@ from sourcing.queues.upgrading.system import system_of
 def value_of_flexibility(case: UpgradingCase, own: Solved) -> Insights:
     """The optimal costs of the four systems, and the savings between them in percent of the least flexible."""
 
-    def solve(plant: dict[str, object], upgrading: bool) -> Solution:
+    def solve(plant: dict[str, object], upgrading: bool) -> SolvedPolicy:
         is_the_case = not plant and upgrading == case.upgrading
         return (own if is_the_case else optimum(system_of(case.replace(**plant, upgrading=upgrading)))).solution
 
