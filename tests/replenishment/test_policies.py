@@ -132,6 +132,19 @@ def test_a_cap_equal_to_a_sure_demand_keeps_the_backlog_of_the_start(stock, cost
     assert solved(case(demand=2, start={"stock": stock}, policy=policy)).objective == pytest.approx(cost)
 
 
+@pytest.mark.parametrize("stock", [0, 1])
+def test_full_loads_and_even_demand_keep_the_odd_unit_of_the_start(stock):
+    # After ordering, the position is 0 or -1, less twice a walk that rises with chance 0.4, and so has a mean of 2.
+    demand = {"dist": "discrete", "values": [0, 4], "probabilities": [0.6, 0.4]}
+    keys = case({"min_order": 2, "max_order": 2}, demand=demand, policy={"name": "base_stock", "base_stock": -1})
+    assert solved(keys | {"start": {"stock": stock}}).metrics["mean_backorders"] == pytest.approx(4 + 1.6 + stock)
+
+
+def test_the_check_has_room_for_the_backlog_of_a_long_lead_time():
+    keys = case({"lead_time": 20, "cost": 0}, demand=3, horizon=25, policy={"name": "base_stock", "base_stock": 63})
+    assert solved(keys).objective == pytest.approx(9 * 3 * sum(range(21)))
+
+
 def test_never_ordering_can_be_the_best_level():
     keys = case({"cost": 10}, demand=COIN, backorder_cost=1, criterion="discounted", discount_factor=0.5)
     assert solved(keys | {"policy": {"name": "base_stock"}}).objective == pytest.approx(1 / (1 - 0.5) ** 2)

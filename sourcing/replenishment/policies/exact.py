@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from sourcing.core.arrays import Integers
 from sourcing.core.clock import is_overdue, out_of_time, require_time
 from sourcing.core.errors import SourcingError, TimeLimitError, UnstableError
@@ -17,6 +19,7 @@ from sourcing.mdp.solving.following import follow, value_at_start
 from sourcing.mdp.solving.growth import Attempt, Growth
 from sourcing.mdp.transitions import DecisionRule
 from sourcing.replenishment.model.figures import Figures
+from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import STOCK, Layout, order_range
 from sourcing.replenishment.model.period import InventoryPeriods
 from sourcing.replenishment.policies.policy import Policy
@@ -51,12 +54,10 @@ def check_of(valued: ValuedPolicy, tolerance: float) -> Check:
 
     Where they are few enough, it does so on the whole states, with nothing folded into the stock.
     """
-    span = valued.layout.region.ranges[STOCK]
-    wider = Region({STOCK: replace(span, low=span.low * 3 // 2, high=span.high + (span.high - span.low) // 2)})
     value, error = None, valued.occupation.error
-    for folded, most in [(0, FEW_MOVES)] * bool(valued.layout.folded) + [(None, most_moves())]:
+    for folded, most in [(0, FEW_MOVES)] * bool(valued.layout.folded) + [(valued.layout.folded, most_moves())]:
         with suppress(TooLargeError, TimeLimitError):
-            value = _backward_value(valued.policy, _periods(valued.policy, wider, folded), tolerance, most)
+            value = _backward_value(valued, folded, tolerance, most)
             break
     if value is None:
         return Check("backward_values", False, 1.0)
@@ -65,16 +66,15 @@ def check_of(valued: ValuedPolicy, tolerance: float) -> Check:
     return Check("backward_values", bool(passed), gap, {"value": value, "flow_residual": error})
 
 
-def _backward_value(policy: Policy, periods: InventoryPeriods, tolerance: float, most: float) -> float:
-    cost = Figures(policy.inventory, periods.layout.folded).cost
-    value = value_at_start(
-        periods,
-        partial(_in_time, policy.rule(periods), is_overdue),
-        cost.weights,
-        tolerance,
-        _in_one_step(periods, most),
-    )
-    return value + cost.constant + policy.inventory.total_fees
+def _backward_value(valued: ValuedPolicy, folded: int, tolerance: float, most: float) -> float:
+    policy, inventory, layout = valued.policy, valued.inventory, valued.layout
+    # The stock itself lies lower than what was folded, by the demand of those periods.
+    deeper = -layout.floor // 2 + (layout.folded - folded) * max(map(len, inventory.demands))
+    wider = layout.region.widened({(STOCK, False): deeper, (STOCK, True): (layout.top - layout.floor) // 2})
+    periods, cost = _periods(policy, wider, folded), Figures(inventory, folded).cost
+    rule = partial(_in_time, policy.rule(periods), is_overdue)
+    value = value_at_start(periods, rule, cost.weights, tolerance, _most_in_a_step(periods, most))
+    return value + cost.constant + inventory.total_fees
 
 
 @dataclass
@@ -86,16 +86,17 @@ class _Ranges(Growth[ValuedPolicy]):
 
     def _attempt(self, region: Region, last: Attempt[ValuedPolicy] | None) -> Attempt[ValuedPolicy]:
         policy, periods = self.policy, _periods(self.policy, region)
-        figures, rule = (
-            Figures(policy.inventory, periods.layout.folded),
-            partial(_in_time, policy.rule(periods), is_overdue if self.confirm else out_of_time),
-        )
-        most = _in_one_step(periods, min(self.most, most_moves()))
+        figures = Figures(policy.inventory, periods.layout.folded)
+        # A search can do without a candidate, but its winner's value is worth some overtime.
+        rule = partial(_in_time, policy.rule(periods), is_overdue if self.confirm else out_of_time)
+        most = _most_in_a_step(periods, min(self.most, most_moves()))
         occupation = follow(periods, rule, figures.cost.weights, self.tolerance, most)
         valued = ValuedPolicy.of(policy, periods, figures, occupation)
         cost, scale = valued.objective, valued.scale
         ends = open_ends(periods, occupation.visits, scale / policy.inventory.weights.sum())
-        return Attempt(valued, region, cost, scale, True, True, valued.dropped_share, ends * (cost <= self.cutoff))
+        return Attempt(
+            valued, region, cost, scale, True, True, valued.dropped_share, ends if cost <= self.cutoff else []
+        )
 
     def _needs_confirming(self, attempt: Attempt[ValuedPolicy]) -> bool:
         return self.confirm and any(end.mass for end in attempt.ends)
@@ -142,15 +143,25 @@ def _first_region(policy: Policy) -> Region:
 
 def _periods(policy: Policy, region: Region, folded: int | None = None) -> InventoryPeriods:
     """With room for every order that the policy could place, so that none is withheld."""
-    span = region.ranges[STOCK]
+    span = _aligned(policy.inventory, region.ranges[STOCK])
     orders = {order_range(each): int(policy.largest_order(each, span.low)) for each in policy.inventory.suppliers}
     if (levels := max(span.high - span.low, *orders.values())) > MOST_MOVES:
         raise TooLargeError(f"its stock or its orders span {levels:,} lots")
-    region = region.with_ranges({name: Range(0, largest) for name, largest in orders.items()})
+    region = region.with_ranges({STOCK: span} | {name: Range(0, largest) for name, largest in orders.items()})
     return InventoryPeriods(policy.inventory, Layout(policy.inventory, region, folded))
 
 
-def _in_one_step(periods: InventoryPeriods, most: float) -> float:
+def _aligned(inventory: Inventory, span: Range) -> Range:
+    """With ends that differ from the start by whole multiples of demand's greatest common divisor.
+
+    Orders may be such multiples too. The start's remainder then stays for ever, unless an end rubs it off.
+    """
+    step, start = math.gcd(*np.flatnonzero(inventory.demands[0]).tolist()) or 1, sum(inventory.due)
+    low = span.low - (span.low - start) % step if span.open_low else span.low
+    return replace(span, low=low, high=span.high + (start - span.high) % step)
+
+
+def _most_in_a_step(periods: InventoryPeriods, most: float) -> float:
     return most * min(_PERIODS_PER_CHAIN / (periods.horizon or 1), 1)
 
 

@@ -49,6 +49,7 @@ def solve_policy(case: ReplenishmentCase) -> PolicyAnswer:
     spaces = spaces_of(given, reservation_open=reservation_open)
     has_choice = bool(spaces[-1].axes)
     choice = _chosen(spaces, options) if has_choice else _Choice(spaces[0].policy(()))
+    # A winner as far out as the search may go would have gone further.
     if max(*choice.policy.parameters.values(), 0, *choice.policy.inventory.reservations) >= farthest(given):
         require_bounded(given.inventory, reservations_open=reservation_open)
     is_late = has_choice and out_of_time()
@@ -56,11 +57,7 @@ def solve_policy(case: ReplenishmentCase) -> PolicyAnswer:
         valued = _valued(choice, options)
         is_late |= out_of_time() and bool(valued.notes or not valued.converged)
         with overtime(options.time_limit):
-            check = (
-                simulated.check_of(valued, options.seed)
-                if valued.simulation
-                else exact.check_of(valued, options.tolerance)
-            )
+            check = _checked(valued, options)
     is_searched = reservation_open or len(given.parameters) < len(given.names)
     return PolicyAnswer(valued, check, "time_limit" if is_late else "searched" if is_searched else "evaluated")
 
@@ -71,6 +68,10 @@ def _valued(choice: _Choice, options: ReplenishmentOptions) -> ValuedPolicy:
             valued = exact.evaluated(choice.policy, options.tolerance)
             return replace(valued, notes=[*valued.notes, _CHOSEN_BY_SIMULATION]) if choice.length else valued
     return simulated.simulated(choice.policy, options.seed, choice.length)
+
+
+def _checked(valued: ValuedPolicy, options: ReplenishmentOptions) -> Check:
+    return simulated.check_of(valued, options.seed) if valued.simulation else exact.check_of(valued, options.tolerance)
 
 
 def _chosen(spaces: Sequence[Space], options: ReplenishmentOptions) -> _Choice:

@@ -120,9 +120,8 @@ def _spread(given: Policy, level: Axis, known: Mapping[str, int]) -> Axis:
     """It covers a batch, or the demand between the two lead times."""
     inventory, (lower, upper) = given.inventory, given.names[:2]
     least, batch = ORDERED_LEVELS[lower][1], batch_of(inventory, given.normal)
-    between = (
-        min(given.normal.lead_time - given.emergency.lead_time, inventory.horizon or 10**9) if given.emergency else 0
-    )
+    between = given.normal.lead_time - given.emergency.lead_time if given.emergency else 0
+    between = min(between, longest_lead_time(inventory))
     last = _high_demand(inventory, max(between, 1)) + batch + given.normal.least
     usual = round(between * inventory.mean_demand) + batch // 2
     if lower in known:
