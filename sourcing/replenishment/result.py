@@ -1,6 +1,6 @@
 """The answer to a `replenishment` case."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,23 +9,34 @@ from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, UnstableError
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.frame.result import Check, Result
+from sourcing.frame.wording import Glossary, counted
 from sourcing.mdp.answer import Benchmark, gap_figures
 from sourcing.mdp.result import ConstraintValue
 from sourcing.mdp.solving.simulation import Simulation, simulation_warnings
 from sourcing.present.charts import Chart
-from sourcing.present.document import Block
+from sourcing.present.document import Block, Cell
+from sourcing.present.numerals import money
 from sourcing.replenishment.model.case import ReplenishmentCase
-from sourcing.replenishment.model.demand import demand_warnings
+from sourcing.replenishment.model.demand import demand_warnings, forecasts
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import ORDER
 from sourcing.replenishment.policies.simulated import second_opinion
 from sourcing.replenishment.policies.solver import PolicyAnswer
 from sourcing.replenishment.policies.valuation import ValuedPolicy
+from sourcing.replenishment.showing.charts import charts_of
+from sourcing.replenishment.showing.choices import is_lottery
+from sourcing.replenishment.showing.summary import glossary_of, headline, main_metrics, sections
+from sourcing.replenishment.showing.table import PolicyTable
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.program import from_cold
 from sourcing.replenishment.solving.solver import solve
 from sourcing.replenishment.solving.valued import Valued
+
+_LOTTERY = (
+    "This optimum needs a lottery at the start, between rules that never meet in the long run. No draw in each state "
+    "gives the same, so `--policy-csv` alone does not describe it."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -38,13 +49,30 @@ class ReplenishmentResult(Result):
     policy: Mapping[str, Any]
     constraints: Sequence[ConstraintValue] = ()
     simulation: Simulation | None = None
-    _solved: Valued | None = None
+    _solved: Valued
 
     def _headline(self) -> str:
-        return f"The cost is {self.objective}."
+        return headline(self._solved)
 
     def _decision_noun(self) -> str:
-        return "policy"
+        return "reservation" if self.status == "evaluated" and not self.problem.policy else "policy"
+
+    def _vocabulary(self) -> Glossary:
+        return glossary_of(self._solved.inventory)
+
+    def _summary_metrics(self) -> Mapping[str, float]:
+        return main_metrics(self._solved.inventory, self.metrics)
+
+    def _method_sentence(self) -> str:
+        sentences = []
+        if self.method != "simulation":
+            way = "from the policy's own equations" if self.problem.policy else "by dynamic programming"
+            again = ", and again as a linear program with HiGHS" * ("highs_gap" in self.check.details)
+            sentences.append(f"Worked out {way} on {counted(self.size['states'], 'state')}{again}.")
+        if run := self.simulation:
+            interval = f"between {money(run.low)} and {money(run.high)}, with {run.confidence:.0%} confidence"
+            sentences.append(f"A simulation of {run.events:,} periods puts the cost {interval}.")
+        return " ".join(sentences)
 
     def _decision_keys(self) -> dict[str, Any]:
         keys = {"orders": self.orders} if self.orders else {}
@@ -53,10 +81,14 @@ class ReplenishmentResult(Result):
         return keys | listed | ({"simulation": asdict(self.simulation)} if self.simulation else {})
 
     def _decision_blocks(self) -> list[Block]:
-        return []
+        return sections(self._solved, self.constraints, forecasts(self.problem))
 
     def _charts(self) -> list[Chart]:
-        return []
+        return charts_of(self._solved)
+
+    def _policy_rows(self) -> tuple[Sequence[str], Iterable[Sequence[Cell]]]:
+        table = PolicyTable(self._solved)
+        return table.header, table.rows()
 
 
 def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
@@ -96,6 +128,7 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
         warnings=(
             *demand_warnings(case),
             *notes,
+            *[_LOTTERY] * is_lottery(solved),
             *_about_check(solved, check),
             *simulation_warnings(simulation, solved.objective),
         ),

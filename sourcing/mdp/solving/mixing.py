@@ -57,7 +57,7 @@ def needs_lottery(policies: Sequence[tuple[float, Occupation]]) -> bool:
 def _distinct(table: Integers) -> tuple[Integers, Integers]:
     """Where each different column first stands, in their order; and each column's number among those."""
     order = np.lexsort(table[::-1])
-    is_new = np.append(True, np.diff(table[:, order]).any(axis=0))
-    numbers = np.empty(len(order), dtype=np.intp)
+    is_new, numbers = np.ones(len(order), dtype=bool), np.empty(len(order), dtype=np.intp)
+    is_new[1:] = np.diff(table[:, order]).any(axis=0)
     numbers[order] = is_new.cumsum() - 1
     return order[is_new], numbers

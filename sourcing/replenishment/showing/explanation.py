@@ -7,6 +7,7 @@ from sourcing.present.document import Block, Heading, Paragraph
 from sourcing.replenishment.policies.valuation import is_simulated
 from sourcing.replenishment.showing.bellman import bellman_equation, first_choice
 from sourcing.replenishment.showing.labels import InventoryLabels
+from sourcing.replenishment.showing.rule_words import rule_blocks
 from sourcing.replenishment.showing.steps import six_steps
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.program import program_of
@@ -27,7 +28,7 @@ def explanation(valued: Valued) -> list[Block]:
         ranges = Paragraph(f"No order may take the position above {top:,}, and x goes down to {floor:,}.{shedding}")
         blocks += [ranges, *first_choice(valued)]
     else:
-        blocks.append(Paragraph("The simple policy's own choice takes the place of each minimum."))
+        blocks += [Paragraph("The simple policy's own choice takes the place of each minimum."), *rule_blocks(valued)]
     if is_simulated(valued):
         return [*blocks, Paragraph("Its cost was simulated, so there is no linear program behind it.")]
     return [*blocks, *program_blocks(partial(program_of, valued), InventoryLabels(valued.periods), 1.0)]

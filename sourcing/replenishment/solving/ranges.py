@@ -114,7 +114,7 @@ def open_ends(periods: InventoryPeriods, visits: Iterable[Visits], money: float)
     layout, inventory = periods.layout, periods.inventory
     masses = {end: np.zeros(1) for end in layout.region.open_ends}
     for each in visits:
-        for end, distances in _distances(periods, each):
+        for end, distances in distances_to_ends(periods, each):
             if end in masses:
                 added = totals(np.maximum(distances, 0), each.mass, len(masses[end]))
                 masses[end] = added + np.pad(masses[end], (0, len(added) - len(masses[end])))
@@ -126,7 +126,7 @@ def open_ends(periods: InventoryPeriods, visits: Iterable[Visits], money: float)
     return [OpenEnd.of(*end, min(mass[0] * weights.get(end, 1), 1), mass) for end, mass in masses.items()]
 
 
-def _distances(periods: InventoryPeriods, visits: Visits) -> Iterator[tuple[tuple[str, bool], Integers]]:
+def distances_to_ends(periods: InventoryPeriods, visits: Visits) -> Iterator[tuple[tuple[str, bool], Integers]]:
     layout = periods.layout
     sources = {ORDER: periods.inventory.suppliers, EARLY: periods.early, LATE: periods.late}.get(visits.step)
     if sources is None:
