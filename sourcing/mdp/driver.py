@@ -19,7 +19,7 @@ from sourcing.mdp.answer import (
 )
 from sourcing.mdp.building.builder import build, entries_per_state
 from sourcing.mdp.building.events import Dynamics, Rule
-from sourcing.mdp.building.region import MAX_STATES, Grid, Region, TooLargeError
+from sourcing.mdp.building.region import Grid, Region, TooLargeError, states_that_fit
 from sourcing.mdp.case import EventCase, discount_of, limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.process import Process
@@ -31,8 +31,6 @@ from sourcing.mdp.stencil.slabs import Box
 from sourcing.mdp.stencil.solution import fits, stencil_optimum
 from sourcing.mdp.system import System
 
-MAX_ENTRIES = 100_000_000
-"""Options and events, summed over the states: about 4 GB."""
 COMPARED_STATES = 250_000
 """A policy is compared with an optimum of up to this size, which takes seconds."""
 LEAST_STENCIL = 50_000
@@ -40,7 +38,7 @@ LEAST_STENCIL = 50_000
 _FIRST_TAIL = 1e-3
 """The optimum's first ranges are narrow, since they are cheap and give the next ones a warm start."""
 _SURELY_FITS = 10_000
-"""On so few states, no dynamics come near `MAX_ENTRIES`."""
+"""On so few states, no dynamics come near the limit on memory."""
 
 
 def optimal_answer(system: System, method: str) -> Answer:
@@ -92,7 +90,7 @@ def optimum(system: System) -> Solved:
 
 def fixed_optimum(region: Region, dynamics: Dynamics) -> Solved:
     """The least average cost of a side problem that a model poses, on fixed ranges."""
-    region.require_at_most(MAX_STATES)
+    region.require_at_most(_states_that_fit(dynamics, region))
     grid = Grid(region)
     process = build(grid, dynamics, rule=None, criterion="average", discount=0.0, start=0)
     return Solved(optimise(process, (), SolveOptions().tolerance), grid.state, grid)
@@ -127,7 +125,7 @@ def _grow(
     first_tail: float,
     watch: Callable[[Solved], object] = lambda solved: None,
     confirm: bool = True,
-    max_states: int = MAX_STATES,
+    max_states: float = math.inf,
 ) -> Solved:
     case, tolerance = system.case, system.case.options.tolerance
 
@@ -139,20 +137,26 @@ def _grow(
     def framed(tail: float) -> Region:
         return system.region(tail).around(case.start).fixed_to(case.bounds)
 
-    region = framed(first_tail)
+    def most_states(region: Region) -> int:
+        return int(min(max_states, _states_that_fit(system.dynamics, region, constrained=bool(case.constraints))))
+
     try:
-        region.require_at_most(max_states)
-        if region.count() > _SURELY_FITS:
-            max_states = min(max_states, MAX_ENTRIES // entries_per_state(system.dynamics, region))
-        framed(tolerance / 10).require_at_most(max_states)
+        for tail in (first_tail, tolerance / 10):
+            framed(tail).require_at_most(most_states(framed(tail)))
         # A fixed range on one variable can cut the capacity below what the model's formula says.
         unproven = system.may_be_unstable or bool(case.bounds)
         limits, probe = limits_of(case.constraints), not system.is_convex
         return Truncation(
-            tolerance, unproven or bool(limits), process_on, limits, watch, confirm, max_states, probe
-        ).solve(region)
+            tolerance, unproven or bool(limits), process_on, limits, most_states, watch, confirm, probe
+        ).solve(framed(first_tail))
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None
+
+
+def _states_that_fit(dynamics: Dynamics, region: Region, *, constrained: bool = False) -> int:
+    """The dynamics are looked at only where the number of their options and events could decide it."""
+    is_in_doubt = _SURELY_FITS < region.count() <= states_that_fit(constrained=constrained)
+    return states_that_fit(entries_per_state(dynamics, region) if is_in_doubt else 1, constrained=constrained)
 
 
 def _start_on(case: EventCase, grid: Grid) -> int:

@@ -125,8 +125,8 @@ def test_a_load_near_one_converges_or_is_refused_at_once():
     result = MtsMto(demand_rate=[0.98, 0.42], **STUDY).solve()
     assert result.objective == pytest.approx(-313.86, abs=0.005)
     assert result.policy == {"base_stock": 93, "rationing_level": 32, "admission_level": [77]}
-    with pytest.raises(InputError, match="the limit is 2,000,000"):
-        MtsMto(demand_rate=[0.9999, 0.42], **STUDY).solve()
+    with pytest.raises(InputError, match=r"the limit is [\d,]+ for the memory here"):
+        MtsMto(demand_rate=[0.9999999, 0.42], **STUDY).solve()
 
 
 def test_an_admission_level_far_below_any_visited_state_is_found():

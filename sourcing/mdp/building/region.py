@@ -9,13 +9,19 @@ import numpy as np
 
 from sourcing.core.arrays import Flags, Integers
 from sourcing.core.errors import InputError
+from sourcing.core.memory import memory_limit
 from sourcing.mdp.building.events import Amount, State
 
-MAX_STATES = 2_000_000
-"""About 4 GB, for a system of four products."""
 TOTAL = "total"
 UNLIMITED = 10**12
 """As an end of a range: only the total bounds this side."""
+# A solve's peak memory, as measured on 60,000 to 1,000,000 states: for a state, with its share of any factors; for each
+# of its options and events; and for the policies that constraints mix.
+_BYTES_PER_STATE, _BYTES_PER_ENTRY, _BYTES_TO_MIX = 1600, 30, 1200
+# The arrays of a process are indexed in 32 bits.
+_MOST_ENTRIES = 2**31 - 1
+# Over more levels than this, the states under a total are estimated and not counted.
+_COUNTED_LEVELS = 2_000_000
 
 
 End = tuple[str, bool]
@@ -24,6 +30,12 @@ End = tuple[str, bool]
 
 class TooLargeError(InputError):
     """The state space is past the limit."""
+
+
+def states_that_fit(entries: int = 1, *, constrained: bool = False) -> int:
+    """In memory as sparse rows, if each has so many options and events."""
+    each = _BYTES_PER_STATE + _BYTES_PER_ENTRY * entries + _BYTES_TO_MIX * constrained
+    return int(min(memory_limit() / each, _MOST_ENTRIES / entries))
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,7 @@ class Region:
         if not self.summed:
             return others
         spans = [levels[name] for name in self.summed]
-        if sum(spans) > MAX_STATES:
+        if sum(spans) > _COUNTED_LEVELS:
             return others * math.prod(span / place for place, span in enumerate(spans, 1))
         ways = np.ones(1)
         for span in spans:
@@ -93,7 +105,7 @@ class Region:
             size = f"{count:,.0f}" if count < 1e15 else f"{min(count, 1e300):.0e}"
             spans = [f"{name} from {low} to {high}" for name, (low, high) in box.items()]
             listed = ", ".join(spans[:4] + ["..."] * (len(spans) > 4))
-            raise TooLargeError(f"this needs {size} states ({listed}), and the limit is {limit:,}")
+            raise TooLargeError(f"this needs {size} states ({listed}), and the limit is {limit:,} for the memory here")
 
     def with_ranges(self, ranges: Mapping[str, Range]) -> "Region":
         return replace(self, ranges={**self.ranges, **ranges})

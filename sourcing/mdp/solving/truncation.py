@@ -13,7 +13,7 @@ from sourcing.core.arrays import Integers
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError, UnboundedError, UnstableError
 from sourcing.laws.numerics import totals
-from sourcing.mdp.building.region import MAX_STATES, Grid, Region
+from sourcing.mdp.building.region import Grid, Region
 from sourcing.mdp.limits import Limit
 from sourcing.mdp.process import SHED, Process
 from sourcing.mdp.solving.constrained import SteepLimitsError, UnmetLimitsError, require_feasible, unmet_message
@@ -36,9 +36,9 @@ class Truncation(Growth[Solved]):
 
     build: Callable[[Grid], Process]
     limits: Sequence[Limit]
+    most_states: Callable[[Region], int]
     watch: Callable[[Solved], object] = lambda solved: None
     confirm: bool = True
-    max_states: int = MAX_STATES
     probe: bool = False
 
     def solve(self, region: Region) -> Solved:
@@ -57,7 +57,8 @@ class Truncation(Growth[Solved]):
         assert solved.grid is not None
         solution = solved.on_rows
         priced_cost = solution.process.horizon * solution.mean(solution.lagrangian.cost)
-        for region in _probes(solved.grid, min(max(_PROBED_STATES, _LEAST_PROBE * solved.grid.size), self.max_states)):
+        budget = min(max(_PROBED_STATES, _LEAST_PROBE * solved.grid.size), self.most_states(solved.grid.region))
+        for region in _probes(solved.grid, budget):
             grid = Grid(region)
             try:
                 with np.errstate(all="ignore"):
@@ -85,11 +86,11 @@ class Truncation(Growth[Solved]):
         return self.watch(found)
 
     def _fits(self, region: Region) -> bool:
-        return region.count() <= self.max_states
+        return region.count() <= self.most_states(region)
 
     def _solve_on(self, region: Region, last: Solved | None) -> tuple[Grid, Solution, bool]:
         """The optimum and True; or, where wider ranges might yet meet the limits, the nearest miss and False."""
-        region.require_at_most(self.max_states)
+        region.require_at_most(self.most_states(region))
         grid, refine = Grid(region), not region.open_ends if self.limits else self.probe
         try:
             return (

@@ -8,7 +8,7 @@ import numpy as np
 
 from sourcing.core.arrays import Flags
 from sourcing.mdp.building.events import Choice, Part, State
-from sourcing.mdp.building.region import MAX_STATES, TOTAL, UNLIMITED, Range, Region
+from sourcing.mdp.building.region import TOTAL, UNLIMITED, Range, Region
 from sourcing.mdp.case import discount_of
 from sourcing.mdp.driver import solve_system, trial_cost
 from sourcing.mdp.findings import Findings
@@ -19,6 +19,9 @@ from sourcing.queues.dual_sourcing.case import DualSourcingCase
 from sourcing.queues.dual_sourcing.dynamics import ordering
 from sourcing.queues.dual_sourcing.system import system_of
 from sourcing.queues.load import discounted_load, tail_levels
+
+# The closed form sums over no more jobs at stage 1 than this.
+_MOST_JOBS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,9 @@ def base_stock_policy(case: DualSourcingCase) -> tuple[Solved, Findings]:
 def average_cost(case: DualSourcingCase, indices: Indices) -> float:
     """The stages hold independent geometric numbers of jobs, that at stage 1 cut off at `room`."""
     first_load, load = (case.demand_rate / rate for rate in case.service_rate)
-    if load >= 1 or (first_load >= 1 and indices.room > MAX_STATES):
+    if load >= 1 or (first_load >= 1 and indices.room > _MOST_JOBS):
         return math.inf
-    longest = min(indices.room, tail_levels(first_load, 1e-18) if first_load < 1 else math.inf, MAX_STATES)
+    longest = min(indices.room, tail_levels(first_load, 1e-18) if first_load < 1 else math.inf, _MOST_JOBS)
     jobs = np.arange(int(longest) + 1)
     odds = first_load ** (jobs - (longest if first_load > 1 else 0))
     odds /= odds.sum()
