@@ -130,7 +130,7 @@ def test_a_season_is_told_period_by_period_in_single_units(tmp_path):
     assert {row["period"] for row in rows} == set("12345678")
     assert sum(float(row["occupation"]) for row in rows) == pytest.approx(1)
     third = {int(row["position"]): int(row["order_factory"]) for row in rows if row["period"] == "3"}
-    assert (third[0], third[points[2]], third[points[2] + 10]) == (levels[2], levels[2] - points[2], 0)
+    assert (third[0], third[points[2]], third[points[2] + 20]) == (levels[2], levels[2] - points[2], 0)
 
 
 @pytest.mark.parametrize(

@@ -60,13 +60,13 @@ class _Writer:
     def legend(self) -> str:
         program, periods = self.program, self.program.periods
         parts = ["period"] * bool(periods.horizon) + ["step"] * self.labels.names_steps
-        measure = "the long-run share of periods" if program.is_average else "the probability"
-        measure = "the discounted share of periods" if periods.factor < 1 else measure
+        measure = "the long-run share of periods with" if program.is_average else "the probability of"
+        measure = "the discounted share of periods with" if periods.factor < 1 else measure
         sentences = [
             f"Here a state s includes its {' and '.join(parts)}, and s_0 is the start.",
             f"Its choice a has the {'cost c' if self.sign > 0 else 'reward r'}(s,a), and leads to u with the "
             "probability p(u|s,a).",
-            f"The variable x(s,a) is {measure} with state s and choice a. What flows into a state must flow out.",
+            f"The variable x(s,a) is {measure} state s and choice a. What flows into a state must flow out.",
         ]
         if periods.factor < 1:
             sentences.append(f"W = {figure(program.weight)} is the sum of the periods' weights.")

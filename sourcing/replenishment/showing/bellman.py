@@ -62,12 +62,14 @@ def _legend(inventory: Inventory, folded: int, constrained: bool) -> Iterator[st
     if inventory.total_fees:
         yield "They leave out the fees for the reservations."
     if folded:
-        ahead = counted(folded, "period")
         yield (
-            f"No order can change the stock of the next {ahead}. So x includes what is due by then, and each period "
-            f"is charged with the stock of {ahead} later, after the further demand D'."
+            f"No order arrives sooner than {counted(folded, 'period')} later. So x includes what is due by then, and "
+            "each period is charged with the stock of that later period, after the further demand D'."
         )
-        yield from ["The first periods add a constant."] * (not inventory.is_average)
+        if not inventory.is_average:
+            yield "The stock until the first order can arrive adds a constant."
+        if inventory.horizon:
+            yield f"The recursion therefore ends after period {inventory.horizon - folded}."
     if constrained:
         yield "Each bounded metric is charged too, at its price, in place of its bound."
 

@@ -38,7 +38,7 @@ def rule_blocks(valued: Valued) -> list[Block]:
         blocks += words.blocks(rules, f"Rule {number}, with probability {percent(share)}: " * (len(policies) > 1))
         loose += [each for each in rules if each.measure is None]
     names = listed(list(dict.fromkeys(each.source.name for each in loose)))
-    notes = ["This holds in the states that the policy meets from the start."] * (len(policies) <= _MOST_MIXED)
+    notes = ["The rule holds in the states that the policy meets from the start."] * (len(policies) <= _MOST_MIXED)
     notes += [f"No simple rule always gives the amount from {names}; `--policy-csv` lists it."] * bool(loose)
     blocks = words.with_notes(blocks, *notes)
     if len(policies) == 1 and not valued.inventory.horizon and any(each.step == ORDER for each in loose):
