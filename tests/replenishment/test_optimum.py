@@ -117,6 +117,20 @@ def test_the_gain_is_that_of_the_class_in_which_the_start_lies():
     assert costs == pytest.approx([2, 2 + 3 * 9, 2 + 1])
 
 
+@pytest.mark.parametrize("stock", [0, 1, -1])
+def test_the_floor_is_no_way_into_another_class(stock):
+    """With even demands and orders, an odd stock stays odd, and never runs down to exactly 0."""
+    result = solved(
+        case(
+            {"min_order": 2, "max_order": 2, "capacity": 2},
+            {"cost": 3, "min_order": 4, "max_order": 4},
+            demand=[0, 2],
+            start={"stock": stock},
+        )
+    )
+    assert result.metrics["mean_stock"] == pytest.approx(1 + stock % 2)
+
+
 def test_a_yield_is_split_and_not_rounded():
     result = solved(case({"yield_rate": 0.6, "max_order": 1}, demand=1, lost_sale_cost=9, horizon=1))
     assert result.metrics["fill_rate"] == pytest.approx(0.6)

@@ -7,7 +7,7 @@ import pytest
 
 import sourcing
 from sourcing import InputError, Replenishment
-from sourcing.mdp.solving import period_program
+from sourcing.mdp.periods import program as period_program
 from sourcing.replenishment.solving.program import from_cold, program_of
 from tests.commands import optimum_of
 from tests.replenishment.recursion import small_case

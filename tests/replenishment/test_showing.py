@@ -11,7 +11,7 @@ import pytest
 import sourcing
 from sourcing import InputError, Replenishment
 from sourcing.files.examples import FOLDER
-from sourcing.mdp.solving.following import follow
+from sourcing.mdp.periods.following import follow
 from sourcing.replenishment.model.sources import Supplier
 from sourcing.replenishment.showing.costs import cost_parts
 from sourcing.replenishment.showing.levels import Levels, Orders

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sourcing
-from sourcing.mdp.paths import Lotteries
-from sourcing.mdp.solving import sampling
+from sourcing.mdp.periods import sampling
+from sourcing.mdp.periods.paths import Lotteries
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.policies import exact, simulated
 from sourcing.replenishment.policies.policy import Policy

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from sourcing.mdp.solving.period_program import PeriodProgram
+from sourcing.mdp.periods.program import PeriodProgram
 from sourcing.mdp.solving.program import RowBlock
 
 Index = tuple[str | int, ...]

@@ -7,9 +7,9 @@ import numpy as np
 import sympy
 
 from sourcing.core.arrays import Floats, Integers
+from sourcing.mdp.periods.program import PeriodProgram, ProgramTooLargeError
 from sourcing.mdp.showing.labels import Index, Labels
 from sourcing.mdp.showing.notation import SHOWN_TERMS, decimal, formula, long_sum
-from sourcing.mdp.solving.period_program import PeriodProgram, ProgramTooLargeError
 from sourcing.present.document import Block, Equation, Heading, Paragraph, figure
 from sourcing.present.formulas import stacked
 

@@ -8,8 +8,8 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from sourcing.core.errors import InputError
+from sourcing.mdp.periods.program import PeriodProgram
 from sourcing.mdp.showing.labels import Index, Labels
-from sourcing.mdp.solving.period_program import PeriodProgram
 from sourcing.mdp.solving.program import BlockProgram, OccupationProgram, RowBlock
 from sourcing.mdp.solving.solution import Solved
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sourcing.mdp.transitions import Prices, priced
+from sourcing.mdp.periods.interface import Prices, priced
 from sourcing.replenishment.model.inventory import Inventory
 
 

@@ -1,11 +1,12 @@
 """The variables of the state, and their ranges."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sourcing.core.arrays import Integers
-from sourcing.mdp.building.region import Region
+from sourcing.mdp.building.region import Range, Region
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.sources import Supplier
 
@@ -14,6 +15,16 @@ STOCK = "stock"
 
 def order_range(source: Supplier) -> str:
     return f"order_{source.name}"
+
+
+def aligned(inventory: Inventory, span: Range) -> Range:
+    """With ends that differ from the start by whole multiples of demand's greatest common divisor.
+
+    Orders may be such multiples too. The start's remainder then stays for ever, unless an end rubs it off.
+    """
+    step, start = math.gcd(*np.flatnonzero(inventory.demands[0]).tolist()) or 1, sum(inventory.due)
+    low = span.low - (span.low - start) % step if span.open_low else span.low
+    return replace(span, low=low, high=span.high + (start - span.high) % step)
 
 
 class Layout:
@@ -26,9 +37,10 @@ class Layout:
     """
 
     def __init__(self, inventory: Inventory, region: Region, folded: int | None = None) -> None:
-        self.inventory, self.region = inventory, region
+        span = aligned(inventory, region.ranges[STOCK])
+        self.inventory, self.region = inventory, region.with_ranges({STOCK: span})
         self.folded = inventory.foresight if folded is None else folded
-        self.floor, self.top = region.ranges[STOCK].low, region.ranges[STOCK].high
+        self.floor, self.top = span.low, span.high
         chained = [each.name for each in inventory.suppliers if each.chain]
         self.down = {name: row for row, name in enumerate(chained)}
         self.stock = len(chained) + max(map(self.lead_time, inventory.suppliers), default=0)

@@ -7,8 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
-from sourcing.mdp.paths import Lotteries, Paths
-from sourcing.mdp.transitions import Periods, Step
+from sourcing.mdp.periods.interface import Periods, Step
+from sourcing.mdp.periods.paths import Lotteries, Paths
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.sources import Supplier

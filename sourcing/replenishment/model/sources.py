@@ -12,7 +12,7 @@ from sourcing.laws.distributions import law_of
 from sourcing.laws.lots import chance_above, largest_value, split
 from sourcing.laws.numerics import Finite, Law
 from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.paths import Lotteries
+from sourcing.mdp.periods.paths import Lotteries
 from sourcing.replenishment.model.keys import PersistentDisruption, RecurringBackup, RecurringSupplier
 
 # A law of more lots than this would not be worth listing, nor would more shipments over all the orders.

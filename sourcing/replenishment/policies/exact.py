@@ -6,21 +6,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from sourcing.core.arrays import Integers
 from sourcing.core.clock import is_overdue, out_of_time, require_time
 from sourcing.core.errors import SourcingError, TimeLimitError, UnstableError
 from sourcing.frame.result import Check
 from sourcing.mdp.building.region import Range, Region, TooLargeError
-from sourcing.mdp.building.unrolling import most_moves
+from sourcing.mdp.periods.following import follow, value_at_start
+from sourcing.mdp.periods.interface import DecisionRule
+from sourcing.mdp.periods.unrolling import most_moves
 from sourcing.mdp.solving.certificate import PROMISED
-from sourcing.mdp.solving.following import follow, value_at_start
 from sourcing.mdp.solving.growth import Attempt, Growth
-from sourcing.mdp.transitions import DecisionRule
 from sourcing.replenishment.model.figures import Figures
-from sourcing.replenishment.model.inventory import Inventory
-from sourcing.replenishment.model.layout import STOCK, Layout, order_range
+from sourcing.replenishment.model.layout import STOCK, Layout, aligned, order_range
 from sourcing.replenishment.model.period import InventoryPeriods
 from sourcing.replenishment.policies.policy import Policy
 from sourcing.replenishment.policies.valuation import ValuedPolicy
@@ -143,22 +140,12 @@ def _first_region(policy: Policy) -> Region:
 
 def _periods(policy: Policy, region: Region, folded: int | None = None) -> InventoryPeriods:
     """With room for every order that the policy could place, so that none is withheld."""
-    span = _aligned(policy.inventory, region.ranges[STOCK])
+    span = aligned(policy.inventory, region.ranges[STOCK])
     orders = {order_range(each): int(policy.largest_order(each, span.low)) for each in policy.inventory.suppliers}
     if (levels := max(span.high - span.low, *orders.values())) > MOST_MOVES:
         raise TooLargeError(f"its stock or its orders span {levels:,} lots")
-    region = region.with_ranges({STOCK: span} | {name: Range(0, largest) for name, largest in orders.items()})
+    region = region.with_ranges({name: Range(0, largest) for name, largest in orders.items()})
     return InventoryPeriods(policy.inventory, Layout(policy.inventory, region, folded))
-
-
-def _aligned(inventory: Inventory, span: Range) -> Range:
-    """With ends that differ from the start by whole multiples of demand's greatest common divisor.
-
-    Orders may be such multiples too. The start's remainder then stays for ever, unless an end rubs it off.
-    """
-    step, start = math.gcd(*np.flatnonzero(inventory.demands[0]).tolist()) or 1, sum(inventory.due)
-    low = span.low - (span.low - start) % step if span.open_low else span.low
-    return replace(span, low=low, high=span.high + (start - span.high) % step)
 
 
 def _most_in_a_step(periods: InventoryPeriods, most: float) -> float:

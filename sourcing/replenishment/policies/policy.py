@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from sourcing.core.arrays import Integers
-from sourcing.mdp.transitions import DecisionRule
+from sourcing.mdp.periods.interface import DecisionRule
 from sourcing.replenishment.model.case import ReplenishmentCase
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.period import ORDER, InventoryPeriods

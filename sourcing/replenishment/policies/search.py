@@ -6,7 +6,7 @@ from functools import partial
 
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import SourcingError, TimeLimitError, UnstableError
-from sourcing.mdp.solving.dynamic_programming import TIE
+from sourcing.mdp.periods.dynamic_programming import TIE
 from sourcing.mdp.solving.search import Moves, Point, descend, moves
 from sourcing.replenishment.policies.policy import Policy
 from sourcing.replenishment.policies.space import SPREAD, Axis, Space

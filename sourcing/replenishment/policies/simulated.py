@@ -9,10 +9,10 @@ from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.laws.lots import mean_of
 from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.solving.following import Occupation
-from sourcing.mdp.solving.sampling import Experiment
+from sourcing.mdp.periods.following import Occupation
+from sourcing.mdp.periods.interface import DecisionRule
+from sourcing.mdp.periods.sampling import Experiment
 from sourcing.mdp.solving.simulation import Simulation
-from sourcing.mdp.transitions import DecisionRule
 from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import STOCK, Layout, order_range

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sourcing.mdp.solving.by_periods import Aims, Followed, FollowedMixture
-from sourcing.mdp.solving.following import Occupation
+from sourcing.mdp.periods.following import Occupation
+from sourcing.mdp.periods.optimum import Aims, Followed, FollowedMixture
 from sourcing.mdp.solving.simulation import Simulation
 from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.period import InventoryPeriods

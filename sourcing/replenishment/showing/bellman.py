@@ -7,7 +7,7 @@ import sympy
 
 from sourcing.frame.wording import counted
 from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.building.unrolling import one_period
+from sourcing.mdp.periods.unrolling import one_period
 from sourcing.mdp.showing.notation import SHOWN_TERMS, decimal, formula, side_by_side
 from sourcing.present.document import Block, Equation, Paragraph, Table, figure
 from sourcing.present.formulas import equation, stacked

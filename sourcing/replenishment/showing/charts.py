@@ -7,7 +7,7 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.laws.lots import mean_of
 from sourcing.laws.numerics import totals
-from sourcing.mdp.solving.mixing import MixedVisits
+from sourcing.mdp.periods.mixing import MixedVisits
 from sourcing.present.charts import Bars, Chart, Series
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER
 from sourcing.replenishment.showing.choices import reached

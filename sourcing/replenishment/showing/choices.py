@@ -3,9 +3,9 @@
 import numpy as np
 
 from sourcing.core.arrays import Flags
-from sourcing.mdp.solving.following import Visits
-from sourcing.mdp.solving.mixing import MixedVisits, mixed, needs_lottery
-from sourcing.mdp.transitions import DecisionRule
+from sourcing.mdp.periods.following import Visits
+from sourcing.mdp.periods.interface import DecisionRule
+from sourcing.mdp.periods.mixing import MixedVisits, mixed, needs_lottery
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER, InventoryPeriods
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.ranges import distances_to_ends, open_ends

@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 
 from sourcing.frame.wording import counted, listed, periods_from
-from sourcing.mdp.solving.following import Visits
-from sourcing.mdp.solving.mixing import MixedVisits
+from sourcing.mdp.periods.following import Visits
+from sourcing.mdp.periods.mixing import MixedVisits
 from sourcing.present.document import Block, Cell, Numeral, Paragraph, Table
 from sourcing.present.numerals import percent
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER, InventoryPeriods

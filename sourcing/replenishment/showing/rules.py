@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sourcing.core.arrays import Flags, Integers
-from sourcing.mdp.solving.by_periods import Followed
-from sourcing.mdp.solving.following import Visits
-from sourcing.mdp.solving.mixing import merged
+from sourcing.mdp.periods.following import Visits
+from sourcing.mdp.periods.mixing import merged
+from sourcing.mdp.periods.optimum import Followed
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER, InventoryPeriods
 from sourcing.replenishment.model.sources import Supplier
 from sourcing.replenishment.policies.valuation import ValuedPolicy

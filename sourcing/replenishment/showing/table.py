@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import repeat
 
-from sourcing.mdp.solving.following import Visits, weight_of
-from sourcing.mdp.solving.mixing import MixedVisits, merged
+from sourcing.mdp.periods.following import Visits, weight_of
+from sourcing.mdp.periods.mixing import MixedVisits, merged
 from sourcing.present.document import Cell
 from sourcing.replenishment.model.period import LATE, ORDER
 from sourcing.replenishment.showing.choices import everywhere, reached

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.laws.lots import chance_above
-from sourcing.mdp.transitions import DecisionRule, Prices, Transitions
+from sourcing.mdp.periods.interface import DecisionRule, Prices, Transitions
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER, InventoryPeriods, chain_matrix
 from sourcing.replenishment.solving import kernels
 from sourcing.replenishment.solving.ordering import Choices, Ordering

@@ -9,7 +9,7 @@ import numpy as np
 from sourcing.core.errors import InfeasibleError, SourcingError
 from sourcing.mdp.building.region import Region, TooLargeError
 from sourcing.mdp.limits import Limit
-from sourcing.mdp.solving.by_periods import Aims, PeriodSolution, solve_periods
+from sourcing.mdp.periods.optimum import Aims, PeriodSolution, solve_periods
 from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth, OpenEnd
 from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.inventory import Inventory

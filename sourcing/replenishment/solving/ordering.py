@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.mdp.transitions import Prices
+from sourcing.mdp.periods.interface import Prices
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import InventoryPeriods
 from sourcing.replenishment.model.sources import Supplier

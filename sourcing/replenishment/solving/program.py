@@ -1,6 +1,6 @@
 """The occupation program of a solved case, on the ranges and at the reservations that the solve settled on."""
 
-from sourcing.mdp.solving.period_program import MOST_MOVES, PeriodProgram, SecondSolve
+from sourcing.mdp.periods.program import MOST_MOVES, PeriodProgram, SecondSolve
 from sourcing.replenishment.solving.optimum import Solved
 from sourcing.replenishment.solving.valued import Valued
 

@@ -10,7 +10,7 @@ from sourcing.core.memory import GB, memory_limit
 from sourcing.laws.lots import mean_of, quantile_of, variance_of
 from sourcing.laws.numerics import totals
 from sourcing.mdp.building.region import Range, Region, TooLargeError
-from sourcing.mdp.solving.following import Visits
+from sourcing.mdp.periods.following import Visits
 from sourcing.mdp.solving.growth import OpenEnd
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import STOCK, Layout, order_range

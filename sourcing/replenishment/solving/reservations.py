@@ -9,7 +9,7 @@ import numpy as np
 
 from sourcing.core.clock import out_of_time, progress
 from sourcing.core.errors import InfeasibleError, TimeLimitError, UnstableError
-from sourcing.mdp.solving.dynamic_programming import TIE
+from sourcing.mdp.periods.dynamic_programming import TIE
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.period import EARLY, LATE
 from sourcing.replenishment.model.stability import gain_from_keeping

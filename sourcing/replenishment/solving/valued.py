@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from sourcing.mdp.solving.by_periods import FollowedMixture
+from sourcing.mdp.periods.optimum import FollowedMixture
 from sourcing.mdp.solving.solution import CANCELLING
 from sourcing.replenishment.model.figures import Figure, Figures
 from sourcing.replenishment.model.inventory import Inventory

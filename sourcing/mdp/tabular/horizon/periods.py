@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 from sourcing.core.arrays import Flags, Floats, Integers
-from sourcing.mdp.paths import Lotteries, Paths
+from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices, Step, Transitions
+from sourcing.mdp.periods.paths import Lotteries, Paths
 from sourcing.mdp.tabular.case import TabularCase
 from sourcing.mdp.tabular.process import CHOICE, END, chances_of, process_of
 from sourcing.mdp.tabular.rows import table_of
-from sourcing.mdp.transitions import DecisionRule, Periods, Prices, Step, Transitions
 
 COST = "cost"
 # Actions tie if their worths differ by less than this share of the sums that make them up, which is rounding.

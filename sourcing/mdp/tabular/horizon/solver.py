@@ -13,16 +13,16 @@ from sourcing.core.errors import InfeasibleError, InputError
 from sourcing.core.memory import require_memory
 from sourcing.mdp.answer import require_metrics
 from sourcing.mdp.case import limits_of
-from sourcing.mdp.solving.by_periods import Aims, PeriodSolution, solve_periods
-from sourcing.mdp.solving.following import weight_of
-from sourcing.mdp.solving.mixing import MixedVisits, mixed
-from sourcing.mdp.solving.period_program import MOST_MOVES, PeriodProgram
-from sourcing.mdp.solving.sampling import Experiment
+from sourcing.mdp.periods.following import weight_of
+from sourcing.mdp.periods.interface import priced
+from sourcing.mdp.periods.mixing import MixedVisits, mixed
+from sourcing.mdp.periods.optimum import Aims, PeriodSolution, solve_periods
+from sourcing.mdp.periods.program import MOST_MOVES, PeriodProgram
+from sourcing.mdp.periods.sampling import Experiment
 from sourcing.mdp.solving.simulation import Simulation
 from sourcing.mdp.tabular.case import Policy, PolicyByPeriod, TabularCase
 from sourcing.mdp.tabular.horizon.periods import COST, TablePeriods, TableTransitions, amount_of
 from sourcing.mdp.tabular.process import CHOICE, columns_taken
-from sourcing.mdp.transitions import priced
 
 # For each period and state: the values, rule and measure of the answer; and those of some twenty policies to mix.
 _BYTES, _BYTES_TO_MIX = 80, 500

@@ -12,12 +12,12 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import progress
 from sourcing.core.errors import InputError, SolverError, TimeLimitError
 from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.building.unrolling import StepRows, closed_cycle, most_moves, unrolled
-from sourcing.mdp.solving.by_periods import Aims
+from sourcing.mdp.periods.following import weight_of
+from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices
+from sourcing.mdp.periods.optimum import Aims
+from sourcing.mdp.periods.unrolling import StepRows, closed_cycle, most_moves, unrolled
 from sourcing.mdp.solving.certificate import PROMISED
-from sourcing.mdp.solving.following import weight_of
 from sourcing.mdp.solving.program import BlockProgram, RowBlock
-from sourcing.mdp.transitions import DecisionRule, Periods, Prices
 
 MOST_MOVES = 10_000_000
 """That is two million variables at most. Pyomo then takes about 2 GB, and HiGHS from cold takes hours."""

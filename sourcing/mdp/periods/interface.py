@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.mdp.paths import Paths
+from sourcing.mdp.periods.paths import Paths
 
 Prices = Mapping[str, float]
 """A weight on each of the amounts that the steps record. Those left out weigh nothing."""

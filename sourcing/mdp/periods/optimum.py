@@ -11,14 +11,14 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import SolverError, TimeLimitError
 from sourcing.mdp.limits import Limit
+from sourcing.mdp.periods.dynamic_programming import Optimum, optimum_of
+from sourcing.mdp.periods.following import Occupation, follow
+from sourcing.mdp.periods.interface import DecisionRule, Prices, Transitions, priced
 from sourcing.mdp.solving.certificate import Certificate
 from sourcing.mdp.solving.constrained import MET
-from sourcing.mdp.solving.dynamic_programming import Optimum, optimum_of
-from sourcing.mdp.solving.following import Occupation, follow
 from sourcing.mdp.solving.generation import ColumnGeneration
 from sourcing.mdp.solving.mixture import Candidate, Mixture
 from sourcing.mdp.solving.solution import CANCELLING
-from sourcing.mdp.transitions import DecisionRule, Prices, Transitions, priced
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ import numpy as np
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import out_of_time, progress, require_time
 from sourcing.mdp.building.region import TooLargeError
+from sourcing.mdp.periods.following import values_under, weight_of
+from sourcing.mdp.periods.interface import DecisionRule, Prices, Transitions
 from sourcing.mdp.solving.bounds import least_residual
-from sourcing.mdp.solving.following import values_under, weight_of
 from sourcing.mdp.solving.residuals import ROUNDOFF, gains_differ
-from sourcing.mdp.transitions import DecisionRule, Prices, Transitions
 
 TIE = 1e-9
 """Choices whose values agree to this share are equally good."""

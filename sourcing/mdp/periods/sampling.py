@@ -11,10 +11,10 @@ from scipy.special import stdtrit
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import end_if_withdrawn, out_of_time, progress, unless_overdue
 from sourcing.core.errors import TimeLimitError
-from sourcing.mdp.paths import Lotteries, Paths
-from sourcing.mdp.solving.following import Visits, weight_of
+from sourcing.mdp.periods.following import Visits, weight_of
+from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices
+from sourcing.mdp.periods.paths import Lotteries, Paths
 from sourcing.mdp.solving.simulation import CONFIDENCE, NEGLIGIBLE_DISCOUNT, Simulation
-from sourcing.mdp.transitions import DecisionRule, Periods, Prices
 
 FEWEST_RUNS = 512
 """With fewer, a period takes hardly less time."""
@@ -47,7 +47,7 @@ class SampledPaths(Paths):
         return self._choices[number]
 
     def draw(self, lotteries: Lotteries, which: Integers | int = 0) -> Integers:
-        return lotteries.quantiles(which, self._generator.random(self._origins))
+        return lotteries.quantiles(which, self._generator.random((self._origins,)))
 
     def record(self, name: str, amounts: Floats | Integers | Flags) -> None:
         if name in self.amounts:

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.mdp.building.unrolling import StepRows, closed_cycle, unrolled
+from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices
+from sourcing.mdp.periods.unrolling import StepRows, closed_cycle, unrolled
 from sourcing.mdp.process import UNCONTROLLED, Process
 from sourcing.mdp.solving.certificate import certify
 from sourcing.mdp.solving.methods import optimise
 from sourcing.mdp.solving.refinement import refined
 from sourcing.mdp.solving.solution import Solution
-from sourcing.mdp.transitions import DecisionRule, Periods, Prices
 
 # A period's steps share its discount, so it cannot be 0. This much of the future changes no figure.
 _LEAST_FACTOR = 1e-12

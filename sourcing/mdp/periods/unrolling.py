@@ -10,8 +10,8 @@ from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import end_if_withdrawn
 from sourcing.core.memory import memory_limit
 from sourcing.mdp.building.region import TooLargeError
-from sourcing.mdp.paths import Paths
-from sourcing.mdp.transitions import DecisionRule, Periods, Prices, Step
+from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices, Step
+from sourcing.mdp.periods.paths import Paths
 
 # So many paths are held at once: some tens of megabytes.
 _PATHS = 2**19

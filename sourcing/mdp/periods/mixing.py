@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.mdp.solving.following import Occupation, Visits
+from sourcing.mdp.periods.following import Occupation, Visits
 
 # A state with less mass than this is one that a policy has left for good, but for rounding.
 _MET = 1e-12

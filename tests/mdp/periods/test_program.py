@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from sourcing.mdp.limits import Limit
-from sourcing.mdp.paths import Lotteries
-from sourcing.mdp.solving.by_periods import Aims
-from sourcing.mdp.solving.period_program import PeriodProgram
-from sourcing.mdp.transitions import Periods, Step
+from sourcing.mdp.periods.interface import Periods, Step
+from sourcing.mdp.periods.optimum import Aims
+from sourcing.mdp.periods.paths import Lotteries
+from sourcing.mdp.periods.program import PeriodProgram
 
 
 class Voyage(Periods):
