@@ -26,6 +26,7 @@ from sourcing.mdp.process import Process
 from sourcing.mdp.solving.linear import is_wide
 from sourcing.mdp.solving.methods import optimise
 from sourcing.mdp.solving.solution import Solved
+from sourcing.mdp.solving.trials import Trials
 from sourcing.mdp.solving.truncation import Truncation
 from sourcing.mdp.stencil.slabs import Box
 from sourcing.mdp.stencil.solution import fits, stencil_optimum
@@ -114,6 +115,13 @@ def trial_cost(system: System) -> float:
     except (TooLargeError, UnstableError, TimeLimitError):
         return math.inf
     return solution.cost if solution.converged else math.inf
+
+
+def trials_on(system: System, region: Region) -> Trials:
+    """Far quicker than `trial_cost`, for candidates that never leave one small region."""
+    case, grid = system.case, Grid(region)
+    process = build(grid, system.dynamics, None, case.criterion, discount_of(case), _start_on(case, grid))
+    return Trials(process, grid.state)
 
 
 def _thresholds(system: System, solved: Solved) -> Findings:

@@ -1,14 +1,15 @@
 """The multi-threshold policy, and the search for its five levels."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sourcing.mdp.building.events import Amount, State
 from sourcing.mdp.building.region import Range, Region
-from sourcing.mdp.driver import solve_system, trial_cost
+from sourcing.mdp.driver import solve_system, trial_cost, trials_on
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.solving.search import Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
@@ -16,12 +17,15 @@ from sourcing.mdp.system import System
 from sourcing.queues.upgrading.case import UpgradingCase
 from sourcing.queues.upgrading.system import system_of
 
+_STOCKS = ("stock_1", "stock_2")
 # The cost has local minima and flat stretches, so the search begins from rules of several shapes.
 _STARTS = [
     *((6, 6, 4, 6, 0), (6, 3, 4, 2, 0), (6, 0, 6, 6, 0), (6, 0, 6, 0, 0)),
     *((8, 8, 0, 0, 1), (8, 4, 4, 1, 5), (0, 0, 5, 0, 0), (3, 1, 8, 1, 0)),
 ]
 _NEIGHBOURHOODS = [moves(5, 1, (1, 3)), [*moves(5, 2), (1, 1, 0, 1, 0), (-1, -1, 0, -1, 0)]]
+_SMALL_BOX = 5_000
+"""States. Past this, a sparse factorisation is quicker than elimination within a band."""
 
 
 class Levels(NamedTuple):
@@ -37,17 +41,38 @@ def multi_threshold(case: UpgradingCase) -> tuple[Solved, Findings]:
     given = [getattr(case.policy, name) if name in used else 0 for name in Levels._fields]
     if None in given:
         repair = partial(_repaired, case, given)
-        given = [*descend(lambda point: trial_cost(_system(case, point)), _STARTS, _NEIGHBOURHOODS, repair)]
+        given = [*descend(_trial_costs(case), _STARTS, _NEIGHBOURHOODS, repair)]
     searched = any(getattr(case.policy, name) is None for name in used)
     policy = {"name": "multi_threshold", **dict(zip(used, given, strict=False))}
     findings = Findings(status="searched" if searched else "evaluated", policy=policy)
     return solve_system(_system(case, tuple(given))), findings
 
 
+def _trial_costs(case: UpgradingCase) -> Callable[[Point], float]:
+    trials = cache(lambda *tops: trials_on(system_of(case), _box(*tops)))
+
+    def cost(point: Point) -> float:
+        levels = Levels(*point)
+        # Ranges are rounded up to powers of two, so that a few processes serve the whole search.
+        top_1, top_2 = (
+            case.bounds[name][1] if name in case.bounds else 2 ** max(top.bit_length(), 4)
+            for name, top in zip(_STOCKS, _highest(case, levels), strict=True)
+        )
+        if (top_1 + 1) * (top_2 + 1) > _SMALL_BOX:
+            return trial_cost(_system(case, point))
+        return trials(top_1, top_2).cost(partial(_rule, levels, case.upgrading))
+
+    return cost
+
+
 def _system(case: UpgradingCase, point: Point) -> System:
     levels = Levels(*point)
-    ranges = dict(zip(("stock_1", "stock_2"), (Range(0, top) for top in _highest(case, levels)), strict=True))
-    return replace(system_of(case), rule=partial(_rule, levels, case.upgrading), region=lambda tail: Region(ranges))
+    region = _box(*_highest(case, levels))
+    return replace(system_of(case), rule=partial(_rule, levels, case.upgrading), region=lambda tail: region)
+
+
+def _box(*tops: int) -> Region:
+    return Region({name: Range(0, top) for name, top in zip(_STOCKS, tops, strict=True)})
 
 
 def _rule(levels: Levels, upgrading: bool, state: State) -> dict[str, Amount]:
