@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, Integers
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.classes import ClosedClasses
-from sourcing.mdp.solving.linear import PASSES, StoppedChain
+from sourcing.mdp.solving.linear import PASSES, Factors, StoppedChain
 
 _REFERENCE_TRIES = 3
 """Each try moves the reference states to the peaks that the last one showed, and the second nearly always stands."""
@@ -29,6 +29,10 @@ class WarmStart:
     values: Floats
     gain: float
     mass: Floats | None = None
+    options: Integers | None = None
+    """From another range: the option for each slot."""
+    factors: Factors | None = None
+    """From another policy on the same states."""
 
 
 class Chain(ABC):
@@ -109,7 +113,8 @@ class AverageChain(Chain):
     ) -> None:
         super().__init__(process, weights)
         self._classes, self._passes = ClosedClasses(self.moves), passes
-        self._choose_references(warm.mass if warm and warm.mass is not None else self._scouted(), iterative)
+        likely = warm.mass if warm and warm.mass is not None else self._scouted()
+        self._choose_references(likely, iterative, warm.factors if warm else None)
         first = warm.values - warm.values[self._references[0]] if warm else None
         self.values = self._stopped.refine(self._residual_less_its_mean, first, passes)
         if self._classes.count > 1:
@@ -136,16 +141,17 @@ class AverageChain(Chain):
         return self._visits * ~self._classes.recurrent
 
     def as_warm_start(self) -> WarmStart:
-        return WarmStart(self.values, float(self.gains.min()), self._stationary)
+        return WarmStart(self.values, float(self.gains.min()), self._stationary, factors=self._stopped.factors)
 
-    def _choose_references(self, likely: Floats, iterative: bool) -> None:
+    def _choose_references(self, likely: Floats, iterative: bool, earlier: Factors | None) -> None:
         """The answer loses as many digits as a reference state is rare, so they go where the mass is."""
         for _ in range(_REFERENCE_TRIES):
             self._references = self._classes.peaks(likely)
             outflow = self._outflow[self._references]
             self._stopping = np.zeros(self.process.states)
             self._stopping[self._references] = np.where(outflow > 0, outflow, self.process.fastest)
-            self._stopped = StoppedChain(self.moves, self._outflow + self._stopping, iterative)
+            diagonal = self._outflow + self._stopping
+            self._stopped = StoppedChain(self.moves, diagonal, iterative, earlier, self._classes.recurrent)
             self._stationary = likely = self._stationary_from(likely, self._passes)
             if (likely[self._references] >= self._stopped.rarest_reference * likely[self._classes.peaks(likely)]).all():
                 return

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Flags, Floats
 from sourcing.core.clock import end_if_withdrawn
 from sourcing.core.errors import SolverError
 from sourcing.mdp.process import Process
@@ -41,10 +41,25 @@ def is_wide(width: float, states: int) -> bool:
 class StoppedChain:
     """Solves by an approximate inverse, factored or `iterative`, and then refines."""
 
-    def __init__(self, moves: sparse.csr_array, diagonal: Floats, iterative: bool) -> None:
+    def __init__(
+        self,
+        moves: sparse.csr_array,
+        diagonal: Floats,
+        iterative: bool,
+        earlier: "Factors | None" = None,
+        closed: Flags | None = None,
+    ) -> None:
+        """`earlier` factors serve again if the chain is the same in the `closed` states, which it never leaves."""
         self._moves, self._diagonal, self._iterative = moves, diagonal, iterative
-        self._inverse = (_Iterative if iterative else _Factored)(moves, diagonal)
-        self.rarest_reference = self._inverse.RAREST_REFERENCE
+        self.factors: Factors | None = None
+        self._inverse: _Iterative | _Blocks | Factors
+        if iterative:
+            self._inverse = _Iterative(moves, diagonal)
+        elif earlier and closed is not None and earlier.hold_for(moves, diagonal, closed):
+            self.factors, self._inverse = earlier, _Blocks(moves, diagonal, earlier, closed)
+        else:
+            self.factors = self._inverse = Factors(moves, diagonal)
+        self.rarest_reference = (_Iterative if iterative else Factors).RAREST_REFERENCE
 
     def solve(
         self, right_side: Floats, transposed: bool = False, first: Floats | None = None, passes: int = PASSES
@@ -68,13 +83,14 @@ class StoppedChain:
         return solution
 
 
-class _Factored:
+class Factors:
     """Sparse LU. The matrix is diagonally dominant, so it needs no pivoting."""
 
     RAREST_REFERENCE = 1e-8
     """A reference state that is rarer than this, beside the likeliest, costs more digits than refinement restores."""
 
     def __init__(self, moves: sparse.csr_array, diagonal: Floats) -> None:
+        self._moves, self._diagonal = moves, diagonal
         starts, states = moves.indptr, np.arange(len(diagonal) + 1, dtype=np.int32)
         entries = np.insert(-moves.data, starts[:-1], diagonal * (1 + _SAFETY_STOP))
         # Read by columns, these rows are the transpose, which is the layout that SuperLU takes.
@@ -91,6 +107,31 @@ class _Factored:
 
     def solve(self, right_side: Floats, transposed: bool = False) -> Floats:
         return self._factors.solve(right_side, "N" if transposed else "T")
+
+    def hold_for(self, moves: sparse.csr_array, diagonal: Floats, states: Flags) -> bool:
+        """Whether these `states` are most of the chain, though not all, and have the rows that were factored."""
+        if not 0.5 < states.mean() < 1 or (diagonal != self._diagonal)[states].any():
+            return False
+        return not np.diff((moves - self._moves).indptr)[states].any()
+
+
+class _Blocks:
+    """Earlier factors for the closed states, and new ones for the rest. Late rounds often change only the rest."""
+
+    def __init__(self, moves: sparse.csr_array, diagonal: Floats, earlier: Factors, closed: Flags) -> None:
+        self._earlier, self._closed, self._rest = earlier, closed, np.flatnonzero(~closed)
+        self._leaving = moves[self._rest]
+        self._own = Factors(self._leaving[:, self._rest], diagonal[self._rest])
+
+    def solve(self, right_side: Floats, transposed: bool = False) -> Floats:
+        if transposed:
+            rest = self._own.solve(right_side[self._rest], True)
+            solution = self._earlier.solve(self._closed * (right_side + self._leaving.T @ rest), True)
+        else:
+            solution = self._closed * self._earlier.solve(self._closed * right_side)
+            rest = self._own.solve(right_side[self._rest] + self._leaving @ solution)
+        solution[self._rest] = rest
+        return solution
 
 
 class _Iterative:

@@ -13,12 +13,15 @@ from sourcing.mdp.solving.certificate import PROMISED, certify
 from sourcing.mdp.solving.chain import Chain, WarmStart, evaluate
 from sourcing.mdp.solving.classes import ClosedClasses
 from sourcing.mdp.solving.linear import fills_in
+from sourcing.mdp.solving.modified import modified_policy_iteration
 from sourcing.mdp.solving.proper import is_improper, proper_policy, require_proper
 from sourcing.mdp.solving.residuals import gain_drift, gains_differ
 from sourcing.mdp.solving.solution import Solution
 
 _SWEEPS = 32
 """Between two evaluations. They cost about as much as one."""
+_FIRST_STAY = 1000
+"""Moves. A state's cost over so long a stay is the first guess at its value, which points the sweeps downhill."""
 _MAX_ROUNDS = 500
 """Policy iteration takes five to twenty rounds, so only rounding keeps it going this long."""
 _STALLED_ROUNDS = 12
@@ -41,6 +44,9 @@ def policy_iteration(
     if process.is_chain:
         return _evaluate_only(process, tolerance, warm)
     if policy is None:
+        may_be_quick = warm is None and process.criterion != "total" and fills_in(process)
+        if may_be_quick and (quick := modified_policy_iteration(process, tolerance)):
+            return quick
         policy, warm = _first_policy(process, warm)
     if fills_in(process):
         # Under `total` only an exact optimum has a certificate.
@@ -160,10 +166,17 @@ def _first_policy(process: Process, warm: WarmStart | None) -> tuple[Integers, W
     if process.criterion == "total":
         return proper_policy(process, np.ones(len(process.cost), dtype=bool)), warm
     if warm is None:
-        values = np.zeros(process.states)
-        # No policy's gain is below the least cost rate, so the sweeps rise towards the values.
-        floor = process.over_choices(process.least(process.cost)).min() if process.criterion == "average" else 0.0
+        cheapest = process.over_choices(process.least(process.cost))
+        # No policy's gain is below the least cost rate.
+        floor = cheapest.min() if process.criterion == "average" else 0.0
+        values = (cheapest - floor) / max(process.discount, process.fastest / _FIRST_STAY)
         return _sweep(process, values, floor), WarmStart(values, floor)
+    if warm.options is not None and len(warm.options) == len(process.slot_starts) - 1 and not fills_in(process):
+        # Factors need no values to start from, and a policy carries over far better than values do.
+        policy, _ = greedy(process, warm.values, 0.0)
+        kept = np.flatnonzero(process.option == warm.options[process.slot_of])
+        policy[process.slot_of[kept]] = kept
+        return policy, warm
     values = warm.values.copy()
     return _sweep(process, values, warm.gain), WarmStart(values, warm.gain, warm.mass)
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sourcing.core.arrays import Integers
 from sourcing.mdp.building.region import Grid
 from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.solution import Solved
@@ -36,4 +37,19 @@ def carried(last: Solved, grid: Grid) -> WarmStart:
     values = old.values[centre] + np.where(sources >= 0, relative[sources], relative.max()) / share**2
     mass = np.zeros(grid.size)
     mass[grid.find(last.states)] = old.mass
-    return WarmStart(values, float(old.gains.min()), mass)
+    alike, options = _counterparts(grid, old_grid, centre), old.process.option[old.policy].reshape(old_grid.size, -1)
+    return WarmStart(values, float(old.gains.min()), mass, options[np.where(alike >= 0, alike, sources)].ravel())
+
+
+def _counterparts(grid: Grid, old_grid: Grid, centre: int) -> Integers:
+    """The old state that lies as far from the centre as each new one, or else as far from the end; -1 if there is none.
+
+    A policy changes near the centre and near each end, and little in between, so the levels half way are repeated.
+    """
+    levels = {}
+    for name, level in grid.state.items():
+        (low, high), (old_low, old_high) = grid.state.bounds[name], old_grid.state.bounds[name]
+        origin = old_grid.state[name][centre]
+        inner = np.clip(level, (old_low + origin) // 2, (old_high + origin + 1) // 2)
+        levels[name] = np.clip(inner, level - (high - old_high), level + (old_low - low))
+    return old_grid.find(levels)
