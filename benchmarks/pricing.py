@@ -46,8 +46,7 @@ def _against_evolution() -> Iterator[Row]:
                 f"speed over differential_evolution, {label}",
                 peer_seconds / seconds,
                 f"{seconds:.3g} s against {peer_seconds:.3g} s; {quality}",
-                # At its default tolerance of 1% the peer neither converges nor checks anything.
-                at_least=1 if settings or ours is unchecked else None,
+                at_least=1,
                 agrees=min(misses) > -1e-7,
             )
 

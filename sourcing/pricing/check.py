@@ -123,12 +123,10 @@ def _best_single_profit(market: Market, stock: Floats | None, prices: Floats) ->
 
 def _best_two_period_profit(market: Market, prices: tuple[float, float]) -> float:
     """Search each zone of the two slacks, and each ridge K_1 = K_2, which a grid of the zones would miss."""
+    # No other grid is large enough to repay the import of numba.
+    from sourcing.pricing.grid_profit import grid_profit
 
-    def profit(price: Floats, *slack: Floats) -> Floats:
-        # A slack too low for the price stands for no stock. Positive slacks stay small arrays.
-        sure = market.sure_demand(price)
-        feasible = [np.maximum(own, -sure[..., i]) if own.min() < 0 else own for i, own in enumerate(slack)]
-        return markdown.profit(market, price, feasible)
+    profit = partial(grid_profit, market)
 
     def on_ridge(price: Floats, offset: Floats, slack: Floats) -> Floats:
         return profit(price, slack, slack - offset)

@@ -12,11 +12,12 @@ A linear form is a vector f that stands for f · (z, 1), and a quadratic is a 4 
 
 from collections.abc import Iterator
 from enum import Enum, auto
+from functools import cache
 from itertools import combinations, product
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.pricing import markdown
 from sourcing.pricing.market import Market, best_with_least_stock
 from sourcing.pricing.plan import Plan
@@ -29,6 +30,8 @@ _ZONE_MARGIN = 1e-8
 _TIE_WEIGHTS = (1, 1.001)
 # Dividing by a determinant below this could overflow.
 _SINGULAR = 1e-100
+# As two stocks that are both left fall, the second price passes through their pieces in this order.
+_STAGES = (0, 1, 2, 3, 1, 2, 3)
 
 
 class _Cover(Enum):
@@ -60,6 +63,9 @@ class _Search:
         self._extra = market.extra / self._unit
         self._cost = market.unit_cost / self._price_unit
         self._stock = [market.base[i] / self._unit * _ONE - _PRICE + _SLACK[i] for i in (0, 1)]
+        self._net_stocks = [
+            [_SLACK[i] - outcome.extra[i] / self._unit * _ONE for i in (0, 1)] for outcome in market.outcomes
+        ]
 
     def candidates(self) -> tuple[Floats, Floats]:
         """The feasible prices, and the stock that goes with each, among which an optimum lies."""
@@ -110,8 +116,7 @@ class _Search:
 
     def _outcomes(self, zone: _Zone) -> Iterator[tuple[float, list[Floats], list[int]]]:
         """Each outcome's probability, the two net stocks, and the products that are left."""
-        for _, probability, extra in self._market.outcomes:
-            net = [_SLACK[i] - extra[i] / self._unit * _ONE for i in (0, 1)]
+        for (_, probability, extra), net in zip(self._market.outcomes, self._net_stocks, strict=True):
             yield probability, net, [i for i in self._left(zone) if zone[i] is _Cover.BOTH or not extra[i]]
 
     def _quadratics(self, zone: _Zone) -> Floats:
@@ -123,7 +128,19 @@ class _Search:
             prices, units = np.array(self._pieces(net, left)).swapaxes(0, 1)
             revenues = first_revenue + prices[:, :, None] * units[:, None, :]
             picks = (picks[:, None] + probability * revenues).reshape(-1, 4, 4)
+        if zone == (_Cover.BOTH, _Cover.BOTH):
+            picks = picks[self._can_occur()]
         return picks + picks.swapaxes(1, 2)
+
+    def _can_occur(self) -> Flags:
+        """With both left in every outcome, more demand for each means no earlier stage. Most picks fail that."""
+        extras = [outcome.extra for outcome in self._market.outcomes]
+        stages = np.meshgrid(*[_STAGES] * len(extras), indexing="ij")
+        possible = np.ones(stages[0].shape, dtype=bool)
+        for low, high in combinations(range(len(extras)), 2):
+            if (extras[low] <= extras[high]).all():
+                possible &= stages[low] <= stages[high]
+        return possible.ravel()
 
     def _pieces(self, net: list[Floats], left: list[int]) -> list[tuple[Floats, Floats]]:
         """Each formula that the second price (times a) and the units sold at it can follow."""
@@ -142,20 +159,31 @@ class _Search:
 
 def _faces(given: list[Floats], planes: list[Floats]) -> tuple[Floats, Floats]:
     """For each independent set of planes that holds the given: a point on it, and the projector onto it."""
+    forms = np.array([*given, *planes, 0 * _ONE])
+    sets, inverses, projectors = _independent_sets(tuple(map(tuple, forms[:, :3].tolist())), len(given))
+    return -(inverses @ forms[sets, 3:])[:, :, 0], projectors
+
+
+@cache
+def _independent_sets(normals: tuple[tuple[float, ...], ...], given: int) -> tuple[Integers, Floats, Floats]:
+    """Each set, filled up to three with the last normal, which is zero; its pseudo-inverse; and its projector.
+
+    Normals hold small whole numbers that no market changes, so there are few to cache.
+    """
+    last = len(normals) - 1
     sets = np.array(
         [
-            [*given, *chosen, *[0 * _ONE] * (3 - len(given) - count)]
-            for count in range(4 - len(given))
-            for chosen in combinations(planes, count)
+            [*range(given), *chosen, *[last] * (3 - given - count)]
+            for count in range(4 - given)
+            for chosen in combinations(range(given, last), count)
         ]
     )
-    normals, offsets = sets[:, :, :3], sets[:, :, 3:]
-    gram = normals @ normals.swapaxes(1, 2) + np.eye(3) * ~normals.any(axis=2, keepdims=True)
-    # The normals hold whole numbers, so a determinant is 0 or at least 1.
+    rows = np.array(normals)[sets]
+    gram = rows @ rows.swapaxes(1, 2) + np.eye(3) * (sets == last)[..., None]
+    # A determinant of whole numbers is 0 or at least 1.
     independent = np.linalg.det(gram) > 0.5
-    normals, offsets = normals[independent], offsets[independent]
-    inverse = np.linalg.solve(gram[independent], normals).swapaxes(1, 2)
-    return -(inverse @ offsets)[:, :, 0], np.eye(3) - inverse @ normals
+    inverses = np.linalg.solve(gram[independent], rows[independent]).swapaxes(1, 2)
+    return sets[independent], inverses, np.eye(3) - inverses @ rows[independent]
 
 
 def _stationary_points(quadratics: Floats, origins: Floats, projectors: Floats) -> Floats:
@@ -164,7 +192,7 @@ def _stationary_points(quadratics: Floats, origins: Floats, projectors: Floats) 
     hessians = quadratics[:, :3, :3].reshape(-1, 9).T
     sandwiches = np.einsum("fia,fjb->ijfab", projectors, projectors).reshape(3, 3, faces, 9)
     system = sandwiches @ hessians + (np.eye(3) - projectors).transpose(1, 2, 0)[..., None]
-    slopes = np.einsum("fia,fb->ifab", projectors, np.c_[origins, np.ones(faces)]).reshape(3, faces, 12)
+    slopes = np.einsum("fia,fb->ifab", projectors, np.column_stack([origins, np.ones(faces)])).reshape(3, faces, 12)
     steps = _solve_symmetric(system, -slopes @ quadratics[:, :3].reshape(-1, 12).T)
     # Projected again, because an ill-conditioned step may have strayed from its face.
     points = origins[:, :, None] + projectors @ steps.swapaxes(0, 1)

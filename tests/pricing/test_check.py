@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from sourcing import Pricing
+from sourcing.pricing import markdown
 from sourcing.pricing.check import check_plan
+from sourcing.pricing.grid_profit import grid_profit
 from sourcing.pricing.solver import plan_for
 
 PROBLEM = Pricing(base_demand=100, extra_demand=30, extra_probability=0.5, cross_price_effect=0.4, unit_cost=5)
@@ -50,3 +53,14 @@ def test_a_check_that_runs_out_of_time_does_not_pass():
 def test_the_gap_to_the_optimum_keeps_to_the_time_limit():
     result = PROBLEM.replace(policy={"name": "late_markdown"}).solve(time_limit=1e-9)
     assert "gap_percent" not in result.metrics and "left out" in result.to_dict()["warnings"][-1]
+
+
+@pytest.mark.parametrize("chances", [(0.3, 0.6), (0, 1)])
+def test_the_grid_and_the_search_have_the_same_profit(chances):
+    market = plan_for(PROBLEM.replace(base_demand=(100, 140), extra_demand=(30, 55), extra_probability=chances)).market
+    # Steps of 5 fall on every jump, and the lowest slacks are below no stock.
+    price, slack = np.linspace(5, market.price_cap, 12)[:, None, None], np.arange(-150.0, 200, 5)
+    sure = market.sure_demand(price)
+    stock = [np.maximum(sure[..., 0] + slack[:, None], 0), np.maximum(sure[..., 1] + slack, 0)]
+    expected = markdown.profit_of_stock(market, price, stock)
+    assert np.allclose(grid_profit(market, price, slack[:, None], slack), expected, rtol=1e-12, atol=1e-9)
