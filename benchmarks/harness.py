@@ -121,9 +121,11 @@ def within_patience(set_up: Callable[[], Callable[[], Timing]]) -> Timing | None
         child.join()
 
 
-def speedup_at_least(problem: str, ours: Timing, peer_name: str, at_least: float | None) -> Row:
-    detail = f"{ours.seconds:.3g} s; the peer was stopped after {PATIENCE_SECONDS} s"
-    return Row(problem, f"speed over {peer_name}, at least", PATIENCE_SECONDS / ours.seconds, detail, at_least)
+def speedup_at_least(
+    problem: str, ours: Timing, peer_name: str, at_least: float | None, patience: float = PATIENCE_SECONDS
+) -> Row:
+    detail = f"{ours.seconds:.3g} s; the peer was stopped after {patience:.0f} s"
+    return Row(problem, f"speed over {peer_name}, at least", patience / ours.seconds, detail, at_least)
 
 
 def _with_peaks(measure: Callable[..., Measured], *arguments: object) -> Measured:

@@ -10,8 +10,18 @@ from scipy import sparse
 
 import sourcing
 from benchmarks import mdp_peers
-from benchmarks.harness import Row, Timing, in_new_process, speedup, speedup_at_least, timed, within_patience
+from benchmarks.harness import (
+    PATIENCE_SECONDS,
+    Row,
+    Timing,
+    in_new_process,
+    speedup,
+    speedup_at_least,
+    timed,
+    within_patience,
+)
 from benchmarks.mdp_peers import Uniformised
+from benchmarks.release import release_timing
 from sourcing.mdp.result import MDPResult
 
 Peer = Callable[[Uniformised], mdp_peers.Solve]
@@ -55,6 +65,16 @@ def tandem(side: int) -> dict[str, Any]:
     return TANDEM | {"bounds": {"jobs_1": [0, side - 1], "jobs_2": [0, side - 1]}}
 
 
+MULTI_THRESHOLD = {
+    "model": "upgrading",
+    "demand_rate": [4, 5],
+    "production_rate": [6, 7],
+    "holding_cost": [1.5, 1],
+    "lost_sale_cost": [15, 10],
+    "upgrade_cost": 2,
+    "policy": {"name": "multi_threshold"},
+}
+HEAVY_LOAD = substitution([0.49, 0.49], [2, 1], [20, 10], 0, 0) | {"bounds": {}}
 THREE_PRODUCTS = substitution([0.2, 0.25, 0.35], [2, 1, 0.5], [30, 14, 9], -30, 15)
 FOUR_PRODUCTS = substitution([0.15] * 4, [2, 1.5, 1, 0.5], [30, 20, 14, 9], -22, 9) | {"solve": {"tolerance": 1e-4}}
 FIVE_PRODUCTS = substitution([0.12] * 5, [2, 1.5, 1, 0.75, 0.5], [30, 20, 14, 11, 9], -18, 7) | {
@@ -96,14 +116,16 @@ def contests() -> Iterator[Contest]:
         yield of(f"{model}, 40,000 states", case(200) | POLICY_ITERATION, {"Storm": large, **others})
         for side in (100, 200):
             discounted = case(side) | DISCOUNTED | POLICY_ITERATION
-            yield of(f"{model}, {side**2:,} states, discounted", discounted, {"QuantEcon": 1, "mdpsolver": None})
+            yield of(f"{model}, {side**2:,} states, discounted", discounted, {"QuantEcon": 2, "mdpsolver": None})
     yield of("three products, 97,336 states", THREE_PRODUCTS, dict.fromkeys(("Storm", *others), 5))
-    yield Contest("random successors, 3,000 states", random_successors(), dict.fromkeys(("Storm", *others)))
+    yield Contest("random successors, 3,000 states", random_successors(), others | {"Storm": 1, "mdpsolver": 1})
 
 
 def run() -> Iterator[Row]:
     for contest in contests():
         yield from rows_of(contest)
+    yield over_release("the `multi_threshold` search", MULTI_THRESHOLD, 8)
+    yield over_release("substitution at load 0.98, automatic ranges", HEAVY_LOAD, 5)
     yield from stencil_rows()
 
 
@@ -135,6 +157,16 @@ def rows_of(contest: Contest) -> Iterator[Row]:
             # HiGHS from cold is itself wrong in about the fourth digit.
             row = speedup(contest.name, ours, name, peer, target, 1e-2 if name == "HiGHS from cold" else 1e-5)
             yield Row(**vars(row) | {"detail": row.detail + confirmed})
+
+
+def over_release(name: str, case: dict[str, Any], target: float) -> Row:
+    warm_up = two_products(20)
+    _checked(sourcing.load(warm_up))
+    ours = timed(lambda: _checked(sourcing.load(case)).objective)
+    patience = max(1.1 * target * ours.seconds, PATIENCE_SECONDS)
+    if peer := release_timing(case, warm_up, patience):
+        return speedup(name, ours, "the first release", peer, target)
+    return speedup_at_least(name, ours, "the first release", target, patience)
 
 
 def _checked(problem: Any) -> MDPResult:

@@ -9,7 +9,7 @@ from functools import partial
 from _study import Study, mean_with_error, show
 from _upgrading_grid import FAST, grid, problem
 
-SAMPLE = 80
+SAMPLE = 2000
 QUICK_LEVELS = {"priority_1_below": 3, "upgrade_above": 3, "upgrade_stock_2_max": 0}
 """A quick run fixes these, and searches for only the other two."""
 

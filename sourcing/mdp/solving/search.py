@@ -9,6 +9,9 @@ from sourcing.core.clock import out_of_time, progress
 Point = tuple[int, ...]
 Moves = Sequence[Point]
 
+LEAST_GAIN = 1e-10
+"""A smaller share of a cost may be its rounding."""
+
 
 def moves(dimensions: int, at_once: int, steps: Sequence[int] = (1,)) -> list[Point]:
     """Every move of up to `at_once` parameters, each up or down by one of `steps`."""
@@ -32,12 +35,13 @@ def descend(
     neighbourhoods: Sequence[Moves],
     repair: Callable[[Point], Point],
     known: dict[Point, float] | None = None,
+    least_gain: float = LEAST_GAIN,
 ) -> Point:
     """The cheapest point reached by descent from each start.
 
     A later neighbourhood is tried only where the earlier ones are stuck. A move that helps is doubled while
     it helps. `repair` maps any point to a valid one, and restores the parameters that were given.
-    Several descents may share the costs that are `known`.
+    Several descents may share the costs that are `known`. A move helps if it saves over `least_gain` of the cost.
     """
     known = {} if known is None else known
 
@@ -46,7 +50,7 @@ def descend(
             if each not in known:
                 known[each] = math.inf if known and out_of_time() else cost(each)
                 progress(f"searching, {len(known):,} policies tried")
-        margin = 1e-10 * abs(known[rival]) if math.isfinite(known[rival]) else 0.0
+        margin = least_gain * abs(known[rival]) if math.isfinite(known[rival]) else 0.0
         return known[point] < known[rival] - margin
 
     def onwards(point: Point, move: Point) -> Iterator[Point]:

@@ -1,10 +1,12 @@
 """The costs of many rules on one small process, for a search. Whatever it finds is then solved and checked afresh."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.compiled import compiled
-from sourcing.mdp.building.events import Rule, State
+from sourcing.mdp.building.events import State
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.kernels import Rows, rows_of
 
@@ -14,26 +16,25 @@ the closed classes are. An elimination that never subtracts loses no digits to i
 
 
 class Trials:
-    """A rule must name an option for every choice. Where the process lacks that option, its first one stands in."""
+    """A rule is written in the variables of `state`. No two choices may have an option of the same name."""
 
     def __init__(self, process: Process, state: State) -> None:
-        self._process, self._state, self._rows = process, state, rows_of(process.rates)
+        self.state, self._process, self._rows = state, process, rows_of(process.rates)
         self._discount = process.discount or _VANISHING * process.fastest
-        self._rivals: dict[tuple[int, str], tuple[Integers, Integers]] = {}
-        """For each choice and option, the states in which it is not the first, and its columns there."""
-        later = np.delete(np.arange(len(process.cost)), process.slot_starts[:-1])
-        for option in np.unique(process.option[later]):
-            columns = later[process.option[later] == option]
-            choice = int(process.slot_of[columns[0]]) % len(process.choices)
-            self._rivals[choice, process.option_names[option]] = process.state_of[columns].astype(int), columns
+        self._firsts = process.slot_starts[:-1].reshape(process.states, -1).T.copy()
+        self._columns = np.full((len(process.option_names), process.states), -1, dtype=np.int32)
+        self._columns[process.option, process.state_of] = np.arange(len(process.cost))
+        self._choices = np.zeros(len(process.option_names), dtype=int)
+        self._choices[process.option] = process.slot_of % len(process.choices)
 
-    def cost(self, rule: Rule) -> float:
-        process, taken = self._process, rule(self._state)
-        policy = process.slot_starts[:-1].reshape(process.states, -1).copy()
-        for (choice, option), (states, columns) in self._rivals.items():
-            takes = (taken[process.choices[choice]] == option)[states]
-            policy[states[takes], choice] = columns[takes]
-        return process.horizon * _mean_cost(self._rows, process.cost, policy, process.start, self._discount)
+    def cost(self, taken: Mapping[str, Flags]) -> float:
+        """Of the rule that takes each named option where its flags say, if it is offered, and otherwise the first."""
+        process, policy = self._process, self._firsts.copy()
+        for name, where in taken.items():
+            option = process.option_names.index(name)
+            columns = self._columns[option]
+            np.copyto(policy[self._choices[option]], columns, where=where & (columns >= 0))
+        return process.horizon * _mean_cost(self._rows, process.cost, policy.T, process.start, self._discount)
 
 
 @compiled
@@ -50,14 +51,16 @@ def _mean_cost(rows: Rows, cost: Floats, policy: Integers, start: int, discount:
                 band[row, reach + place[targets[move]] - row] += rates[move]
     stopping, outflow = np.full(len(states), discount), np.empty(len(states))
     for row in range(len(states) - 1, -1, -1):
-        outflow[row] = stopping[row] + band[row, :reach].sum()
+        onward = band[row, :reach]
+        outflow[row] = stopping[row] + onward.sum()
         for back in range(1, min(reach, row) + 1):
             share = band[row - back, reach + back] / outflow[row]
             if share > 0:
                 paid[row - back] += share * paid[row]
                 stopping[row - back] += share * stopping[row]
+                rerouted = band[row - back, back:]
                 for step in range(reach):
-                    band[row - back, back + step] += share * band[row, step]
+                    rerouted[step] += share * onward[step]
     values = np.empty(place[start] + 1)
     for row in range(len(values)):
         values[row] = paid[row] / outflow[row]
@@ -70,7 +73,7 @@ def _mean_cost(rows: Rows, cost: Floats, policy: Integers, start: int, discount:
 def _reached(rows: Rows, policy: Integers, start: int) -> tuple[Integers, Integers, int]:
     """The states that the start leads to, each one's place among them, and the most places that a move spans."""
     starts, targets, _ = rows
-    seen, waiting = np.zeros(len(policy), dtype=np.bool_), [start]
+    seen, waiting = np.zeros(len(policy), dtype=np.bool_), [np.int64(start)]
     seen[start] = True
     while waiting:
         for column in policy[waiting.pop()]:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sourcing.core.arrays import Flags
 from sourcing.mdp.building.events import Amount, State
 from sourcing.mdp.building.region import Range, Region
 from sourcing.mdp.driver import solve_system, trial_cost, trials_on
 from sourcing.mdp.findings import Findings
-from sourcing.mdp.solving.search import Point, descend, moves, with_given
+from sourcing.mdp.solving.search import LEAST_GAIN, Point, descend, moves, with_given
 from sourcing.mdp.solving.solution import Solved
 from sourcing.mdp.system import System
 from sourcing.queues.upgrading.case import UpgradingCase
@@ -24,7 +25,7 @@ _STARTS = [
     *((8, 8, 0, 0, 1), (8, 4, 4, 1, 5), (0, 0, 5, 0, 0), (3, 1, 8, 1, 0)),
 ]
 _NEIGHBOURHOODS = [moves(5, 1, (1, 3)), [*moves(5, 2), (1, 1, 0, 1, 0), (-1, -1, 0, -1, 0)]]
-_SMALL_BOX = 5_000
+_SMALL_BOX = 2**15
 """States. Past this, a sparse factorisation is quicker than elimination within a band."""
 
 
@@ -41,7 +42,9 @@ def multi_threshold(case: UpgradingCase) -> tuple[Solved, Findings]:
     given = [getattr(case.policy, name) if name in used else 0 for name in Levels._fields]
     if None in given:
         repair = partial(_repaired, case, given)
-        given = [*descend(_trial_costs(case), _STARTS, _NEIGHBOURHOODS, repair)]
+        # A flat stretch goes on giving ever smaller gains, at ever larger and slower chains.
+        least_gain = max(case.options.tolerance / 10, LEAST_GAIN)
+        given = [*descend(_trial_costs(case), _STARTS, _NEIGHBOURHOODS, repair, least_gain=least_gain)]
     searched = any(getattr(case.policy, name) is None for name in used)
     policy = {"name": "multi_threshold", **dict(zip(used, given, strict=False))}
     findings = Findings(status="searched" if searched else "evaluated", policy=policy)
@@ -49,7 +52,7 @@ def multi_threshold(case: UpgradingCase) -> tuple[Solved, Findings]:
 
 
 def _trial_costs(case: UpgradingCase) -> Callable[[Point], float]:
-    trials = cache(lambda *tops: trials_on(system_of(case), _box(*tops)))
+    trials_up_to = cache(lambda *tops: trials_on(system_of(case), _box(*tops)))
 
     def cost(point: Point) -> float:
         levels = Levels(*point)
@@ -60,7 +63,8 @@ def _trial_costs(case: UpgradingCase) -> Callable[[Point], float]:
         )
         if (top_1 + 1) * (top_2 + 1) > _SMALL_BOX:
             return trial_cost(_system(case, point))
-        return trials(top_1, top_2).cost(partial(_rule, levels, case.upgrading))
+        trials = trials_up_to(top_1, top_2)
+        return trials.cost(_taken(levels, case.upgrading, trials.state))
 
     return cost
 
@@ -76,12 +80,22 @@ def _box(*tops: int) -> Region:
 
 
 def _rule(levels: Levels, upgrading: bool, state: State) -> dict[str, Amount]:
-    beyond_priority = state.stock_1 - levels.priority_1_below
-    make_2 = (beyond_priority >= 0) & (beyond_priority <= levels.make_2_max) & (state.stock_2 <= levels.make_2_max)
-    upgrade = upgrading & (state.stock_1 > levels.upgrade_above) & (state.stock_2 <= levels.upgrade_stock_2_max)
+    taken = _taken(levels, upgrading, state)
     return {
-        "production": np.where(make_2, "make_2", np.where(state.stock_1 < levels.make_1_below, "make_1", "idle")),
-        "customer_2": np.where(upgrade, "upgrade", "own_stock"),
+        "production": np.select([taken["make_1"], taken["make_2"]], ["make_1", "make_2"], "idle"),
+        "customer_2": np.where(taken["upgrade"], "upgrade", "own_stock"),
+    }
+
+
+def _taken(levels: Levels, upgrading: bool, state: State) -> dict[str, Flags]:
+    """The states in which the rule takes each option."""
+    stock_1, stock_2 = state["stock_1"], state["stock_2"]
+    beyond_priority = stock_1 - levels.priority_1_below
+    make_2 = (beyond_priority >= 0) & (beyond_priority <= levels.make_2_max) & (stock_2 <= levels.make_2_max)
+    return {
+        "make_1": ~make_2 & (stock_1 < levels.make_1_below),
+        "make_2": make_2,
+        "upgrade": upgrading & (stock_1 > levels.upgrade_above) & (stock_2 <= levels.upgrade_stock_2_max),
     }
 
 
