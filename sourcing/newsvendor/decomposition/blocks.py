@@ -14,7 +14,7 @@ from scipy import sparse
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import out_of_time, progress, unless_overdue
-from sourcing.core.errors import TimeLimitError
+from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.core.highs import ArrayProgram, solve_arrays
 from sourcing.newsvendor.decomposition.cuts import Subproblems
 from sourcing.newsvendor.decomposition.l_shaped import COLD_RADIUS, WARM_RADIUS, Found, LShaped
@@ -118,8 +118,8 @@ class _Decomposition:
         reduction, duals, bound = self._reduction, np.zeros(len(self._limits)), math.inf
         is_exact = all(each.exact for each in reduction.scenarios)
         start, best, gap = reduction.values_of(guess), None, max(tolerance, _AIMED_GAP)
-        if self._stage.allows(start):
-            best, gap = self._with_reservations(guess), max(gap, _ACCEPTED_GAP * is_warm)
+        if self._stage.allows(start) and (best := self._with_reservations(guess)):
+            gap = max(gap, _ACCEPTED_GAP * is_warm)
             duals = self._master(
                 [_Choice(b.variables, start[None, b.variables], np.zeros(1)) for b in self._blocks], best[0]
             )[0]
@@ -127,7 +127,9 @@ class _Decomposition:
         for round_ in range(_MOST_ROUNDS):
             progress(f"pricing {len(self._blocks)} products apart, round {round_ + 1}")
             costs = self._stage.cost + self._coupling.T @ duals
-            guess = self._with_reservations(best[0] if best else guess, costs)[0]
+            guess = best[0] if best else guess
+            if repriced := self._with_reservations(guess, costs):
+                guess = repriced[0]
             # While the prices are still far off, the blocks need not be solved closely.
             try:
                 choices, total = self._priced(guess, costs, open_gap)
@@ -136,8 +138,7 @@ class _Decomposition:
             bound = min(bound, total + duals @ self._limits)
             if best is None or bound - best[1].value > gap * abs(bound):
                 duals, values = self._master(choices, guess, gap)
-                if values is not None:
-                    found = self._with_reservations(reduction.plan_of(values))
+                if values is not None and (found := self._with_reservations(reduction.plan_of(values))):
                     best = found if best is None or found[1].value > best[1].value else best
             left.append(bound - best[1].value if best else math.inf)
             open_gap = min(max(left[-1] / (abs(bound) or 1), gap), _FIRST_GAP)
@@ -151,8 +152,11 @@ class _Decomposition:
         is_done = out_of_time() or (needed >= _ACCEPTED_GAP and bound - last.value <= needed * abs(bound))
         return Priced(plan, last, None if is_done else needed)
 
-    def _with_reservations(self, plan: Plan, costs: Floats | None = None) -> tuple[Plan, Found]:
-        """The plan with the best shared reservations: within the budget, or else fractional and at these `costs`."""
+    def _with_reservations(self, plan: Plan, costs: Floats | None = None) -> tuple[Plan, Found] | None:
+        """The plan with the best shared reservations: within the budget, or else fractional and at these `costs`.
+
+        None if this plan misses a fill rate, which says nothing about other plans.
+        """
         contract, box = self._reduction.written, self._reduction.written_box
         free = np.isin(np.arange(len(box.low)), len(contract.lines) + self._shared)
         if costs is not None:
@@ -163,7 +167,11 @@ class _Decomposition:
             )
         box = Box(np.where(free, box.low, plan.quantities), np.where(free, box.high, plan.quantities))
         fixed = Reduction.of(contract, self._reduction.written_scenarios, box, orders_fixed=True)
-        found = LShaped(fixed.core, fixed.scenarios, fixed.stage, _AIMED_GAP / 1000).run(plan.quantities, WARM_RADIUS)
+        search = LShaped(fixed.core, fixed.scenarios, fixed.stage, _AIMED_GAP / 1000)
+        try:
+            found = search.run(plan.quantities, WARM_RADIUS)
+        except InfeasibleError:
+            return None
         self._effort += found.effort
         return fixed.plan_of(found.best.point.values), found
 

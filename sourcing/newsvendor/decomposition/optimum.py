@@ -48,6 +48,7 @@ def optimise(
     """
     is_given = box is not None and bool((box.low == box.high)[: len(contract.lines)].all())
     box, guess = box or Box.up_to(useful_limits(contract, scenarios)), start or _first_guess(contract)
+    guess = contract.plan(np.clip(guess.quantities, box.low, box.high))
     groups, found, plans = contract.parts(coupled=contract.is_coupled), [], []
     for group, own in zip(unless_overdue(groups), [scenarios] if contract.is_coupled else zip(scenarios), strict=True):
         reduction = Reduction.of(contract.only(group), own, box[contract.sources(group)], orders_fixed=is_given)

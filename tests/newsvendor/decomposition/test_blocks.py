@@ -40,3 +40,31 @@ def test_many_listed_products_get_the_smallest_of_the_best_plans(shared):
     assert result.orders == {"mill": dict.fromkeys(names, 40)}
     # On averages one orders 60, which is one of the equally good plans.
     assert result.metrics["value_of_stochastic_solution"] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("count", "target", "supplier", "order"),
+    [(10, {}, {"order_multiple": 1}, 128), (2, {"min_in_stock_probability": 0.6}, {"disruption": 0.02}, 135.918367)],
+)
+def test_a_first_guess_that_misses_a_fill_rate_does_not_make_the_case_infeasible(count, target, supplier, order):
+    names, product = [f"p{index}" for index in range(count)], {"price": 10, "demand": [60, 100, 100, 140]} | target
+    result = sourcing.Newsvendor(
+        products=[{"name": name, "min_fill_rate": 0.97} | product for name in names],
+        suppliers=[{"name": name, "product": name, "cost": 6} | supplier for name in names],
+        budget=1e5,
+    ).solve()
+    assert result.check.passed
+    assert result.orders == pytest.approx(dict.fromkeys(names, order))
+
+
+def test_a_first_guess_above_a_max_order_is_no_plan_to_beat():
+    names = [f"p{index}" for index in range(10)]
+    cheap = [{"name": f"cheap {name}", "product": name, "cost": 1, "max_order": 5} for name in names]
+    problem = sourcing.Newsvendor(
+        products=[{"name": name, "price": 10, "demand": {"dist": "uniform", "low": 50, "high": 150}} for name in names],
+        suppliers=[*cheap, *({"name": name, "product": name, "cost": 4} for name in names)],
+        integer=True,
+        budget=1e5,
+        solve={"scenarios": 256},
+    )
+    assert SampleAverage.of(problem).optimise().plan.orders == pytest.approx([5] * 10 + [105] * 10, abs=2)
