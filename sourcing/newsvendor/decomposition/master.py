@@ -190,11 +190,9 @@ class Master:
         found = self._solution(solution.values, solution.objective, Box(low, high), whole=False)
         values, margin = solution.values[: self._threshold] * self._scales, 1e-9 * self.units
         confined = ((values <= low + margin) & (low > box.low)) | ((values >= high - margin) & (high < box.high))
-        moved = abs(found.point.threshold - centre.threshold)
-        held = (
-            radius < _WIDEST_THRESHOLD
-            and 0 < radius * self.money * (self._contract.cvar_weight > 0) * (1 - 1e-9) <= moved
-        )
+        least, threshold, most = (each[self._threshold] for each in (lower, solution.values, upper))
+        is_at_an_end = min(threshold - least, most - threshold) <= 1e-9 * (radius + abs(threshold))
+        held = self._contract.cvar_weight > 0 and radius < _WIDEST_THRESHOLD and is_at_an_end
         return replace(found, confined=bool(confined.any() or held))
 
     def solve_integer(self, threshold: float, gap: float, cutoff: float) -> MasterSolution | None:

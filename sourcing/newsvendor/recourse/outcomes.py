@@ -23,7 +23,7 @@ _EXACT_SLACK, _SAMPLED_SLACK, _JOINT_SLACK = 1e-14, 1e-8, 1e-6
 _SIZES_ALIKE, _LEAST_JOINT_SLACK = 100, 1e-10
 # Under `cvar_weight` = 1 good outcomes keep this weight, well above that slack, so that they too buy well.
 _EXACT_WEIGHT, _SAMPLED_WEIGHT = 1e-6, 1e-4
-# A product's part of a reservation is known only to this share of the whole, so less is no shortage.
+# A product's part of what a backup sells is known only to this share of the whole, so less is no shortage.
 _ROUNDING = 1e-13
 
 
@@ -136,13 +136,14 @@ def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases:
         paid += backups.forfeit[backup] * np.maximum(untaken, 0)
     profits = np.zeros(weights.shape) - paid
     any_short, means = np.zeros(weights.shape, dtype=bool), np.empty((4, len(products)))
+    most_sold = purchases.sold_by.max(axis=(1, 2))
     for product, (sold, short, left) in enumerate(sales(contract, scenarios, plan, purchases)):
         profits += (
             products.price[product] * sold
             + _salvaged(contract, product, left, delivered)
             - products.penalty[product] * short
         )
-        shared = plan.reservations @ np.isfinite(backups.exercise_cost[:, product])
+        shared = most_sold @ np.isfinite(backups.exercise_cost[:, product])
         any_short |= (is_short := short > max(SHORT_BY * products.mean_demand[product], _ROUNDING * shared))
         means[:, product] = [np.vdot(weights, amounts) for amounts in (sold, short, left, is_short)]
     by_purchase = weights if purchases.payment.shape == weights.shape else scenarios.node_weights[:, None]

@@ -19,3 +19,28 @@ def test_a_capacity_that_is_almost_surely_zero():
     result = sourcing.load("cases/random_capacity.toml", {"suppliers.0.capacity.mean": 1e-9}).solve()
     without = sourcing.load("cases/random_capacity.toml", {"suppliers": []}).solve()
     assert result.objective == pytest.approx(without.objective, rel=1e-4)
+
+
+def test_a_vast_reservation_that_is_not_used_hides_no_stockout():
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10, "demand": [60, 100, 100, 140]}],
+        suppliers=[{"name": "main", "cost": 6}],
+        backups=[{"name": "open", "reservation_cost": 0, "exercise_cost": 8, "exercise": "before_demand"}],
+        decision={"orders": {"main": 100}, "reservations": {"open": 1e15}},
+    ).solve()
+    assert result.metrics["stockout_probability"] == pytest.approx(0.25)
+
+
+def test_a_risk_threshold_comes_back_from_the_end_of_its_range():
+    result = sourcing.Newsvendor(
+        products=[
+            {"name": "a", "price": 18.84, "demand": 12100, "shortage_penalty": 14.12, "salvage": -2.354},
+            {"name": "b", "price": 29.75, "demand": 23.23, "shortage_penalty": 5584000},
+        ],
+        suppliers=[{"name": "main", "product": "b", "cost": 8.644}],
+        backups=[{"name": "backup", "reservation_cost": 4.946, "exercise_cost": {"b": 23.72}}],
+        integer=True,
+        risk={"cvar_level": 0.5, "cvar_weight": 1},
+    ).solve()
+    assert result.check.passed
+    assert result.objective == pytest.approx(23.23 * 29.75 - 24 * 8.644 - 12100 * 14.12)
