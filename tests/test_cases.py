@@ -13,6 +13,7 @@ from tests.commands import imports_of, optimum_of, read_program, run
 
 # From cold, HiGHS takes too long on larger programs, so they are only read back.
 MOST_COLUMNS_TO_SOLVE = 4000
+ONE_FOR_EACH_MODEL = {model: name for model, name, _ in example_index()}
 
 
 @pytest.mark.parametrize("name", example_names())
@@ -37,11 +38,12 @@ def test_case(name, tmp_path, monkeypatch):
     assert_exports(result, tmp_path / "case.lp")
     result.report(tmp_path / "case.html")
     assert (tmp_path / "case.html").read_text(encoding="utf-8").count("<img") == len(charts)
-    if charts:
-        assert len(result.plot().subfigs) == len(charts)
-    else:
+    if not charts:
         with pytest.raises(sourcing.InputError, match="nothing to draw"):
             result.plot()
+    elif name in ONE_FOR_EACH_MODEL.values():
+        # The report has drawn every chart. Only their joining into one figure is left.
+        assert len(result.plot().subfigs) == len(charts)
 
 
 def assert_in_words(result):
@@ -70,7 +72,7 @@ def test_every_model_has_a_case():
 
 
 def test_a_plain_solve_loads_neither_sympy_nor_matplotlib():
-    one_for_each_model = {model: FOLDER / f"{name}.toml" for model, name, _ in example_index()}
-    imported, _ = imports_of("solve", *one_for_each_model.values(), "--set", "solve.insights=false")
+    files = [FOLDER / f"{name}.toml" for name in ONE_FOR_EACH_MODEL.values()]
+    imported, _ = imports_of("solve", *files, "--set", "solve.insights=false")
     assert "highspy" in imported
     assert not imported & {"sympy", "matplotlib"}

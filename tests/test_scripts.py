@@ -1,6 +1,6 @@
 """Every script in models/ runs to its end and prints something. The studies run on their quick samples."""
 
-import subprocess
+import runpy
 import sys
 
 import pytest
@@ -10,10 +10,12 @@ from tests.commands import ROOT
 SCRIPTS = sorted((ROOT / "models").rglob("[!_]*.py"))
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_script_runs(script, tmp_path):
-    flags = ["--quick"] if script.parent.name == "studies" else []
-    command = [sys.executable, "-W", "error::RuntimeWarning", script, *flags]
-    outcome = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-    assert outcome.returncode == 0, outcome.stderr
-    assert outcome.stdout.strip()
+def test_script_runs(script, tmp_path, monkeypatch, capsys):
+    """In this process, which has paid for the imports already."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [str(script), *["--quick"] * (script.parent.name == "studies")])
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out.strip()
