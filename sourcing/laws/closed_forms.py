@@ -1,4 +1,4 @@
-"""Continuous laws whose quantiles, tails and means have formulas. A spline would round off their corners."""
+"""Continuous laws whose quantiles, tails and means have formulas. A spline would be slower, and round off corners."""
 
 import math
 
@@ -10,6 +10,48 @@ from sourcing.laws.numerics import EDGE, Continuous, Finite, Law
 
 # No float holds the probability beyond this normal score.
 _FAR = 40.0
+
+
+class Gaussian(Continuous):
+    """The normal law, whose quantiles are linear in the score."""
+
+    def __init__(self, mean: float, sd: float) -> None:
+        self._centre, self._sd, self._zero = mean, sd, -mean / sd
+        self.bottom, self.top, self.below_zero = 0.0, math.inf, float(ndtr(self._zero))
+        self.fine_values = np.zeros(0)
+
+    def at(self, scores: Floats) -> Floats:
+        return np.maximum(self._centre + self._sd * scores.clip(-EDGE, EDGE), 0)
+
+    def survival(self, levels: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return ndtr((self._centre - levels) / self._sd)
+
+    def partial_mean(self, score: float) -> float:
+        if self._zero >= EDGE:
+            return 0.0
+        start = max(score, self._zero)
+        return float(self._centre * ndtr(-start) + self._sd * math.exp(-start * start / 2) / math.sqrt(2 * math.pi))
+
+
+class Rectangular(Continuous):
+    """The uniform law."""
+
+    def __init__(self, low: float, high: float) -> None:
+        self._low, self._high, self._width = low, high, high - low
+        self.bottom, self.top = max(low, 0.0), max(high, 0.0)
+        self.below_zero = min(max(-low / self._width, 0.0), 1.0)
+        self.fine_values = np.zeros(0)
+
+    def at(self, scores: Floats) -> Floats:
+        return (self._low + self._width * ndtr(scores.clip(-EDGE, EDGE))).clip(self.bottom, self.top)
+
+    def survival(self, levels: Floats) -> Floats:
+        return (self._high - levels).clip(0, self._width) / self._width
+
+    def partial_mean(self, score: float) -> float:
+        chance = min(float(ndtr(-score)), self.top / self._width)
+        return (self.top - self._width * chance / 2) * chance
 
 
 def through_quantiles(scores: Floats, values: Floats) -> Law:

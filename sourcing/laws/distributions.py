@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
@@ -80,7 +81,9 @@ class Normal(_ByMoments):
     """The mean, before values below zero are counted as zero."""
 
     def _law(self) -> Law:
-        return from_scipy("norm", loc=self.mean, scale=self.sd)
+        from sourcing.laws.closed_forms import Gaussian
+
+        return Gaussian(self.mean, self.sd)
 
 
 class Gamma(_ByMoments):
@@ -125,7 +128,9 @@ class Uniform(_Ranged):
     dist: Literal["uniform"] = "uniform"
 
     def _law(self) -> Law:
-        return from_scipy("uniform", **self._range)
+        from sourcing.laws.closed_forms import Rectangular
+
+        return Rectangular(self.low, self.high)
 
 
 class Triangular(_Ranged):
@@ -303,7 +308,13 @@ def require_unit_sum(what: str, probabilities: Iterable[float]) -> None:
 
 
 def law_of(quantity: float | Distribution) -> Law:
-    return quantity._law() if isinstance(quantity, Distribution) else Finite([quantity])  # noqa: SLF001 (not public)
+    return quantity._law() if isinstance(quantity, Distribution) else _constant(quantity)  # noqa: SLF001 (not public)
+
+
+@lru_cache
+def _constant(value: float) -> Finite:
+    """Most of a case's quantities are the same few constants."""
+    return Finite([value])
 
 
 def doubts_of(quantity: object) -> Sequence[str]:

@@ -1,4 +1,4 @@
-"""A forecast's quantiles, and the worst case for a mean and an sd."""
+"""The normal and uniform laws, a forecast's quantiles, and the worst case for a mean and an sd."""
 
 import math
 
@@ -8,9 +8,22 @@ from scipy import integrate, stats
 
 import sourcing
 from sourcing.laws.distributions import Quantiles, WorstCase, law_of
+from sourcing.laws.families import from_scipy
 from tests.history.exports import contract
 
 WORST = {"dist": "worst_case", "mean": 100, "sd": 40}
+
+
+@pytest.mark.parametrize("start", [100, 5, -10, -400])
+def test_the_normal_and_the_uniform_are_scipys(start):
+    scores, levels = np.linspace(-9, 9, 37), np.linspace(0, 200, 41)
+    forms = {"norm": sourcing.Normal(mean=start, sd=20), "uniform": sourcing.Uniform(low=start, high=start + 20)}
+    for family, keys in forms.items():
+        ours, scipys = (
+            [*law.at(scores), *law.survival(levels), law.bottom, law.top, law.below_zero, law.mean, law.mean_above(2)]
+            for law in (law_of(keys), from_scipy(family, loc=start, scale=20))
+        )
+        assert ours == pytest.approx(scipys, rel=1e-6, abs=1e-8)
 
 
 def test_the_quantiles_of_a_normal_give_it_back():
