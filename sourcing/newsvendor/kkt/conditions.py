@@ -44,8 +44,14 @@ class Expectations:
 class Conditions(ABC):
     def __init__(self, contract: Contract, demand: Sequence[Curve], sources: Sequence[Source]) -> None:
         self.contract, self.demand, self.sources = contract, demand, sources
+        self._seen: dict[bytes, Assessment] = {}
 
     def assess(self, quantities: Floats) -> Assessment:
+        if (key := quantities.tobytes()) not in self._seen:
+            self._seen[key] = self._assessed(quantities)
+        return self._seen[key]
+
+    def _assessed(self, quantities: Floats) -> Assessment:
         contract, plan = self.contract, self.contract.plan(quantities)
         products, lines = contract.products, contract.lines
         expectations = self.expectations(plan)
@@ -62,7 +68,7 @@ class Conditions(ABC):
             np.maximum(stock - expectations.sold, 0),
         )
         earned = products.price @ expectations.sold + products.salvage @ leftover - products.penalty @ shortage
-        exercised = (np.nan_to_num(contract.usable_cost, posinf=0) * expectations.bought).sum()
+        exercised = (np.where(np.isfinite(contract.usable_cost), contract.usable_cost, 0) * expectations.bought).sum()
         paid = lines.cost @ np.where(lines.paid_on_order, plan.orders, delivered)
         spend = float(exercised + paid + contract.backups.reservation_cost @ plan.reservations)
         figures = Figures(

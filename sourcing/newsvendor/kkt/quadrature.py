@@ -151,7 +151,7 @@ def _with_delivery(
         if step == "yield":
             parent, values, weights = _spread(source.yield_rate, points.stock, rate * made, kinks, resolution)
             points, rate, made = points.branched(parent, weights), rate[parent] * values, made[parent]
-        else:
+        elif source.capacity.bottom < np.inf:
             parent, made, weights, roomy = _capped(source, order, points.stock, rate, kinks, resolution)
             points, rate = points.branched(parent, weights), rate[parent]
             points.unit[index] = roomy / source.chance_of_room(order)

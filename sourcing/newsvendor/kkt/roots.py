@@ -40,12 +40,12 @@ class RootFinder:
         self._high = np.where(np.isfinite(limits), limits / typical, _WIDEST)
         rates = np.append(contract.lines.mean_rate, np.ones(len(contract.backups)))
         self._price = contract.unit_price.max() * np.where(rates > 0, rates, 1)
-        self._seen: dict[bytes, Assessment] = {}
 
     def solve(self, start: Floats | None) -> Root:
         size = len(self._high)
         point = np.minimum(np.full(size, 0.5 / max(size, 1)) if start is None else start / self._typical, self._high)
-        for round_ in range(_MOST_ROUNDS if size else 0):
+        is_root = not any(self._violation(point, source) for source in range(size))
+        for round_ in range(0 if is_root else _MOST_ROUNDS):
             progress(f"solving the first-order conditions, round {round_ + 1}")
             if size > 1 and round_ % 3 == (0 if start is None else 1):
                 point = self._climbed(point)
@@ -57,9 +57,7 @@ class RootFinder:
         return Root(np.where(at_limit, self._limits, point * self._typical), residual)
 
     def _assess(self, point: Floats) -> Assessment:
-        if (key := point.tobytes()) not in self._seen:
-            self._seen[key] = self._conditions.assess(point * self._typical)
-        return self._seen[key]
+        return self._conditions.assess(point * self._typical)
 
     def _condition(self, point: Floats) -> Floats:
         return self._assess(point).conditions / self._price - _TIE_BREAK
