@@ -18,6 +18,7 @@ from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.cuts import Evaluation, Subproblems
 from sourcing.newsvendor.decomposition.master import Master, MasterSolution, Point
+from sourcing.newsvendor.decomposition.quasi_newton import climb, is_smooth
 from sourcing.newsvendor.decomposition.trust_region import TrustRegion
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.figures import LEAST_SCALE, SMALL_SHARE
@@ -32,6 +33,8 @@ _GAP_AFTER_SOLVES = ((1_500, 1e-5), (2_500, 1e-4), (6_000, 5e-4), (15_000, math.
 _MORE_IF_EXACT = 5
 # The trust region's first half-width in typical quantities: from a rough guess, and from an earlier plan.
 COLD_RADIUS, WARM_RADIUS = 0.1, 0.02
+# After a climb it is this multiple of the tolerance's root, as the gap grows with the square of the distance.
+_NEAR_THE_TOP = 30
 # Products within this factor of each other share one tolerance.
 _SIZES_ALIKE = 10
 # The least relative gap that the master can tell.
@@ -88,6 +91,7 @@ class LShaped:
         self._corrections, self._marginal_values = np.zeros(self._sources), np.full(self._sources, math.nan)
         self._stopped, self._has_cuts, self._radius = False, False, COLD_RADIUS
         self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
+        self._climbs = is_smooth(contract, scenarios, stage) and bool((stage.box.low < stage.box.high).any())
         self.feasible_plans: list[FeasiblePlan] = []
 
     def run(self, guess: Floats, radius: float, known: Sequence[Floats] = (), ceiling: float = math.inf) -> Found:
@@ -151,8 +155,11 @@ class LShaped:
     def _branch_and_bound(self, starts: Sequence[Point], ceiling: float) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
         self._master.enter(self._stage.box)
-        for start in starts:
-            self._evaluate(start, _ROUGH * self._master.money)
+        if self._climbs:
+            starts = [self._climbed(starts[-1])]
+        else:
+            for start in starts:
+                self._evaluate(start, _ROUGH * self._master.money)
         if self._radius == WARM_RADIUS and self._stage.is_integer.any() and self._stage.allows(starts[-1].values):
             # An earlier plan is the one to beat only with its own risk threshold.
             self._relax(self._around(starts[-1].values), starts[-1], ceiling)
@@ -177,6 +184,17 @@ class LShaped:
                     heapq.heappush(waiting, (-bound, next(order), other, point))
             closed = max(closed, bound)
         return max([closed, *(-entry[0] for entry in waiting)])
+
+    def _climbed(self, start: Point) -> Point:
+        costs, money = self._master.costs, self._master.money / len(self._contract.products)
+
+        def evaluate(values: Floats) -> tuple[float, Floats]:
+            found = self._evaluate(Point(values, 0.0), 0)
+            return found.value - float(costs @ values), np.sum([cut.slopes for cut in found.cuts], axis=0) - costs
+
+        climb(evaluate, start.values, self._stage, money)
+        self._radius = _NEAR_THE_TOP * math.sqrt(max(self._tolerance, _PRECISION))
+        return self._best.point if self._best else start
 
     def _solve_box(self, box: Box, start: Point, bound: float) -> tuple[Point, float, MasterSolution | None]:
         """The best point in the box, a bound on the box, and the master's last solution in it."""
@@ -237,7 +255,7 @@ class LShaped:
                 floor = 2 * promised
                 continue
             last, last_promised = trial, promised
-            found = self._evaluate(trial.point, 0.1 * min(promised, _ROUGH * master.money)) - trial.outlay
+            found = self._evaluate(trial.point, 0.1 * min(promised, _ROUGH * master.money)).value - trial.outlay
             floor = 2 * self._corrections.sum()
             radius.adapt((found - value) / promised if math.isfinite(value) else 0.1, confined=trial.confined)
             if found > value:
@@ -258,7 +276,7 @@ class LShaped:
     def _cutoff(self) -> float:
         return self._best.value + self._gap(self._best.value) if self._best else -math.inf
 
-    def _evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> float:
+    def _evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> Evaluation:
         """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
         master = self._master
         evaluation = self._subproblems.evaluate(point, max(slack, 1e-15 * master.money), master.box.high)
@@ -272,7 +290,7 @@ class LShaped:
                 self.feasible_plans.append(candidate)
         if self._best:
             progress(f"{master.solves} plans tried, the best worth {self._best.value:.7g}")
-        return evaluation.value
+        return evaluation
 
     def _polished(self) -> FeasiblePlan:
         """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""

@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from sourcing.core.clock import unless_overdue
+from sourcing.newsvendor.decomposition.merging import optimise_merged
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -95,7 +96,7 @@ class SampleAverage:
         return _TIGHT if sources <= _FEW_SOURCES and not is_slow else self.options.tolerance
 
     def optimise(self, start: Plan | None = None) -> Optimum:
-        return optimise(self.contract, self.scenarios, self.tolerance, start=start)
+        return optimise_merged(self.contract, self.scenarios, self.tolerance, start)
 
     def lagrangians_for(self, plan: Plan) -> Lagrangians:
         """How to buy under a given plan. Only a purchase before demand depends on the risk threshold."""

@@ -162,13 +162,13 @@ def test_the_check_prices_the_plan_from_the_terms_and_not_from_their_tiers(monke
 
 
 def test_a_plan_that_breaks_a_limit_fails_its_check(monkeypatch):
-    optimise = sample_average.optimise
+    optimise = sample_average.optimise_merged
 
     def off_the_pack(*arguments, **keywords):
         found = optimise(*arguments, **keywords)
         return replace(found, plan=replace(found.plan, orders=found.plan.orders + 0.01))
 
-    monkeypatch.setattr(sample_average, "optimise", off_the_pack)
+    monkeypatch.setattr(sample_average, "optimise_merged", off_the_pack)
     result = sourcing.load(CASES["packs"]).solve()
     assert not result.check.passed
     assert "not a whole number of `order_multiple`" in result.warnings[-1]

@@ -30,7 +30,7 @@ def one_percent_worse(problem, result):
     ("changes", "method"), [({}, "kkt"), (PENALTY, "kkt"), (LISTED, "enumeration"), ({"budget": 5000}, "simulation")]
 )
 def test_a_plan_that_is_one_percent_worse_fails(monkeypatch, changes, method):
-    problem, optimise = simple(solve={"scenarios": 8192}).replace(changes), sample_average.optimise
+    problem, optimise = simple(solve={"scenarios": 8192}).replace(changes), sample_average.optimise_merged
     result = problem.solve()
     assert result.check.passed
     factor = one_percent_worse(problem, result)
@@ -39,7 +39,7 @@ def test_a_plan_that_is_one_percent_worse_fails(monkeypatch, changes, method):
         found = optimise(*arguments, **keywords)
         return replace(found, plan=replace(found.plan, orders=factor * found.plan.orders))
 
-    monkeypatch.setattr(sample_average, "optimise", careless)
+    monkeypatch.setattr(sample_average, "optimise_merged", careless)
     check = problem.solve().check
     assert (check.method, check.passed) == (method, False)
 
@@ -65,14 +65,14 @@ def test_a_figure_that_is_one_percent_off_fails(monkeypatch, changes, figure):
 
 def test_a_search_that_misses_the_optimum_fails_though_its_own_bound_agrees(monkeypatch):
     """The penalty puts the extensive form's value in doubt, but its plan can still be valued."""
-    problem, optimise = simple().replace(LISTED | PENALTY), sample_average.optimise
+    problem, optimise = simple().replace(LISTED | PENALTY), sample_average.optimise_merged
     assert problem.solve().check.passed
 
     def blind(contract, *arguments, **keywords):
         backups = replace(contract.backups, max_reservation=0 * contract.backups.max_reservation)
         return optimise(replace(contract, backups=backups), *arguments, **keywords)
 
-    monkeypatch.setattr(sample_average, "optimise", blind)
+    monkeypatch.setattr(sample_average, "optimise_merged", blind)
     assert not problem.solve().check.passed
 
 
