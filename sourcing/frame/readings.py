@@ -1,6 +1,7 @@
 """The files that a case has read, wherever among its keys they are named."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Annotated, Any, get_args, get_origin
 
 from sourcing.core.keys import Keys
@@ -36,6 +37,7 @@ def _branches(value: object) -> Mapping[str, object]:
     return value if isinstance(value, dict) else {}
 
 
+@cache
 def _may_nest(kind: type) -> bool:
     """Whether a table could be named in an item of this type. An MDP may list a million items that cannot."""
     if issubclass(kind, Keys) and not issubclass(kind, TableSource):

@@ -222,7 +222,9 @@ class Contract:
 
         A purchase before demand also joins the products whose deliveries or signals say something about that demand.
         """
-        group = np.arange(len(self.products)) * (not coupled and self.cvar_weight == 0)
+        if coupled or self.cvar_weight or len(self.products) == 1:
+            return [Part(*(np.arange(len(table)) for table in (self.products, self.lines, self.backups)))]
+        group = np.arange(len(self.products))
         serves, lines = np.isfinite(self.usable_cost), self.lines
         joined = [np.flatnonzero(served) for served in serves[serves.sum(axis=1) > 1]]
         group_of, signals = self.products.group, self.products.signal_group
@@ -240,6 +242,8 @@ class Contract:
 
     def only(self, part: Part) -> Self:
         """A supplier that has lines elsewhere too leaves its fixed cost and least total behind."""
+        if len(part.products) == len(self.products) and len(self.sources(part)) == len(self.source_names):
+            return self
         lines, backups = self.lines[part.lines], self.backups[part.backups]
         if (lines.shared_fixed_cost + lines.min_total).any():
             is_whole = ~np.isin(lines.supplier, np.delete(self.lines.supplier, part.lines))

@@ -40,6 +40,8 @@ class Figures:
     @classmethod
     def of_parts(cls, parts: Sequence[Part], figures: Sequence["Figures"], shared_cost: float = 0) -> "Figures":
         """The whole contract's figures, where its parts are independent and `shared_cost` belongs to none."""
+        if len(parts) == 1 and not shared_cost:
+            return figures[0]
         products = [part.products for part in parts]
         by_product = ("sold", "shortage", "leftover", "stockout", "spot")
         with np.errstate(divide="ignore"):

@@ -74,7 +74,7 @@ class Pool:
             order = np.argsort(-margin, kind="stable")[: np.count_nonzero(margin > _TIE * np.abs(worth).ravel())]
             taken = _served_in_turn(unmet, order, reserved[backup])
             unmet -= taken
-            bought[backup] = taken.reshape(wants.shape).sum(axis=1)
+            taken.reshape(wants.shape).sum(axis=1, out=bought[backup])
         return bought, unmet.reshape(wants.shape)
 
     def _scarcity(self, bought: Floats, wanted: Floats) -> Floats:

@@ -16,6 +16,8 @@ _FEWEST_VALUES = 128
 _ROUNDING = 1e-9
 # A stride for a first look at the values. It is prime, so that it meets every block of a design.
 _STRIDE = 61
+# Up to so many values are sorted outright. The look at any more is trusted to so many standard errors.
+_FEW_VALUES, _LOOK_ERRORS = 8192, 4
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,17 @@ class Profits:
     weights: Floats
 
     def quantile(self, share: float) -> float:
-        """Sorting is the cost, so a rough look first finds the values worth sorting."""
+        """The lowest profit with this much probability at or below it."""
         values, weights = self.values, self.weights
-        look = slice(None, None, _STRIDE)
-        rough = np.quantile(values[look], min(2 * share, 1), weights=weights[look] + 1e-300, method="inverted_cdf")
-        if weights[low := values <= rough].sum() >= share:
-            values, weights = values[low], weights[low]
+        if len(values) > _FEW_VALUES:
+            # Sorting is the cost, so a rough look first finds the values worth sorting.
+            seen, chances = values[::_STRIDE], weights[::_STRIDE]
+            error = _LOOK_ERRORS * np.sqrt(share * (1 - share) * (chances @ chances))
+            low, high = (weighted_quantile(seen, chances, share * chances.sum() + way * error) for way in (-1, 1))
+            is_below = values < low
+            near, rest = np.flatnonzero(~is_below & (values <= high)), share - weights @ is_below
+            if 0 < rest <= weights[near].sum():
+                return weighted_quantile(values[near], weights[near], rest)
         return weighted_quantile(values, weights, share)
 
     def cvar(self, threshold: float, share: float) -> float:
@@ -48,9 +55,7 @@ class Profits:
 
     def percentiles(self, shares: Sequence[float]) -> list[float]:
         """For each share, the lowest profit that has that much probability at or below it."""
-        order = self.values.argsort()
-        found = np.searchsorted(self.weights[order].cumsum(), np.array(shares) - _ROUNDING)
-        return self.values[order[found.clip(max=len(order) - 1)]].tolist()
+        return [self.quantile(share - _ROUNDING) for share in shares]
 
     def binned(self, places: int = 7) -> "Profits":
         """With no sorting: values are merged if their distances from a middling one agree to so many binary places.

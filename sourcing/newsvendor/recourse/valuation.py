@@ -43,6 +43,8 @@ class Valuation:
 
     @cached_property
     def figures(self) -> Figures:
+        if self.exact:
+            return self.samples[0]
         columns = zip(*(vars(each).values() for each in self.samples), strict=True)
         return Figures(*(np.mean(column, axis=0) for column in columns))
 
@@ -54,7 +56,7 @@ class Valuation:
     def objectives(self) -> Floats:
         return (1 - self.contract.cvar_weight) * self.profits + self.contract.cvar_weight * self.cvars
 
-    @property
+    @cached_property
     def objective(self) -> float:
         return float(self.objectives.mean())
 
@@ -62,7 +64,7 @@ class Valuation:
     def cvar(self) -> float:
         return float(self.cvars.mean())
 
-    @property
+    @cached_property
     def scale(self) -> float:
         return self.figures.gap_scale(self.contract, self.objective)
 
@@ -110,7 +112,8 @@ def value_by_part(
 def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
     """The samples share one threshold between bad and good outcomes: that of them all together."""
     tail = 1 - contract.cvar_level
-    weights = np.concatenate([each.profits.weights for each in samples]) / len(samples)
+    weights = np.concatenate([each.profits.weights for each in samples])
+    weights /= len(samples)
     pooled = Profits(np.concatenate([each.profits.values for each in samples]), weights)
     threshold, count = pooled.quantile(tail), sum(each.scenarios for each in samples)
     cvars = np.array([each.profits.cvar(threshold, tail) for each in samples])

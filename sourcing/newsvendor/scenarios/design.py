@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -14,6 +15,8 @@ from sourcing.newsvendor.scenarios.proposal import Proposal
 # Up to this many Sobol points are worth placing one by one within their strata.
 _FEW_POINTS = 4096
 _SOBOL_BITS = 30
+# scipy gives a row for each point. So many numbers can be transposed within the cache.
+_CELLS_AT_ONCE = 2**16
 # A sample that values a plan lets no more of a tail stand at its mean than the pilot has looked into.
 _UNBIASED_TAIL = 1e-4
 # Fewer strata than this cannot cover both the body of a law and its far tail.
@@ -82,13 +85,15 @@ class Designer:
         picks, weights = _listed(factors)
         lengths = _block_lengths(weights, count)
         order = np.argsort(-lengths, kind="stable")
-        owner = np.repeat(order, lengths[order])
-        picks = [pick[owner] for pick in picks]
+        weights, lengths = weights[order], lengths[order]
+        picks = [pick[order].repeat(lengths) for pick in picks]
         if dimensions == 1 and self.copies == 1:
-            shares, widths = self._strata(lengths[order])
-            return Design(picks, ndtri(shares[None]), weights[owner] * widths, self._tail(1 / widths[0]), exact=False)
-        shares = self._sobol(dimensions, len(owner), in_blocks=len(lengths) > 1)
-        return Design(picks, ndtri(shares), (weights / lengths)[owner], self._tail(count), exact=False)
+            shares, widths = self._strata(lengths)
+            tail = self._tail(1 / widths[0])
+            return Design(picks, ndtri(shares[None]), weights.repeat(lengths) * widths, tail, exact=False)
+        shares = self._sobol(dimensions, int(lengths.sum()), in_blocks=len(lengths) > 1)
+        shocks = ndtri(shares, out=shares)
+        return Design(picks, shocks, (weights / lengths).repeat(lengths), self._tail(count), exact=False)
 
     def _in_deep_strata(self, factors: Sequence[Floats], length: int, proposal: Proposal) -> Design:
         """Every combination with the same strata, which are narrow where the proposal is dense."""
@@ -115,12 +120,14 @@ class Designer:
 
         sobol, cells = Sobol(dimensions, bits=_SOBOL_BITS, rng=self.rng), 2**_SOBOL_BITS
         # scipy warns about a first draw whose size is no power of two, but not about a second.
-        points = np.concatenate([sobol.random(1), sobol.random(count - 1)]).T.copy()
+        points = np.empty((dimensions, count))
+        for start, end in pairwise([0, *range(1, count, max(_CELLS_AT_ONCE // dimensions, 1)), count]):
+            points[:, start:end] = sobol.random(end - start).T
         if self.copies > 1:
             shifts = self.rng.integers(cells, size=(dimensions, self.copies, 1))
             return (((points * cells).astype(np.int64)[:, None] ^ shifts) + 0.5) / cells
         if count > _FEW_POINTS or in_blocks:
-            return points + 0.5 / cells
+            return np.add(points, 0.5 / cells, out=points)
         ranks = points.argsort().argsort()
         return np.array([(rank + self._offsets(count, self.centred)[rank]) / count for rank in ranks])
 

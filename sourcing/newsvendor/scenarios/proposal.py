@@ -17,8 +17,8 @@ from sourcing.laws.numerics import EDGE, totals
 # A factor with more values is binned by half a normal score, so that a few points can estimate each bin.
 _MOST_BINS = 32
 # Points that are weighted at once: few enough to stay in the cache.
-_BATCH = 4096
-# Below what would overflow.
+_BATCH = 1024
+# Short of overflow, and of underflow, which is slow.
 _LARGEST_EXPONENT = 600
 _SCORES = np.linspace(-EDGE, EDGE, 1401)
 
@@ -74,11 +74,15 @@ class Proposal:
         )
 
     def sample(self, quantiles: Floats) -> tuple[list[Integers], Floats]:
-        """Picks and shocks, from uniform points with a row for the component, each shock and each factor."""
+        """Picks and shocks, from uniform points with a row for the component, each shock and each factor.
+
+        The shocks overwrite their rows.
+        """
         dimensions = self.means.shape[1]
         component = np.searchsorted(np.cumsum(self.shares[:-1]), quantiles[0])
-        shocks, picks = ndtri(quantiles[1 : 1 + dimensions]), []
+        shocks, picks = quantiles[1 : 1 + dimensions], []
         for row, means, sds in zip(shocks, self.means.T, self.sds.T, strict=True):
+            ndtri(row, out=row)
             row *= sds.take(component)
             row += means.take(component)
         members = [np.flatnonzero(component == each) for each in range(len(self.shares))] if self.factors else []
@@ -92,7 +96,8 @@ class Proposal:
         """By component and point: the logarithm of its share times its density, over the true density."""
         precision = self.sds**-2
         constant = np.log(self.shares) - (np.log(self.sds) + precision * self.means**2 / 2).sum(axis=1)
-        ratios = (1 - precision) / 2 @ shocks**2 + (precision * self.means) @ shocks + constant[:, None]
+        coefficients = np.column_stack([(1 - precision) / 2, precision * self.means, constant])
+        ratios = coefficients @ np.vstack([shocks**2, shocks, np.ones(shocks.shape[1])])
         for factor, masses, pick in zip(self.factors, self.masses, picks, strict=True):
             moved = _moved(factor, masses)
             ratios[moved] += np.log(masses[moved] / factor.masses).take(factor.bins[pick], axis=1)
@@ -104,7 +109,9 @@ class Proposal:
         for start in range(0, len(weights), _BATCH):
             batch = slice(start, start + _BATCH)
             ratios = self.log_ratios([pick[batch] for pick in picks], shocks[:, batch])
-            weights[batch] = 1 / np.exp(ratios.clip(max=_LARGEST_EXPONENT)).sum(axis=0)
+            weights[batch] = 1 / np.exp(ratios.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=ratios), out=ratios).sum(
+                axis=0
+            )
         return weights
 
     def edges(self, count: int) -> Floats:

@@ -241,7 +241,9 @@ class Sampler:
             return table
 
         nodes, demand = node_weights.shape, [values[key].shape for key in self._demand if key in values]
-        rate = stacked("yield_rate", nodes) * (1 - stacked("disruption", nodes))
+        rate = stacked("yield_rate", nodes)
+        if self.uncertainty.means("disruption").any():
+            rate = rate * (1 - stacked("disruption", nodes))
         draws = np.broadcast_shapes(draw_weights.shape, *demand)
         tables = rate, stacked("capacity", nodes), stacked("demand", draws)
         spot = stacked("spot_price", draws) if self._has_spot else None

@@ -19,6 +19,8 @@ ROWS = "rows"
 _FINE_STEPS = 128
 # The most of a demand's tail that stands at its mean.
 _WIDEST_TAIL = 1 / 8
+# Scores that are read at once: few enough to stay in the cache.
+_BATCH = 2**14
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,18 @@ class Stage:
             elif isinstance(law, Continuous) and math.isinf(law.top) and not key.startswith(("capacity.", "signal.")):
                 # The far tail stands at its mean, so that one wild draw cannot move the answer.
                 start = min(-float(ndtri(min(points.tail, _WIDEST_TAIL))), EDGE)
-                values[key] = np.where(scores[key] > start, law.mean_above(start), law.at(scores[key]))
+                values[key] = _in_batches(law, scores[key])
+                values[key][scores[key] > start] = law.mean_above(start)
             else:
-                values[key] = law.at(scores[key])
+                values[key] = _in_batches(law, scores[key])
         return values
+
+
+def _in_batches(law: Law, scores: Floats) -> Floats:
+    values, flat = np.empty(scores.size), scores.ravel()
+    for start in range(0, len(flat), _BATCH):
+        values[start : start + _BATCH] = law.at(flat[start : start + _BATCH])
+    return values.reshape(scores.shape)
 
 
 def _stepped(law: Continuous, scores: Floats, steps: int, by_score: bool) -> Floats:

@@ -1,6 +1,6 @@
 """How closely a valuation pins down each figure that will be printed."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,8 +74,9 @@ def _clear_difference(differences: Floats) -> Floats:
 
 def _worst(readings: list[_Reading], sizes: list[Floats]) -> Error:
     excess = np.concatenate([size / each.allowed for size, each in zip(sizes, readings, strict=True)])
-    names, worst = [name for each in readings for name in each.names], int(np.nan_to_num(excess, nan=np.inf).argmax())
-    return Error(float(np.nan_to_num(excess[worst], nan=np.inf)), names[worst], float(np.concatenate(sizes)[worst]))
+    excess[np.isnan(excess)] = np.inf
+    names, worst = [name for each in readings for name in each.names], int(excess.argmax())
+    return Error(float(excess[worst]), names[worst], float(np.concatenate(sizes)[worst]))
 
 
 def _readings(valuation: Valuation, tolerance: float) -> Iterator[_Reading]:
@@ -88,10 +89,9 @@ def _readings(valuation: Valuation, tolerance: float) -> Iterator[_Reading]:
 
 
 def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float) -> Iterator[_Reading]:
-    def table(read: Callable[[Figures], Floats]) -> Floats:
-        return np.array([read(each) for each in samples])
-
-    units = table(lambda each: np.r_[each.shortage.sum(), each.leftover.sum(), each.bought, each.delivered, each.spot])
+    units = np.array(
+        [[each.shortage.sum(), each.leftover.sum(), *each.bought, *each.delivered, *each.spot] for each in samples]
+    )
     names = ["expected_shortage", "expected_leftover"]
     names += [f"expected_backup_purchase_{name}" for name in contract.backups.names]
     names += [f"expected_delivery_{name}" for name in contract.lines.names]
@@ -99,7 +99,7 @@ def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float
     least = max(NEGLIGIBLE * contract.unit_quantity.min(), _ROUNDING * contract.unit_quantity.max())
     yield _Reading(names, units, FIGURE_TOLERANCE * tolerance * units.mean(axis=0) + least)
 
-    chances = table(lambda each: np.r_[each.any_stockout, each.stockout])
+    chances = np.array([[each.any_stockout, *each.stockout] for each in samples])
     names = ["stockout_probability", *(f"stockout_probability_{name}" for name in contract.products.names)]
     yield _probabilities(names, chances, tolerance)
 

@@ -109,7 +109,9 @@ def _fit(
     chances = np.maximum(sample.by_point(stage, weights), 1e-300)
     for loss in losses:
         mass = sample.by_point(stage, loss.values * weights)
-        if _rare_part(mass / chances, chances, rare) > leeway * loss.allowed:
+        values, most = mass / chances, leeway * loss.allowed
+        # The largest value often settles it, with no sorting.
+        if rare * values.max() > most and _rare_part(values, chances, rare) > most:
             fitting.append((mass, np.sqrt(mass.sum() / loss.allowed)))
     if not fitting:
         return None

@@ -1,5 +1,6 @@
 """The samples of one part of a contract: how large they are, and which streams of random numbers they use."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -126,12 +127,14 @@ class Samples:
 
     def refined(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians) -> Valuation:
         """The valuation again on ever larger samples, until every figure is within its tolerance."""
-        for size in self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS):
+        sizes = self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS)
+        for size in sizes:
             excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
             if not self._is_worth_growing(valuation.scenarios, excess):
                 break
+            wanted = next(sizes, size) if self._would_double_twice(valuation.scenarios, excess) else size
             try:
-                larger = value(self.contract, self.fresh(size, VALUING), plan, lagrangians)
+                larger = value(self.contract, self.fresh(wanted, VALUING), plan, lagrangians)
             except NoRoomError:
                 break
             valuation = valuation if out_of_time() else larger
@@ -154,6 +157,11 @@ class Samples:
         if cells > _MOST_GROWN_CELLS:
             return WIDEST_MARGIN < excess <= 2 * WIDEST_MARGIN
         return excess > (1 if cells <= _CHEAP_CELLS else _NEAR_FAILING)
+
+    def _would_double_twice(self, scenarios: int, excess: float) -> bool:
+        """A dear sample has many laws, so its error falls only with the root of its size."""
+        doubles = not self.sampler.tree and self._cells(4 * scenarios) > _CHEAP_CELLS
+        return doubles and self._is_worth_growing(2 * scenarios, excess / math.sqrt(2))
 
     def _cells(self, scenarios: int) -> float:
         """The work in one of the fresh samples that have so many scenarios in all."""
