@@ -5,11 +5,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 import sourcing
 from benchmarks import contracts_peers as peers
@@ -36,6 +39,7 @@ SIMPLE = {"model": "newsvendor", "products": [PRODUCT], "suppliers": [SUPPLIER],
 
 def run() -> Iterator[Row]:
     yield from _one_supplier()
+    yield from _single_items()
     yield from _twenty_products()
     for name, case in _variants().items():
         yield from _variant(name, case)
@@ -61,7 +65,7 @@ def _one_supplier() -> Iterator[Row]:
     name, case = "1 supplier, 1 backup, 16,384 scenarios", _sized(SIMPLE, 2**14)
     ours, data = _ours(case), peers.Instance.of(sourcing.load(case))
     plain = timed(lambda: peers.plain_pyomo(data))
-    yield speedup(name, ours, "plain Pyomo", plain, at_least=20)
+    yield speedup(name, ours, "plain Pyomo", plain, at_least=80)
     others = {
         "RSOME": peers.rsome,
         "mpi-sppy, extensive form": peers.mpisppy_extensive_form,
@@ -73,8 +77,8 @@ def _one_supplier() -> Iterator[Row]:
         except ImportError as missing:
             yield Row(name, f"speed over {peer}", math.nan, f"not run: {missing}")
 
-    name = "the same, 1,048,576 scenarios"
-    tenth, large = (in_new_process(_ours, _sized(SIMPLE, count)) for count in (2**20 // 10, 2**20))
+    name = "the same, 10,000,000 scenarios"
+    tenth, large = (in_new_process(_ours, _sized(SIMPLE, count)) for count in (10**6, 10**7))
     detail = f"{large.seconds:.3g} s against {plain.seconds:.3g} s"
     yield Row(
         name,
@@ -87,6 +91,42 @@ def _one_supplier() -> Iterator[Row]:
     yield Row(name, "peak memory, MB", large.peak_megabytes, at_most=1000)
     yield Row(name, "time over a tenth of the scenarios", large.seconds / tenth.seconds, at_most=12)
     yield Row(name, "memory over a tenth of the scenarios", large.peak_megabytes / tenth.peak_megabytes, at_most=12)
+
+
+def _single_items() -> Iterator[Row]:
+    """One product from one reliable supplier. stockpyl gives the order and its profit, with no check."""
+    try:
+        from stockpyl.newsvendor import newsvendor_continuous, newsvendor_normal_explicit
+    except ImportError as missing:
+        yield Row("1 product, 1 supplier", "time over stockpyl's", math.nan, f"not run: {missing}")
+        return
+
+    def normal(mean: float) -> float:
+        return newsvendor_normal_explicit(25, 10, 0, mean, mean / 5)[1]
+
+    def gamma(mean: float) -> float:
+        return 15 * mean - newsvendor_continuous(10, 15, stats.gamma(25, scale=mean / 25))[1]
+
+    for law, peer, count in (("normal", normal, 200), ("gamma", gamma, 10)):
+        ours, theirs = (_for_each_mean(solve, count) for solve in (partial(_single_item, law), peer))
+        apart = abs(ours.objective / theirs.objective - 1)
+        detail = f"{1e3 * ours.seconds:.3g} ms against {1e3 * theirs.seconds:.3g} ms; objectives {apart:.0e} apart"
+        name, ratio = f"1 product, 1 supplier, {law} demand", ours.seconds / theirs.seconds
+        yield Row(name, "time over stockpyl's", ratio, detail, at_most=10, agrees=apart < 1e-5)
+
+
+def _single_item(law: str, mean: float) -> float:
+    product = {"name": "a", "price": 25, "demand": {"dist": law, "mean": mean, "sd": mean / 5}}
+    result = sourcing.load(
+        {"model": "newsvendor", "products": [product], "suppliers": [{"name": "s", "cost": 10}]}
+    ).solve()
+    return result.objective if result.check.passed else math.nan
+
+
+def _for_each_mean(solve: Callable[[float], float], count: int) -> Timing:
+    """One call is too short to time, so this is the mean over some demands."""
+    in_all = timed(lambda: sum(solve(100.0 + index) for index in range(count)))
+    return replace(in_all, seconds=in_all.seconds / count)
 
 
 def _twenty_products() -> Iterator[Row]:
@@ -104,7 +144,11 @@ def _twenty_products() -> Iterator[Row]:
     case = _sized(SIMPLE | {"products": products, "suppliers": suppliers}, 4096)
     data = peers.Instance.of(sourcing.load(case))
     name = "20 products, 40 suppliers, 1 backup, 4,096 scenarios"
-    yield speedup(name, _ours(case), "plain Pyomo", timed(lambda: peers.plain_pyomo(data)), at_least=10)
+    ours = _ours(case)
+    if math.isfinite(ours.objective):
+        # A solve may choose again on a sample that stresses rare outcomes. The peer has the first one.
+        ours = replace(ours, objective=SampleAverage.of(sourcing.load(case)).optimise().value)
+    yield speedup(name, ours, "plain Pyomo", timed(lambda: peers.plain_pyomo(data)), at_least=10)
 
 
 def _random_supplier(rng: np.random.Generator, index: int) -> Case:

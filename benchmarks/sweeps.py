@@ -14,6 +14,7 @@ import sourcing
 from benchmarks.harness import Peaks, Row, in_new_process
 
 ITEMS = 10_000
+SAMPLED_ITEMS = 2_000
 PYOMO_ITEMS = 50
 SCENARIOS = 1024
 
@@ -21,8 +22,10 @@ CASE = {
     "model": "newsvendor",
     "products": [{"name": "item", "price": 25, "demand": {"dist": "normal", "mean": 100, "sd": 20}}],
     "suppliers": [{"name": "main", "cost": 10, "disruption": 0.05}],
-    "solve": {"scenarios": SCENARIOS, "insights": False},
+    "solve": {"insights": False},
 }
+# A size of sample that is asked for is drawn, so these items take the general method.
+SAMPLED_CASE = CASE | {"solve": {"scenarios": SCENARIOS, "insights": False}}
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ def items(count: int) -> Iterator[Item]:
         yield Item(price, price * random.uniform(0.2, 0.8), mean, mean * random.uniform(0.05, 0.25))
 
 
-def swept(count: int, workers: int) -> Run:
+def swept(case: dict[str, object], count: int, workers: int) -> Run:
     """From the file of items to the finished file of results, with the workers' start and every check."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "items.csv")
@@ -57,7 +60,7 @@ def swept(count: int, workers: int) -> Run:
             writer.writerow(["sku", "products.item.price", "suppliers.main.cost", f"{demand}.mean", f"{demand}.sd"])
             writer.writerows([f"S{at}", it.price, it.cost, it.mean, it.sd] for at, it in enumerate(items(count)))
         started = time.perf_counter()
-        rows = sourcing.sweep(CASE, rows=table, out=Path(folder, "out.csv"), workers=workers, progress=False)
+        rows = sourcing.sweep(case, rows=table, out=Path(folder, "out.csv"), workers=workers, progress=False)
         seconds = time.perf_counter() - started
     objectives = [row["objective"] for row in rows[:PYOMO_ITEMS]]
     return Run(seconds, len(rows.failures), objectives)
@@ -75,31 +78,40 @@ def plain_pyomo(item: Item) -> float:
     model.in_stock = pyo.Constraint(range(SCENARIOS), rule=lambda m, at: m.sold[at] <= m.order)
     profit = item.price * sum(model.sold.values()) / SCENARIOS - item.cost * model.order
     model.profit = pyo.Objective(expr=0.95 * profit, sense=pyo.maximize)
-    pyo.SolverFactory("highs").solve(model)
+    pyo.SolverFactory("highs").solve(model, options={"threads": 1})
     return pyo.value(model.profit)
 
 
 def run() -> Iterator[Row]:
-    tenth, one, two = (in_new_process(swept, *size) for size in ((ITEMS // 10, 2), (ITEMS, 1), (ITEMS, 2)))
-    name = f"{ITEMS:,} items, {SCENARIOS:,} scenarios each"
+    tenth, whole = (in_new_process(swept, CASE, count, 1) for count in (ITEMS // 10, ITEMS))
+    name = f"{ITEMS:,} items, one worker"
+    yield Row(name, "items without a checked answer", whole.failures, at_most=0)
+    yield _beside_pyomo(name, whole)
+    yield from _growth(f"{ITEMS:,} items over {ITEMS // 10:,}", tenth, whole)
+    yield from _two_workers()
+
+
+def _two_workers() -> Iterator[Row]:
+    """On sampled items. With quicker ones the sweep itself takes much of the second core."""
+    one, two = (in_new_process(swept, SAMPLED_CASE, SAMPLED_ITEMS, workers) for workers in (1, 2))
+    name = f"{SAMPLED_ITEMS:,} items, {SCENARIOS:,} scenarios each"
     yield Row(name, "items without a checked answer", two.failures, at_most=0)
     same = one.first_objectives == two.first_objectives
     times = f"{two.seconds:.3g} s against {one.seconds:.3g} s"
     yield Row(name, "speed of two workers over one", one.seconds / two.seconds, times, 1.7, agrees=same)
-    yield from _beside_pyomo(name, one, two)
-    yield from _growth(f"{ITEMS:,} items over {ITEMS // 10:,}", tenth, two)
 
 
-def _beside_pyomo(name: str, one: Run, two: Run) -> Iterator[Row]:
+def _beside_pyomo(name: str, ours: Run) -> Row:
     plain_pyomo(next(items(1)))  # Its imports are not timed.
     started = time.perf_counter()
     objectives = [plain_pyomo(item) for item in items(PYOMO_ITEMS)]
     rate = PYOMO_ITEMS / (time.perf_counter() - started)
-    apart = float(np.max(np.abs(np.divide(objectives, one.first_objectives) - 1)))
-    yield Row(name, "items a second, two workers", ITEMS / two.seconds)
-    yield Row(name, "items a second, one worker", ITEMS / one.seconds)
-    detail = f"the first {PYOMO_ITEMS}, unchecked; objectives {apart:.0e} apart, on different samples"
-    yield Row(name, "items a second, a loop over plain Pyomo", rate, detail, agrees=apart < 2e-3)
+    apart = float(np.max(np.abs(np.divide(objectives, ours.first_objectives) - 1)))
+    our_rate = ITEMS / ours.seconds
+    detail = (
+        f"{our_rate:.3g} items a second against {rate:.3g} on {SCENARIOS:,} scenarios; objectives {apart:.0e} apart"
+    )
+    return Row(name, "speed over a loop of plain Pyomo", our_rate / rate, detail, at_least=15, agrees=apart < 2e-3)
 
 
 def _growth(name: str, small: Run, large: Run) -> Iterator[Row]:
