@@ -94,7 +94,10 @@ def _one_supplier() -> Iterator[Row]:
 
 
 def _single_items() -> Iterator[Row]:
-    """One product from one reliable supplier. stockpyl gives the order and its profit, with no check."""
+    """One product from one reliable supplier. stockpyl gives the order and its profit, with no check.
+
+    It is no part of the `benchmark` extra, so these rows run only where it is installed.
+    """
     try:
         from stockpyl.newsvendor import newsvendor_continuous, newsvendor_normal_explicit
     except ImportError as missing:
@@ -117,9 +120,8 @@ def _single_items() -> Iterator[Row]:
 
 def _single_item(law: str, mean: float) -> float:
     product = {"name": "a", "price": 25, "demand": {"dist": law, "mean": mean, "sd": mean / 5}}
-    result = sourcing.load(
-        {"model": "newsvendor", "products": [product], "suppliers": [{"name": "s", "cost": 10}]}
-    ).solve()
+    case = {"model": "newsvendor", "products": [product], "suppliers": [{"name": "s", "cost": 10}]}
+    result = sourcing.load(case).solve()
     return result.objective if result.check.passed else math.nan
 
 

@@ -109,9 +109,8 @@ class Proposal:
         for start in range(0, len(weights), _BATCH):
             batch = slice(start, start + _BATCH)
             ratios = self.log_ratios([pick[batch] for pick in picks], shocks[:, batch])
-            weights[batch] = 1 / np.exp(ratios.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=ratios), out=ratios).sum(
-                axis=0
-            )
+            ratios.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=ratios)
+            weights[batch] = 1 / np.exp(ratios, out=ratios).sum(axis=0)
         return weights
 
     def edges(self, count: int) -> Floats:
