@@ -42,8 +42,8 @@ class Replenishment(ReplenishmentCase, Problem["ReplenishmentResult"]):
         return period_model(program_of(valued), InventoryLabels(valued.periods), 1.0)
 
     def _solve(self) -> "ReplenishmentResult":
+        from sourcing.replenishment.answer import policy_result_of, result_of
         from sourcing.replenishment.policies.solver import solve_policy
-        from sourcing.replenishment.result import policy_result_of, result_of
         from sourcing.replenishment.solving.solver import solve, suggesting_remedies
 
         with suggesting_remedies(self):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import sourcing
 from sourcing.replenishment.model.inventory import Inventory
-from sourcing.replenishment.solving import ranges
+from sourcing.replenishment.solving import ordering, size
 from sourcing.replenishment.solving.bellman import InventoryTransitions
 from tests.acceptance import assert_agrees, figures
 from tests.replenishment.recursion import least_cost, small_case
@@ -111,6 +111,45 @@ def test_a_last_reorder_point_far_below_any_backlog_is_still_named():
     assert result.policy == {"reorder_point": [-99], "base_stock": [2]}
 
 
+def test_a_null_reorder_point_says_how_deep_a_backlog_it_holds_for():
+    result = solved(case({"cost": 8.99, "fixed_cost": 100}, demand=2, horizon=1))
+    assert result.policy["reorder_point"] == [None]
+    assert "holds for a backlog of up to 5," in result.warnings[0]
+
+
+def test_a_batch_may_pay_only_as_salvage():
+    result = solved(case({"fixed_cost": 300, "max_order": 500}, demand=2, horizon=1, salvage=4))
+    assert (result.orders, result.objective) == ({"a": 500}, pytest.approx(300 + 500 - 498 * (4 - 1)))
+
+
+def test_a_batch_may_pay_only_for_the_backlog_of_the_start():
+    suppliers = {"fixed_cost": 200, "lead_time": 1}, {"cost": 3}
+    result = solved(case(*suppliers, demand=2, backorder_cost=1, horizon=4, start={"stock": -500}))
+    assert (result.orders, result.objective) == ({"a": 504, "b": 0}, pytest.approx(200 + 504 + 502 + 2 + 4))
+
+
+@pytest.mark.parametrize("timing", [{}, {"criterion": "discounted", "discount_factor": 0.995}])
+def test_a_batch_may_pay_only_once_a_deep_backlog_has_built_up(timing):
+    slow, keys = {"cost": 0, "fixed_cost": 100, "lead_time": 1}, {"holding_cost": 10, "backorder_cost": 0.1} | timing
+    assert solved(case(slow, {"cost": 4}, **keys)).objective <= solved(case(slow, **keys)).objective * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("limits", [{}, {"min_order": 3, "max_order": 9}, {"disruption": 0.3, "fixed_cost": 4}])
+def test_a_running_minimum_finds_the_orders_that_trying_each_does(limits, monkeypatch):
+    backups = [{"name": "x", "reservation_cost": 0.1, "exercise_cost": 3, "max_reservation": 4}]
+    keys = case(limits, {"lead_time": 1, "cost": 0.5, "max_order": 2}, demand=[0, 2, 7], backups=backups, horizon=4)
+    each = solved(keys)
+    monkeypatch.setattr(ordering, "FEW_ORDERS", 2)
+    running = solved(keys)
+    assert running.objective == pytest.approx(each.objective)
+    assert list(running._policy_rows()[1]) == list(each._policy_rows()[1])
+
+
+def test_a_limit_that_asks_for_stock_does_not_raise_the_top_for_ever():
+    result = solved(case(demand=[1, 2, 3], constraints=[{"metric": "mean_stock", "min": 20}]))
+    assert (result.objective, result.constraints[0].shadow_price) == pytest.approx((2 + 20, 1))
+
+
 def test_the_gain_is_that_of_the_class_in_which_the_start_lies():
     just_enough = {"min_order": 2, "max_order": 2}
     costs = [solved(case(just_enough, demand=2, start={"stock": stock})).objective for stock in (0, -3, 3)]
@@ -176,6 +215,13 @@ def test_the_reservation_is_the_best_of_all(seed):
     )
 
 
+def test_a_backup_that_is_dearer_to_use_may_win_by_its_fee():
+    prices = {"x": (5, 1), "y": (0.1, 2)}
+    backups = [{"name": name, "reservation_cost": fee, "exercise_cost": cost} for name, (fee, cost) in prices.items()]
+    result = solved(case(suppliers=[], demand=[1, 2, 3], backups=backups))
+    assert (result.reservations, result.objective) == ({"x": 0, "y": 3}, pytest.approx(3 * 0.1 + 2 * 2))
+
+
 def test_a_reservation_that_would_leave_supply_short_is_skipped():
     backups = [{"name": "x", "reservation_cost": 50, "exercise_cost": 3}]
     result = solved(case({"max_order": 1}, demand=[1, 2], backups=backups))
@@ -216,11 +262,21 @@ def test_the_check_fails_on_a_worse_policy(keys, monkeypatch):
 
 
 def test_a_case_that_is_too_large_is_refused_with_a_unit_that_fits(monkeypatch):
-    monkeypatch.setattr(ranges, "memory_limit", lambda: 2**26)
+    monkeypatch.setattr(size, "memory_limit", lambda: 2**26)
     keys = case({"lead_time": 4}, demand={"dist": "normal", "mean": 100, "sd": 30}, lost_sale_cost=9)
     with pytest.raises(sourcing.InputError, match=r"states and .* GB .* `unit = 20`.* \"base_stock\""):
         solved(keys)
     assert "whole lots adds" in solved(keys | {"unit": 20}).warnings[0]
+
+
+def test_a_search_over_reservations_that_would_take_hours_is_refused_at_once():
+    backups = [{"name": "x", "reservation_cost": 0.5, "exercise_cost": 16}]
+    demand = {"dist": "normal", "mean": 100, "sd": 30}
+    keys = case({"lead_time": 2, "cost": 10}, demand=demand, backups=backups, start={"stock": 123})
+    with pytest.raises(sourcing.InputError, match="`unit = 10` and `start` rounded"):
+        solved(keys)
+    with pytest.raises(sourcing.InputError, match=r"`unit = \d+`\.$"):
+        solved(keys | {"start": {}, "backups": [*backups, backups[0] | {"name": "y"}]})
 
 
 def test_demand_may_be_learnt_from_dated_sales(tmp_path):

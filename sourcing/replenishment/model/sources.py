@@ -73,6 +73,11 @@ class Supplier:
         return math.inf if not self.rate else self.cost / self.rate if self.paid_on_order else self.cost
 
     @property
+    def fixed_cost_per_shipment(self) -> float:
+        """An order that misses is paid for too."""
+        return self.fixed_cost / (1 - self.miss) if self.rate else math.inf
+
+    @property
     def ships_in_full(self) -> bool:
         return self.capacity is None and self.yield_rate.bottom == self.best_yield == 1
 

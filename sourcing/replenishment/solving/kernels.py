@@ -57,6 +57,36 @@ def best_orders(after: Floats, firsts: Integers, rooms: Integers, offer: Offer, 
 
 
 @compiled
+def best_levels(
+    after: Floats, firsts: Integers, rooms: Integers, offer: Offer, best: Floats, chosen: Integers, shipped: float
+) -> None:
+    """As `best_orders`, for orders that join the stock in full with the chance `shipped`, and else not at all.
+
+    Their cost is linear, so the best level to reach is a running minimum. The `queue` has those that may yet be it.
+    """
+    least, most, costs = offer.orders[1], offer.orders[-1], offer.costs
+    slope, queue = (costs[-1] - costs[1]) / (most - least), np.empty(best.shape[1], dtype=np.int64)
+    for row in range(len(best)):
+        later, head, tail = after[firsts[row] :], 0, 0
+        for level in range(best.shape[1]):
+            best[row, level] = later[level]
+        for nearest in range(rooms[row] - 1, least - 1, -1):
+            while tail > head:
+                rival = queue[tail - 1]
+                if shipped * (later[nearest] - later[rival]) > slope * (rival - nearest):
+                    break
+                tail -= 1
+            queue[tail], tail, level = nearest, tail + 1, nearest - least
+            head += queue[head] > level + most
+            order = queue[head] - level
+            total = costs[order - least + 1] + shipped * later[level + order] + (1 - shipped) * later[level]
+            if total < later[level]:
+                best[row, level] = total
+                if len(chosen):
+                    chosen[row, level] = order
+
+
+@compiled
 def expected_after_demand(values: Floats, demand: Floats) -> Floats:
     """Each row's mean once demand is subtracted. The rows of `values` start lower by the largest demand."""
     expected = np.zeros((len(values), values.shape[1] - len(demand) + 1))

@@ -1,14 +1,17 @@
 """The best policy for given reservations, on ranges that grow until the answer stops moving."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import product
 
 import numpy as np
 
 from sourcing.core.errors import InfeasibleError, SourcingError
 from sourcing.mdp.building.region import Region, TooLargeError
 from sourcing.mdp.limits import Limit
+from sourcing.mdp.periods.dynamic_programming import TIE
+from sourcing.mdp.periods.following import Visits
 from sourcing.mdp.periods.optimum import Aims, PeriodSolution, solve_periods
 from sourcing.mdp.solving.growth import BLAMELESS, Attempt, Growth, OpenEnd
 from sourcing.replenishment.model.figures import Figures
@@ -17,7 +20,8 @@ from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import ORDER, InventoryPeriods
 from sourcing.replenishment.model.stability import require_stable
 from sourcing.replenishment.solving.bellman import InventoryTransitions
-from sourcing.replenishment.solving.ranges import cells_of, first_region, open_ends, require_room
+from sourcing.replenishment.solving.ranges import first_region, open_ends, with_room_for_batches
+from sourcing.replenishment.solving.size import cells_of, require_room
 from sourcing.replenishment.solving.valued import Valued, shed_share
 
 # Up to so many cells, a second solve to confirm the ranges takes about a second.
@@ -78,6 +82,24 @@ def aims_of(figures: Figures, limits: Sequence[Limit]) -> Aims:
     return Aims(figures.cost.weights, shifted, {name: figure.weights for name, figure in metrics.items()})
 
 
+def _without_fixed_costs(solved: Solved, visits: Sequence[Visits]) -> Iterator[Visits]:
+    """What would be ordered at these visits, were each supplier's fixed cost in turn waived just this once.
+
+    A batch that is too large for the ranges is not placed at all, and so presses on no end. These orders do.
+    """
+    solution, periods = solved.solution, solved.periods
+    prices, tie = solution.aims.lagrangian(solution.multipliers), TIE * solution.scale / solved.inventory.weights.sum()
+    charged = [name for each in solved.inventory.suppliers if prices[name := f"orders {each.name}"] > 0]
+    by_period = defaultdict[int, list[Visits]](list)
+    for each in visits:
+        if each.step == ORDER:
+            by_period[each.period].append(each)
+    for name, (period, own) in product(charged, by_period.items()):
+        later = periods.factor * solution.optimum.values[period + 1 if periods.horizon else 0]
+        rule = solved.transitions.greedy(period, later, {**prices, name: 0.0}, tie)
+        yield from (replace(each, choices=rule(period, ORDER, each.states)) for each in own)
+
+
 @dataclass
 class _Ranges(Growth[Solved]):
     inventory: Inventory
@@ -86,7 +108,8 @@ class _Ranges(Growth[Solved]):
     ceiling: float | None
 
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
-        inventory, layout = self.inventory, Layout(self.inventory, region)
+        inventory, region = self.inventory, with_room_for_batches(self.inventory, region)
+        layout = Layout(inventory, region)
         require_room(layout, constrained=bool(self.limits))
         periods, figures = InventoryPeriods(inventory, layout), Figures(inventory, layout.folded)
         transitions = InventoryTransitions(periods)
@@ -96,13 +119,18 @@ class _Ranges(Growth[Solved]):
         visits = [
             replace(each, mass=share * each.mass) for share, one in solution.policies for each in one.occupation.visits
         ]
-        # The start may need an order that the long run never does.
-        opening = () if self.limits else solution.policies[0][1].occupation.opening(len(layout.due) + 1)
-        ends = open_ends(periods, chain(visits, opening), solution.scale / inventory.weights.sum())
+        if not self.limits:
+            # The start may need an order that the long run never does.
+            visits += solution.policies[0][1].occupation.opening(len(layout.due) + 1)
+        if feasible:
+            visits += list(_without_fixed_costs(solved, visits))
+        ends = open_ends(periods, visits, solution.scale / inventory.weights.sum())
         if not feasible and all(end.mass <= BLAMELESS for end in ends):
             raise self._refusal(solved)
         if feasible and self._is_too_dear(solved, ends):
             ends = []
+        if feasible and last and self._is_indifferent_to_stock(solved, last):
+            ends = [end for end in ends if not end.upper]
         shed = solved.dropped_share
         return Attempt(solved, region, solution.cost, solution.scale, solution.optimum.converged, feasible, shed, ends)
 
@@ -110,6 +138,13 @@ class _Ranges(Growth[Solved]):
         """The floor only ever flatters the cost, so a deeper one could not bring it under the ceiling."""
         has_room = all(end.mass <= self._allowed for end in ends if end.upper)
         return self.ceiling is not None and has_room and solved.running_cost > self.ceiling
+
+    def _is_indifferent_to_stock(self, solved: Solved, last: Attempt[Solved]) -> bool:
+        """A limit that asks for stock can make it free. Some optimum then keeps it at the top, however high that is."""
+        solution = solved.solution
+        is_asked_for = solution.aims.lagrangian(solution.multipliers)["stock"] < self.inventory.holding_cost
+        is_higher = last.feasible and solved.layout.top > last.found.layout.top
+        return is_asked_for and is_higher and abs(solution.cost - last.cost) <= self._allowed * solution.scale
 
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
         is_lumpy = any(each.fixed_cost or each.least > 1 for each in self.inventory.suppliers)

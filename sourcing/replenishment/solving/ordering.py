@@ -12,10 +12,16 @@ from sourcing.mdp.periods.interface import Prices
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import InventoryPeriods
 from sourcing.replenishment.model.sources import Supplier
-from sourcing.replenishment.solving.kernels import Offer, best_orders
+from sourcing.replenishment.solving.kernels import Offer, best_levels, best_orders
 
 # Among equal sums of orders, the last source's lot is charged this share more of the charge for ties.
 _LAST_SOURCE = 0.01
+FEW_ORDERS = 48
+"""Trying each of so many orders is as quick as a running minimum."""
+
+
+def is_running_minimum(layout: Layout, source: Supplier) -> bool:
+    return source.ships_in_full and source.rate > 0 and layout.landing(source) == layout.stock
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,9 @@ class Ordering:
 
     def __init__(self, periods: InventoryPeriods, sources: Sequence[Supplier]) -> None:
         self._periods, self._layout, self._sources = periods, periods.layout, list(sources)
-        self._random = [each for each in sources if periods.shipments[each.name].most_outcomes > 1]
+        # The last random source is tried in compiled code, and so should be the one with the most orders.
+        random = (each for each in sources if periods.shipments[each.name].most_outcomes > 1)
+        self._random = sorted(random, key=self._layout.largest)
         self._sure = sorted((each for each in sources if each not in self._random), key=self._layout.landing)
         self._rows: dict[tuple[str, tuple[int, ...]], tuple[tuple[int, ...], Integers, Integers, int]] = {}
         self._offers: dict[str, tuple[tuple[Prices, float, int], Offer]] = {}
@@ -88,7 +96,10 @@ class Ordering:
                 np.zeros((len(firsts) * noting, shape[-1]), np.int32),
             )
             own = Offer(offer.orders[some], offer.costs[some], offer.reach[some], *offer[3:])
-            best_orders(cells, firsts, rooms, own, best, chosen)
+            if len(own.orders) > FEW_ORDERS and is_running_minimum(self._layout, source):
+                best_levels(cells, firsts, rooms, own, best, chosen, float(source.rate))
+            else:
+                best_orders(cells, firsts, rooms, own, best, chosen)
             return best.reshape(shape), chosen
 
         if not others:

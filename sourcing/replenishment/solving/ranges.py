@@ -1,4 +1,4 @@
-"""A first guess at the ranges, how hard a policy presses on their ends, and whether they fit in memory."""
+"""A first guess at the ranges, and how hard a policy presses on their ends."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -6,16 +6,16 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.memory import GB, memory_limit
 from sourcing.laws.lots import mean_of, quantile_of, variance_of
 from sourcing.laws.numerics import totals
-from sourcing.mdp.building.region import Range, Region, TooLargeError
+from sourcing.mdp.building.region import Range, Region
 from sourcing.mdp.periods.following import Visits
 from sourcing.mdp.solving.growth import OpenEnd
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import STOCK, Layout, order_range
 from sourcing.replenishment.model.period import EARLY, LATE, ORDER, InventoryPeriods
 from sourcing.replenishment.model.sources import Supplier
+from sourcing.replenishment.solving.size import work_of
 
 # One period's demand passes the first floor with this chance.
 _FLOOR_TAIL = 1e-9
@@ -25,10 +25,8 @@ _BATCHES = 1.5
 _MARGIN = 3
 # The first floor goes no deeper than this for the sake of a reorder point that no policy is likely to meet.
 _DEEPEST_REORDER_POINT = 5000
-# Arrays held at once over the states, and over the states once the orders are shipped; and rules under constraints.
-_STATE_ARRAYS, _SHIPPED_ARRAYS, _MIXED_RULES = 10, 2, 20
-# A sweep of more additions than this takes many seconds, and a solve takes dozens.
-_MOST_WORK = 3e10
+# A sweep of so many additions takes about a millisecond.
+_LITTLE_WORK = 2e6
 
 
 def first_region(inventory: Inventory, *, constrained: bool = False) -> Region:
@@ -40,16 +38,30 @@ def first_region(inventory: Inventory, *, constrained: bool = False) -> Region:
     top = max(top, sum(inventory.due), sum(inventory.due[1:])) + _smallest_step(inventory) + _MARGIN
     floor = 0
     if not inventory.loses_sales:
-        floor = (
-            min(sum(inventory.due[: folded + 1]), -_backlog(inventory, batch)) - quantile_of(demand, _FLOOR_TAIL) - 2
-        )
+        owed = max(_planned_backlog(inventory, batch), min(deepest_reorder_point(inventory), _DEEPEST_REORDER_POINT))
+        floor = min(sum(inventory.due[: folded + 1]), -math.ceil(owed)) - quantile_of(demand, _FLOOR_TAIL) - 2
     ranges = {STOCK: Range(floor, top, open_low=not inventory.loses_sales, open_high=True)}
     for each in inventory.suppliers:
         if each.lead_time > folded:
-            wanted = (mean_of(demand) + math.sqrt(variance_of(demand))) / (each.yield_rate.mean or 1)
-            largest = max(math.ceil(wanted + batch_of(inventory, each) / (each.yield_rate.mean or 1)), each.least + 1)
+            own = batch_of(inventory, each)
+            wanted = mean_of(demand) + math.sqrt(variance_of(demand)) + own + _planned_backlog(inventory, own)
+            largest = max(math.ceil(wanted / (each.yield_rate.mean or 1)), each.least + 1)
             ranges[order_range(each)] = Range(0, int(min(largest, each.largest_useful)), open_high=True)
     return Region(ranges)
+
+
+def with_room_for_batches(inventory: Inventory, region: Region) -> Region:
+    """Where that is little work, an order with a fixed cost may span the whole range of the stock.
+
+    It may pay only once a deep backlog has built up, which a policy that cannot place it never shows.
+    """
+    stock = region.ranges[STOCK]
+    for each in () if inventory.loses_sales else inventory.suppliers:
+        if each.fixed_cost and each.rate and (span := region.ranges.get(order_range(each))):
+            largest = int(min((stock.high - stock.low) / each.yield_rate.mean, each.largest_useful))
+            wider = region.widened({(order_range(each), True): max(largest - span.high, 0)})
+            region = wider if work_of(Layout(inventory, wider)) <= _LITTLE_WORK else region
+    return region
 
 
 def _known_bounds(inventory: Inventory) -> Region | None:
@@ -83,25 +95,34 @@ def batch_of(inventory: Inventory, supplier: Supplier) -> int:
         return 0
     holding = inventory.holding_cost + (1 - inventory.factor) * supplier.cost
     demand = mean_of(busiest_demand(inventory, 1))
-    economic = math.sqrt(2 * supplier.fixed_cost * demand / holding) if holding else math.inf
+    economic = math.sqrt(2 * supplier.fixed_cost_per_shipment * demand / holding) if holding else math.inf
     ever = demand * inventory.horizon if inventory.horizon else math.inf
     return math.ceil(min(_BATCHES * economic, ever, supplier.largest_useful * supplier.best_yield))
 
 
-def _backlog(inventory: Inventory, batch: int) -> int:
-    """What may be owed on purpose before a fixed cost is worth paying."""
-    planned = batch * math.sqrt(inventory.holding_cost / inventory.shortage_cost * shortage_chance(inventory))
-    if not inventory.is_average and len(inventory.sources) == len(inventory.suppliers) == 1:
-        # Near the end an order may wait for a backlog that it saves only a little on, and the result names that level.
-        [only], factor = inventory.suppliers, inventory.factor
-        owing = np.append(inventory.weights.cumsum() * inventory.shortage_cost, 0)
-        owing[:-1] += inventory.terminal_backorder_cost * factor * inventory.weights * bool(inventory.horizon)
-        owing[-1] = inventory.shortage_cost + factor * only.cost_per_shipped / factor**only.lead_time if factor else 0
-        savings = factor**only.lead_time * owing - only.cost_per_shipped
-        planned = max(
-            planned, min(only.fixed_cost / savings.min(initial=math.inf, where=savings > 0), _DEEPEST_REORDER_POINT)
-        )
-    return math.ceil(planned)
+def _planned_backlog(inventory: Inventory, batch: int) -> float:
+    """What is owed on purpose: a share h / (h + b) of a batch, which backorders make √((h + b) / b) times as large."""
+    if inventory.loses_sales:
+        return 0
+    return batch * shortage_chance(inventory) * math.sqrt(1 + inventory.holding_cost / inventory.shortage_cost)
+
+
+def deepest_reorder_point(inventory: Inventory) -> float:
+    """The backlog at which a lone supplier's fixed cost is repaid, in the period where a lot saves the least.
+
+    No policy need ever owe that much, but the result names that level.
+    """
+    if inventory.is_average or inventory.loses_sales or not len(inventory.sources) == len(inventory.suppliers) == 1:
+        return 0
+    [only], factor, weights = inventory.suppliers, inventory.factor, inventory.weights
+    if not only.rate:
+        return 0
+    arrival, price = factor**only.lead_time, only.cost_per_shipped
+    # What a lot costs if it is owed to the end, by the periods that are left.
+    owing = inventory.shortage_cost * weights.cumsum() + inventory.terminal_backorder_cost * factor * weights
+    over_never, over_waiting = arrival * owing - price, arrival * inventory.shortage_cost - (1 - factor) * price
+    savings = np.append(over_never, over_waiting)
+    return only.fixed_cost_per_shipment / float(savings.min(initial=math.inf, where=savings > 0))
 
 
 def _smallest_step(inventory: Inventory) -> int:
@@ -128,50 +149,12 @@ def open_ends(periods: InventoryPeriods, visits: Iterable[Visits], money: float)
 
 def distances_to_ends(periods: InventoryPeriods, visits: Visits) -> Iterator[tuple[tuple[str, bool], Integers]]:
     layout = periods.layout
-    sources = {ORDER: periods.inventory.suppliers, EARLY: periods.early, LATE: periods.late}.get(visits.step)
-    if sources is None:
+    if visits.step not in (ORDER, EARLY, LATE):
         return
     reach = layout.position(visits.states)
-    for source, orders in zip(sources, visits.choices, strict=True):
+    for source, orders in zip(periods.sources_of(visits.step), visits.choices, strict=True):
         reach = reach + periods.shipments[source.name].largest[orders]
         yield (order_range(source), True), layout.largest(source) - orders
     yield (STOCK, True), layout.top - reach - _smallest_step(periods.inventory) + 1
     if visits.step == ORDER:
         yield (STOCK, False), visits.states[layout.stock] - layout.floor
-
-
-def cells_of(layout: Layout) -> float:
-    """Of the largest array."""
-    shipped = layout.shapes()[1]
-    below = max(map(len, layout.inventory.demands)) if layout.inventory.reserved(early=False) else 0
-    return math.prod(shipped[:-1], start=1.0) * (shipped[-1] + below)
-
-
-def require_room(layout: Layout, *, constrained: bool = False) -> None:
-    """Before anything is allocated."""
-    inventory, states, cells = layout.inventory, math.prod(layout.shapes()[0], start=1.0), cells_of(layout)
-    backups, demands = len(inventory.sources) - len(inventory.suppliers), max(map(len, inventory.demands))
-    rule = 4 * (cells if len(inventory.suppliers) > 1 else states) + 4 * cells * backups * (
-        demands if constrained else 1
-    )
-    kept = (inventory.horizon or 1) * (8 * states + rule * (_MIXED_RULES if constrained else 1))
-    needed = 8 * (_STATE_ARRAYS * states + (_SHIPPED_ARRAYS + 2 * bool(backups)) * cells) + kept
-    size = f"{states:,.0f}" if states < 1e15 else f"{min(states, 1e300):.0e}"
-    if needed > memory_limit():
-        memory = f"{min(needed / GB, 1e300):.3g} GB of memory, and the limit here is {memory_limit() / GB:.3g} GB"
-        raise TooLargeError(f"this needs {size} states and {memory}")
-    if _work(layout, states, cells, demands) > _MOST_WORK:
-        raise TooLargeError(f"this needs {size} states, with so many orders and outcomes that it would take hours")
-
-
-def _work(layout: Layout, states: float, cells: float, demands: int) -> float:
-    """Roughly the additions in a sweep."""
-    inventory, work, together = layout.inventory, states * demands, 1.0
-    for each in inventory.sources:
-        orders = min(layout.largest(each), layout.top - layout.floor) + 1
-        if each.miss or not each.ships_in_full:
-            together *= orders
-            work += states * together * (2 if each.ships_in_full else orders) / 4
-        else:
-            work += (states if each in inventory.suppliers else cells) * orders / 2
-    return work + cells * demands * bool(inventory.reserved(early=False))
