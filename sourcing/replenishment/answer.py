@@ -62,7 +62,7 @@ def result_of(case: ReplenishmentCase, solved: Solved) -> ReplenishmentResult:
             for limit, multiplier in zip(solution.aims.limits, solution.multipliers.tolist(), strict=True)
         ),
         warnings=(
-            *demand_warnings(case),
+            *_about_case(case),
             *notes,
             *[_LOTTERY] * is_lottery(solved),
             *_about_levels(solved),
@@ -94,7 +94,7 @@ def policy_result_of(case: ReplenishmentCase, answer: PolicyAnswer) -> Replenish
         check=check,
         size=_size_of(valued),
         warnings=(
-            *demand_warnings(case),
+            *_about_case(case),
             *valued.notes,
             *_about_policy_check(valued, check),
             *simulation_warnings(second, valued.objective),
@@ -102,6 +102,15 @@ def policy_result_of(case: ReplenishmentCase, answer: PolicyAnswer) -> Replenish
         simulation=valued.simulation or second,
         _solved=valued,
     )
+
+
+def _about_case(case: ReplenishmentCase) -> Iterator[str]:
+    yield from demand_warnings(case)
+    limits = [(each.name, "max_order", each.min_order, each.max_order) for each in case.suppliers]
+    limits += [(each.name, "max_reservation", 0, each.max_reservation) for each in case.backups]
+    for name, key, least, most in limits:
+        if most and most - most % case.unit < max(least, 1):
+            yield f"No whole lot of `unit` fits the limits of `{name}`, so it is never used; raise its `{key}`."
 
 
 def _size_of(valued: ValuedPolicy) -> dict[str, Any]:

@@ -233,6 +233,7 @@ def test_a_reservation_that_would_leave_supply_short_is_skipped():
     ("keys", "error"),
     [
         (case({"max_order": 3}), sourcing.UnstableError),
+        (case(constraints=[{"metric": "order_frequency_a", "max": 0}]), sourcing.InfeasibleError),
         (case({"capacity": [2, 4]}, demand=3), sourcing.UnstableError),
         (case({"lead_time": 1}, horizon=3, salvage=2), sourcing.UnboundedError),
         (
@@ -277,6 +278,16 @@ def test_a_search_over_reservations_that_would_take_hours_is_refused_at_once():
         solved(keys)
     with pytest.raises(sourcing.InputError, match=r"`unit = \d+`\.$"):
         solved(keys | {"start": {}, "backups": [*backups, backups[0] | {"name": "y"}]})
+
+
+def test_a_source_that_lots_rule_out_is_named():
+    result = solved(case({"min_order": 12, "max_order": 18}, demand=10, unit=10, lost_sale_cost=9))
+    assert "fits the limits of `a`" in result.warnings[0]
+
+
+def test_the_time_limit_holds_while_a_policy_is_followed_from_a_far_start():
+    with pytest.raises(sourcing.TimeLimitError):
+        solved(case(demand=1, start={"stock": 100_000}, solve={"time_limit": 0.05}))
 
 
 def test_demand_may_be_learnt_from_dated_sales(tmp_path):

@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
+from operator import matmul
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +55,13 @@ class Occupation:
             mass = mass @ rows.moves
 
 
+class _Stage(NamedTuple):
+    """One or more steps in a row."""
+
+    moves: sparse.csr_array
+    cost: Floats
+
+
 def weight_of(periods: Periods) -> float:
     """A total is this times the mean for a period."""
     if periods.horizon is not None:
@@ -66,10 +76,10 @@ def follow(
     if periods.horizon is not None:
         return _summed(periods, _carried_forward(periods, unrolled(periods, rule, most)), 0.0)
     cycle = closed_cycle(periods, rule, most=most)
-    solution = _solved(periods, cycle, prices, tolerance)
-    masses = np.split(solution.mass, np.cumsum([len(rows.owner) for rows in cycle[:-1]]))
-    shares = [(rows, mass / mass.sum()) for rows, mass in zip(cycle, masses, strict=True)]
-    return _summed(periods, shares, certify(solution).error, cycle)
+    solution = _solved(periods, cycle, _stages(cycle, prices), tolerance)
+    mass = solution.mass[: len(cycle[0].owner)]
+    masses = accumulate((rows.moves for rows in cycle[:-1]), matmul, initial=mass / mass.sum())
+    return _summed(periods, zip(cycle, masses, strict=True), certify(solution).error, cycle)
 
 
 def values_under(
@@ -77,8 +87,9 @@ def values_under(
 ) -> tuple[Floats, Floats]:
     """The values and the gains of an endless process in these states."""
     cycle = closed_cycle(periods, rule, states, most)
-    solution, count = _solved(periods, cycle, prices, tolerance), states.shape[1]
-    return solution.values[:count], len(cycle) * solution.gains[:count]
+    stages, count = _stages(cycle, prices), states.shape[1]
+    solution = _solved(periods, cycle, stages, tolerance)
+    return solution.values[:count], len(stages) * solution.gains[:count]
 
 
 def value_at_start(periods: Periods, rule: DecisionRule, prices: Prices, tolerance: float, most: float) -> float:
@@ -113,26 +124,39 @@ def _summed(
     return Occupation(visits, dict(totals), dict(gross), error, cycle)
 
 
-def _solved(periods: Periods, cycle: Sequence[StepRows], prices: Prices, tolerance: float) -> Solution:
+def _stages(cycle: Sequence[StepRows], prices: Prices) -> list[_Stage]:
+    """A step takes in the next where that adds no moves. The states between them then need no equations.
+
+    The first stays apart, as no state of a `Process` may move to itself.
+    """
+    stages = [_Stage(cycle[-1].moves, cycle[-1].cost(prices))]
+    for rows in reversed(cycle[1:-1]):
+        moves, cost, later = rows.moves, rows.cost(prices), stages[0]
+        if np.diff(later.moves.indptr)[moves.indices].sum() <= rows.size + later.moves.nnz:
+            stages[0] = _Stage((moves @ later.moves).sorted_indices(), cost + moves @ later.cost)
+        else:
+            stages.insert(0, _Stage(moves, cost))
+    return [_Stage(cycle[0].moves, cycle[0].cost(prices)), *stages]
+
+
+def _solved(periods: Periods, cycle: Sequence[StepRows], stages: Sequence[_Stage], tolerance: float) -> Solution:
     with np.errstate(all="ignore"):
-        solution = optimise(_as_chain(periods, cycle, prices), (), tolerance)
+        solution = optimise(_as_chain(periods, cycle, stages), (), tolerance)
     return solution if certify(solution).holds(tolerance) else refined(solution, tolerance)
 
 
-def _as_chain(periods: Periods, cycle: Sequence[StepRows], prices: Prices) -> Process:
-    """One Markov chain, in which each step takes a unit of time and an equal part of the period's discount."""
-    factor, sizes = max(periods.factor, _LEAST_FACTOR) ** (1 / len(cycle)), [len(rows.owner) for rows in cycle]
+def _as_chain(periods: Periods, cycle: Sequence[StepRows], stages: Sequence[_Stage]) -> Process:
+    """One Markov chain, in which each stage takes a unit of time and an equal part of the period's discount."""
+    factor, sizes = max(periods.factor, _LEAST_FACTOR) ** (1 / len(stages)), [len(each.cost) for each in stages]
     firsts, count = np.roll(np.cumsum([0, *sizes[:-1]]), -1), sum(sizes)
     blocks = [
-        sparse.csr_array(
-            (factor * rows.moves.data, rows.moves.indices + np.int32(first), rows.moves.indptr), (size, count)
-        )
-        for rows, first, size in zip(cycle, firsts, sizes, strict=True)
+        sparse.csr_array((factor * moves.data, moves.indices + np.int32(first), moves.indptr), (size, count))
+        for (moves, _), first, size in zip(stages, firsts, sizes, strict=True)
     ]
     longest_axis = np.ptp(cycle[0].states, axis=1).max() + 1
     return Process(
         rates=sparse.vstack(blocks, format="csr"),
-        cost=np.concatenate([rows.cost(prices) / factor**step for step, rows in enumerate(cycle)]),
+        cost=np.concatenate([each.cost / factor**number for number, each in enumerate(stages)]),
         slot_starts=np.arange(count + 1, dtype=np.int32),
         choices=[UNCONTROLLED],
         option=np.zeros(count, dtype=np.int8),

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.clock import end_if_withdrawn
+from sourcing.core.clock import end_if_withdrawn, unless_overdue
 from sourcing.core.memory import memory_limit
 from sourcing.mdp.building.region import TooLargeError
 from sourcing.mdp.periods.interface import DecisionRule, Periods, Prices, Step
@@ -78,7 +78,7 @@ def closed_cycle(
     starts, steps = periods.start[:, None] if starts is None else starts, periods.steps(0)
     numbers = [_StateNumbers(starts), *(_StateNumbers(starts[:, :0]) for _ in steps[1:])]
     cycle = [_Rows(0, step, rule, numbers[k], numbers[(k + 1) % len(steps)]) for k, step in enumerate(steps)]
-    while any(rows.is_behind for rows in cycle):
+    for _ in unless_overdue(iter(lambda: any(rows.is_behind for rows in cycle), False)):
         for rows in cycle:
             rows.extend((most or most_moves()) - sum(other.size for other in cycle if other is not rows))
     return [rows.finished() for rows in cycle]

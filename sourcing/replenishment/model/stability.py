@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sourcing.core.errors import UnboundedError, UnstableError
+from sourcing.core.errors import InfeasibleError, UnboundedError, UnstableError
 from sourcing.laws.lots import variance_of
+from sourcing.mdp.limits import Limit
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.sources import Backup, Supplier
 
@@ -33,12 +34,26 @@ def require_stable(
     demand = inventory.mean_demand
     if supply > demand * (1 + EQUAL) or (supply >= demand * (1 - EQUAL) and is_certain(inventory, orders)):
         return
+    rounded = ", in whole lots of `unit`" * (inventory.unit > 1)
     remedy = "Let the `[policy]` order more, add supply," if largest else "Add supply,"
     raise UnstableError(
-        f"at most {supply * inventory.unit:.6g} can be supplied in a period on average, against a mean demand of "
-        f"{demand * inventory.unit:.6g}, so backorders pile up for ever. {remedy} or use a `lost_sale_cost`, a "
-        "`horizon` or `discounted`."
+        f"at most {supply * inventory.unit:.6g} can be supplied in a period on average{rounded}, against a mean "
+        f"demand of {demand * inventory.unit:.6g}, so backorders pile up for ever. {remedy} or use a "
+        "`lost_sale_cost`, a `horizon` or `discounted`."
     )
+
+
+def require_stable_within(inventory: Inventory, limits: Sequence[Limit]) -> None:
+    """Ever rarer and larger orders come ever nearer to a frequency of 0, so no range would show that it is missed."""
+    barred = {limit.name for limit in limits if limit.high <= 0}
+    largest = [0 if f"order_frequency_{each.name}" in barred else each.largest_useful for each in inventory.suppliers]
+    try:
+        require_stable(inventory, largest)
+    except UnstableError:
+        raise InfeasibleError(
+            "no policy meets `constraints`: without the suppliers whose `order_frequency` is held to 0, backorders "
+            "pile up for ever. Loosen a bound."
+        ) from None
 
 
 def require_standing_order_used(inventory: Inventory, largest: Sequence[float], standing: Supplier) -> None:

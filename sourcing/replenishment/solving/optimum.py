@@ -18,7 +18,7 @@ from sourcing.replenishment.model.figures import Figures
 from sourcing.replenishment.model.inventory import Inventory
 from sourcing.replenishment.model.layout import Layout
 from sourcing.replenishment.model.period import ORDER, InventoryPeriods
-from sourcing.replenishment.model.stability import require_stable
+from sourcing.replenishment.model.stability import require_stable, require_stable_within
 from sourcing.replenishment.solving.bellman import InventoryTransitions
 from sourcing.replenishment.solving.ranges import first_region, open_ends, with_room_for_batches
 from sourcing.replenishment.solving.size import cells_of, require_room
@@ -69,6 +69,7 @@ def optimum(
     A search gives a `ceiling`. Its ranges are then not confirmed, and a running cost above that is only a lower bound.
     """
     require_stable(inventory)
+    require_stable_within(inventory, limits)
     growth = _Ranges(tolerance, bool(limits) and inventory.is_average, inventory, limits, method, ceiling)
     settled = growth.settle(first_region(inventory, constrained=bool(limits)))
     return replace(settled.found, notes=[settled.note] * bool(settled.note), converged=settled.converged)
@@ -119,25 +120,25 @@ class _Ranges(Growth[Solved]):
         visits = [
             replace(each, mass=share * each.mass) for share, one in solution.policies for each in one.occupation.visits
         ]
-        if not self.limits:
-            # The start may need an order that the long run never does.
+        if not self.limits and self.ceiling is None:
+            # The start may need an order that the long run never does. A search asks only for the cost.
             visits += solution.policies[0][1].occupation.opening(len(layout.due) + 1)
         if feasible:
             visits += list(_without_fixed_costs(solved, visits))
         ends = open_ends(periods, visits, solution.scale / inventory.weights.sum())
         if not feasible and all(end.mass <= BLAMELESS for end in ends):
             raise self._refusal(solved)
-        if feasible and self._is_too_dear(solved, ends):
-            ends = []
+        if feasible and self.ceiling is not None and solved.running_cost > self.ceiling:
+            ends = self._ends_that_could_save(ends)
         if feasible and last and self._is_indifferent_to_stock(solved, last):
             ends = [end for end in ends if not end.upper]
         shed = solved.dropped_share
         return Attempt(solved, region, solution.cost, solution.scale, solution.optimum.converged, feasible, shed, ends)
 
-    def _is_too_dear(self, solved: Solved, ends: Sequence[OpenEnd]) -> bool:
-        """The floor only ever flatters the cost, so a deeper one could not bring it under the ceiling."""
-        has_room = all(end.mass <= self._allowed for end in ends if end.upper)
-        return self.ceiling is not None and has_room and solved.running_cost > self.ceiling
+    def _ends_that_could_save(self, ends: list[OpenEnd]) -> list[OpenEnd]:
+        """The floor only ever flatters the cost. Under limits it moves with the rest, lest they seem hopeless."""
+        pressed = [end for end in ends if end.upper and end.mass > self._allowed]
+        return ends if pressed and self.limits else pressed
 
     def _is_indifferent_to_stock(self, solved: Solved, last: Attempt[Solved]) -> bool:
         """A limit that asks for stock can make it free. Some optimum then keeps it at the top, however high that is."""

@@ -24,7 +24,7 @@ _ROOM_TO_GROW = 1.5
 # A suggested `unit` leaves this share of the work that would be refused, if any does: some seconds.
 _QUICK = 0.01
 # About so many reservations are tried for each backup.
-_TRIALS = 10
+_TRIALS = 20
 
 
 def solve(case: ReplenishmentCase) -> Solved:
@@ -60,8 +60,10 @@ def suggesting_remedies(case: ReplenishmentCase) -> Iterator[None]:
 def _larger_lots(case: ReplenishmentCase) -> str | None:
     if not (unit := _unit_that_fits(case, _QUICK) or _unit_that_fits(case, 1)):
         return None
-    given = {"start": [level for name, level in case.start.items() if not name.startswith("down_")]}
-    given["decision"] = list(case.decision.reservations.values()) if case.decision else []
+    given = {
+        "start": [level for name, level in case.start.items() if not name.startswith("down_")],
+        "decision": [int(each) for each in case.decision.reservations.values()] if case.decision else [],
+    }
     uneven = " and ".join(f"`{key}`" for key, levels in given.items() if any(level % unit for level in levels))
     return f"larger lots with `unit = {unit}`" + f" and {uneven} rounded to them" * bool(uneven)
 
