@@ -90,7 +90,11 @@ class LShaped:
         self._best: FeasiblePlan | None = None
         self._corrections, self._marginal_values = np.zeros(self._sources), np.full(self._sources, math.nan)
         self._stopped, self._has_cuts, self._radius = False, False, COLD_RADIUS
-        self._solves_factor = _MORE_IF_EXACT if all(each.exact for each in scenarios) else 1
+        is_exact = all(each.exact for each in scenarios)
+        self._solves_factor = _MORE_IF_EXACT if is_exact else 1
+        # A fill rate of 1 holds in the rarest listed scenario too, where a large shortage hardly shows in the mean.
+        rarest = min(each.tail(1) for each in scenarios) if is_exact else 1
+        self._unnoticed = np.where(contract.products.allowance == 0, max(_MISSED * rarest, _PRECISION), _MISSED)
         self._climbs = is_smooth(contract, scenarios, stage) and bool((stage.box.low < stage.box.high).any())
         self.feasible_plans: list[FeasiblePlan] = []
 
@@ -104,6 +108,7 @@ class LShaped:
         if box.is_empty:
             raise self._out_of_reach()
         starts = [Point(np.clip(values, box.low, box.high), 0.0) for values in [*known, guess]]
+        nearly: Found | None = None
         for cap in _MULTIPLIER_CAPS:
             self._subproblems.cap_multipliers(cap)
             self._best = None
@@ -112,14 +117,19 @@ class LShaped:
                 best = self._polished()
             except SolverError:
                 # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
-                if cap < _MULTIPLIER_CAPS[-1]:
+                if cap < _MULTIPLIER_CAPS[-1] and not nearly:
                     raise
                 break
-            if (missed := self._missed(best.evaluation)).max() <= _MISSED + self._tolerance / cap:
-                return self._found(best, bound)
+            missed = self._missed(best.evaluation) - self._tolerance / cap
+            if missed.max() <= _MISSED:
+                if self._stopped or (missed <= self._unnoticed).all():
+                    return self._found(best, bound)
+                nearly = nearly or self._found(best, bound)
             if self._stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
             starts = [best.point]
+        if nearly:
+            return nearly
         if self._master.solves > _GAP_AFTER_SOLVES[-1][0] * self._solves_factor:
             raise SolverError(
                 "the search gave up before a plan met `min_fill_rate`; bring the figures closer together."

@@ -17,6 +17,8 @@ from sourcing.core.arrays import Flags, Floats, Integers
 _MOST_ROUNDS = 400
 # The share of the way to the model's best point, which swings wildly in several dimensions.
 _STEP_TOWARDS_MODEL = 0.3
+# As a share of its column's largest entry. A shortage in one rare scenario gives a slope not far above this.
+_LEAST_PIVOT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -209,7 +211,7 @@ class _Model:
         reduced[each[:, None], basis] = 0
         entering = reduced.argmin(axis=1)
         direction = (inverse @ columns[each, entering][:, :, None])[:, :, 0]
-        blocks = direction > 1e-9 * np.abs(direction).max(axis=1, keepdims=True)
+        blocks = direction > _LEAST_PIVOT * np.abs(direction).max(axis=1, keepdims=True)
         moving = (reduced[each, entering] < 0) & blocks.any(axis=1)
         rows, inverse, direction, each = (
             rows[moving],

@@ -153,7 +153,8 @@ def _largest_loss(saa: SampleAverage, first_order: FirstOrder, plan: Plan, best:
 def _by_enumeration(found: Candidate) -> Report:
     """The profit formula against the program's optimum: by the extensive form if small, else its bound.
 
-    Where the extensive form's value is not to be trusted, its plan still must not beat ours.
+    Where the extensive form's value is not to be trusted, its plan still must not beat ours. Both sums are exact, so
+    they may differ only by rounding, and by the gap that the search itself left open.
     """
     saa, optimum, tolerance = found.chosen_by, found.optimum, found.chosen_by.options.check_tolerance
     second = None if optimum.timed_out else extensive_by_part(saa)
@@ -162,7 +163,8 @@ def _by_enumeration(found: Candidate) -> Report:
         other = second.value
     elif second and (rival := valued_if_allowed(saa, second.plan)):
         other = max(other, rival.value)
-    report = compared("enumeration", found.valuation, other, tolerance).noting(sample_objective=other)
+    allowed = min(tolerance, _ROUNDING + max(optimum.bound - optimum.value, 0) / found.valuation.scale)
+    report = compared("enumeration", found.valuation, other, allowed).noting(sample_objective=other)
     return report.failing(*_unbalanced(found.valuation), *_imprecision(found.valuation, tolerance))
 
 

@@ -141,3 +141,16 @@ def test_a_check_that_runs_out_of_time_fails(monkeypatch):
     result = simple().solve()
     assert not result.check.passed
     assert "time ran out" in result.warnings[-1]
+
+
+def test_a_listed_plan_that_is_a_little_worse_than_the_search_claims_fails(monkeypatch):
+    problem, optimise = simple().replace(LISTED), sample_average.optimise_merged
+
+    def careless(*arguments, **keywords):
+        found = optimise(*arguments, **keywords)
+        return replace(found, plan=replace(found.plan, orders=0.9998 * found.plan.orders))
+
+    monkeypatch.setattr(sample_average, "optimise_merged", careless)
+    check = problem.solve().check
+    assert 1e-6 < check.gap < 1e-3
+    assert not check.passed

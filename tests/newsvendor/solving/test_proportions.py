@@ -44,3 +44,18 @@ def test_a_risk_threshold_comes_back_from_the_end_of_its_range():
     ).solve()
     assert result.check.passed
     assert result.objective == pytest.approx(23.23 * 29.75 - 24 * 8.644 - 12100 * 14.12)
+
+
+@pytest.mark.parametrize(("penalty", "reserved"), [(1e3, 1e6), (1e4, 1e6 + 800), (1e6, 1e6 + 800)])
+def test_a_fill_rate_of_one_holds_in_a_rare_scenario_where_another_product_would_pay_more(penalty, reserved):
+    result = sourcing.Newsvendor(
+        products=[
+            {"name": "a", "price": 25, "demand": 800, "shortage_penalty": penalty},
+            {"name": "b", "price": 25, "demand": 1e6, "min_fill_rate": 1},
+        ],
+        suppliers=[{"name": "main", "product": "a", "cost": 7, "disruption": 1e-6}],
+        backups=[{"name": "backup", "reservation_cost": 2, "exercise_cost": 15}],
+        risk={"cvar_level": 0.999, "cvar_weight": 0.5},
+    ).solve()
+    assert result.check.passed
+    assert result.reservations["backup"] == pytest.approx(reserved, rel=1e-9)
