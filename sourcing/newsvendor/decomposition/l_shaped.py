@@ -49,6 +49,8 @@ _ROUGH = 1e-3
 _LOOSE_SOLVE = 0.5
 # A fill rate may be missed by this share of a typical quantity.
 _MISSED = 1e-9
+# A search that stops short of the optimum can leave a source at under this share of its typical quantity.
+_TRACE = 1e-4
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
@@ -114,7 +116,7 @@ class LShaped:
             self._best = None
             try:
                 bound = self._branch_and_bound(starts, ceiling)
-                best = self._polished()
+                best = self._without_traces(self._polished())
             except SolverError:
                 # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
                 if cap < _MULTIPLIER_CAPS[-1] and not nearly:
@@ -323,6 +325,20 @@ class LShaped:
             if self._best is not best:
                 break
         return self._best or best
+
+    def _without_traces(self, best: FeasiblePlan) -> FeasiblePlan:
+        """The best plan that leaves out the sources which this one barely uses, if that is as good."""
+        stage, values = self._stage, best.point.values
+        box = self._around(values)
+        traces = np.flatnonzero(((box.low == 0) & (values > 0) & (values < _TRACE * stage.units))[: self._sources])
+        if self._stopped or self._tolerance <= _PRECISION or not len(traces):
+            return best
+        least, self._best = best.value - self._gap(best.value), None
+        self._relax(box.narrowed(traces, 0, 0), best.point, math.inf)
+        tidy = self._best
+        is_as_good = tidy and tidy.value >= least and self._missed(tidy.evaluation).max() <= _MISSED
+        self._best = tidy if tidy and is_as_good else best
+        return self._best
 
     def _around(self, values: Floats) -> Box:
         """The part of the box that keeps this plan's integers, its risky orders and its capacities' steps."""
