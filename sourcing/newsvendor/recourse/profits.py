@@ -36,7 +36,7 @@ class Profits:
             error = _LOOK_ERRORS * np.sqrt(share * (1 - share) * (chances @ chances))
             low, high = (weighted_quantile(seen, chances, share * chances.sum() + way * error) for way in (-1, 1))
             is_below = values < low
-            near, rest = np.flatnonzero(~is_below & (values <= high)), share - weights @ is_below
+            near, rest = np.flatnonzero(~is_below & (values <= high)), share - float(weights @ is_below)
             if 0 < rest <= weights[near].sum():
                 return weighted_quantile(values[near], weights[near], rest)
         return weighted_quantile(values, weights, share)
