@@ -4,7 +4,8 @@ It holds three things against the optimality equation and the balance of flows: 
 policy in every state, and the occupation measure, from which every metric comes.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -52,6 +53,13 @@ def certify(solution: Solution) -> Certificate:
     if solution not in _certified:
         _certified[solution] = _certify(solution)
     return _certified[solution]
+
+
+def with_evidence(solution: Solution, evidence: Mapping[str, str | float]) -> Solution:
+    """The same figures, which need no second certificate."""
+    same = replace(solution, evidence=evidence)
+    _certified[same] = certify(solution)
+    return same
 
 
 def _certify(solution: Solution) -> Certificate:

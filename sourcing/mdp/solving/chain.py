@@ -70,6 +70,10 @@ class Chain(ABC):
         """How far `values` and the gains are from this policy's own equation, in each state."""
         return self.cost - self.gains + self.moves @ values - (self._outflow + self.process.discount) * values
 
+    def until_stopped(self, rates: Floats) -> Floats:
+        """Roughly, what accrues at these `rates` from each state until the chain is stopped."""
+        return self._stopped.solve(rates, passes=1)
+
     @cached_property
     def _visits(self) -> Floats:
         """The expected time in each state, from the start until the chain is stopped."""
@@ -100,7 +104,7 @@ class EndingChain(Chain):
     @property
     def passage(self) -> Floats | None:
         live = ~self.process.ends if self.process.criterion == "total" else None
-        return None if live is None else self._stopped.solve(live.astype(float), passes=1) * live
+        return None if live is None else self.until_stopped(live.astype(float)) * live
 
 
 class AverageChain(Chain):
@@ -133,7 +137,7 @@ class AverageChain(Chain):
 
     @property
     def passage(self) -> Floats:
-        times = self._stopped.solve(np.ones(self.process.states), passes=1)
+        times = self.until_stopped(np.ones(self.process.states))
         return times - times[self._references][self._classes.of] * self._classes.recurrent
 
     @property

@@ -128,6 +128,26 @@ def sweep(
 
 
 @compiled
+def add_steps(
+    rows: Rows, policy: Integers, step: Floats, values: Floats, discount: float, pace: float, count: int
+) -> Floats:
+    """Add `count` steps of value iteration under `policy` to `values`, from the first `step`. Returns the next one."""
+    starts, targets, rates = rows
+    choices = len(policy) // len(values)
+    for _ in range(count):
+        values += step
+        before, step = step, np.empty_like(step)
+        for state in range(len(step)):
+            here = before[state]
+            drift = -discount * here
+            for slot in range(state * choices, (state + 1) * choices):
+                for move in range(starts[policy[slot]], starts[policy[slot] + 1]):
+                    drift += rates[move] * (before[targets[move]] - here)
+            step[state] = here + drift / pace
+    return step
+
+
+@compiled
 def differences(rows: Rows, sources: Integers, values: Floats) -> tuple[Floats, Floats]:
     """For each row, Σ rate (values[target] - values[source]), and the sum of its terms' sizes. Only checks use it."""
     starts, targets, rates = rows

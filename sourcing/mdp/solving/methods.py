@@ -13,7 +13,7 @@ from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError, U
 from sourcing.core.interrupts import interruptibly
 from sourcing.mdp.limits import Limit
 from sourcing.mdp.process import Process
-from sourcing.mdp.solving.certificate import PROMISED, certify
+from sourcing.mdp.solving.certificate import PROMISED, certify, with_evidence
 from sourcing.mdp.solving.chain import WarmStart
 from sourcing.mdp.solving.constrained import solve_constrained
 from sourcing.mdp.solving.policy_iteration import policy_iteration
@@ -67,7 +67,7 @@ def finish(solution: Solution, method: str, tolerance: float) -> Solution:
             return _within_reach(solution.process, partial(again, solution, tolerance))
         except TimeLimitError:
             return replace(solution, converged=False)
-    return replace(solution, evidence=_confirmation(solution)) if method == "lp" else solution
+    return with_evidence(solution, _confirmation(solution)) if method == "lp" else solution
 
 
 def _within_reach(process: Process, method: Callable[[], Solution]) -> Solution:

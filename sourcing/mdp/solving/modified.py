@@ -26,43 +26,25 @@ _BALANCED = 1e-15
 def modified_policy_iteration(process: Process, tolerance: float) -> Solution | None:
     """A certified optimum under `average` or `discounted`; or None, which a slow chain shows in one round."""
     values, policy = np.zeros(process.states), np.full(len(process.slot_starts) - 1, -1, dtype=np.int32)
-    pace = process.fastest + process.discount
+    layout, discount, pace = kernels.layout_of(process), process.discount, process.fastest + process.discount
     for _ in range(_MAX_ROUNDS):
-        residual = kernels.choose(*kernels.layout_of(process), values, 0.0, policy) - process.discount * values
-        span, rate, weights = np.ptp(residual), float(residual.mean()), process.weights(policy)
-        moves, staying = weights @ process.rates, (process.fastest - weights @ process.outflow).clip(0) / pace
-        moves.data /= pace
-        if span <= tolerance / 10 * abs(rate + process.discount * values[process.start]):
-            mass = _mass(moves, staying, process.start, process.discount / pace)
-            solution = None if mass is None else _solution(process, weights, mass, values, rate)
+        residual = kernels.choose(*layout, values, 0.0, policy) - discount * values
+        span, rate = np.ptp(residual), float(residual.mean())
+        if span <= tolerance / 2 * abs(rate + discount * values[process.start]):
+            solution = _solution(process, process.weights(policy), values, rate)
             return solution if solution and certify(solution).error <= tolerance else None
-        residual -= rate
-        for _ in range(_STEPS):
-            values += residual / pace
-            residual = moves @ residual + staying * residual
-        if not np.ptp(residual) < span / _LEAST_FALL or out_of_time():
+        step = kernels.add_steps(
+            layout[0], kernels.unsigned(policy), (residual - rate) / pace, values, discount, pace, _STEPS
+        )
+        if not pace * np.ptp(step) < span / _LEAST_FALL or out_of_time():
             break
     return None
 
 
-def _mass(moves: sparse.csr_array, staying: Floats, start: int, restarting: float) -> Floats | None:
-    """The occupation measure of a chain in steps, if it settles quickly. The discount sends mass back to the start."""
-    arriving, mass, last_change = moves.T, np.zeros(len(staying)), np.inf
-    mass[start] = 1
-    while True:
-        for _ in range(_STEPS):
-            before, mass = mass, arriving @ mass + staying * mass
-            mass[start] += restarting
-        change = np.abs(mass - before).sum()
-        if change <= _BALANCED:
-            return mass / mass.sum()
-        if not change < last_change / _LEAST_FALL:
-            return None
-        last_change = change
-
-
-def _solution(process: Process, weights: sparse.csr_array, mass: Floats, values: Floats, rate: float) -> Solution:
+def _solution(process: Process, weights: sparse.csr_array, values: Floats, rate: float) -> Solution | None:
     """The residual is `rate` in every state. That is the gain, or else the discount on a value that they all lack."""
+    if (mass := _mass(process, weights)) is None:
+        return None
     if process.criterion == "average":
         values, gains = values - values[mass.argmax()], np.full(process.states, rate)
     else:
@@ -70,3 +52,21 @@ def _solution(process: Process, weights: sparse.csr_array, mass: Floats, values:
     return Solution(
         process=process, weights=weights, mass=mass, values=values, gains=gains, converged=True, iterative=True
     )
+
+
+def _mass(process: Process, weights: sparse.csr_array) -> Floats | None:
+    """The occupation measure, by steps from the start, if it settles quickly. The discount sends mass back there."""
+    pace = process.fastest + process.discount
+    arriving, staying = (weights @ process.rates / pace).T, (process.fastest - weights @ process.outflow).clip(0) / pace
+    mass, last_change = np.zeros(process.states), np.inf
+    mass[process.start] = 1
+    while True:
+        for _ in range(_STEPS):
+            before, mass = mass, arriving @ mass + staying * mass
+            mass[process.start] += process.discount / pace
+        change = np.abs(mass - before).sum()
+        if change <= _BALANCED:
+            return mass / mass.sum()
+        if not change < last_change / _LEAST_FALL:
+            return None
+        last_change = change

@@ -20,6 +20,8 @@ from sourcing.mdp.solving.solution import Solution
 
 _SWEEPS = 32
 """Between two evaluations. They cost about as much as one."""
+_CORRECTIONS = 8
+"""With old factors. They too cost about as much as one evaluation, and where they converge they save one or two."""
 _FIRST_STAY = 1000
 """Moves. A state's cost over so long a stay is the first guess at its value, which points the sweeps downhill."""
 _MAX_ROUNDS = 500
@@ -92,7 +94,9 @@ def _evaluate_only(process: Process, tolerance: float, warm: WarmStart | None) -
 
 def _iterate_exactly(process: Process, policy: Integers, warm: WarmStart | None) -> Solution:
     seen: set[int] = set()
+    rounds = 0
     while True:
+        rounds += 1
         seen.add(hash(policy.tobytes()))
         chain = _evaluate(process, policy, warm, iterative=False)
         warm, tie = chain.as_warm_start(), _tie(chain)
@@ -100,11 +104,15 @@ def _iterate_exactly(process: Process, policy: Integers, warm: WarmStart | None)
         # A policy can come round again only through rounding; the certificate then has the last word.
         if hash(improved.tobytes()) in seen:
             return _with_ties_to_first(chain, policy, tie)
-        if out_of_time() or len(seen) == _MAX_ROUNDS:
+        if out_of_time() or rounds == _MAX_ROUNDS:
             return Solution.of(chain, converged=False, iterative=False)
-        progress(f"{process.states:,} states, round {len(seen)}, {np.count_nonzero(improved != policy):,} changes")
+        progress(f"{process.states:,} states, round {rounds}, {np.count_nonzero(improved != policy):,} changes")
+        if rounds == 1 and process.discount and (guess := _corrected(chain, improved, tie)) is not None:
+            # Unlike the other steps, this one is not sure to improve, so it starts the iteration afresh.
+            policy, seen = guess, set()
+            continue
         # Sweeps can also hold back a threshold that Howard's own step would move far, so in a long run they take turns.
-        policy = improved if len(seen) > _STALLED_ROUNDS and len(seen) % 2 else _look_ahead(chain, improved, tie)[0]
+        policy = improved if rounds > _STALLED_ROUNDS and rounds % 2 else _look_ahead(chain, improved, tie)[0]
         if hash(policy.tobytes()) in seen:
             policy = improved
 
@@ -192,8 +200,21 @@ def _look_ahead(chain: Chain, improved: Integers, tie: float) -> tuple[Integers,
     return (improved if is_improper(process, policy) else policy), values
 
 
-def _sweep(process: Process, values: Floats, gain: float) -> Integers:
-    return kernels.sweep(*kernels.layout_of(process), values, gain, process.discount, process.fastest, _SWEEPS)
+def _corrected(chain: Chain, improved: Integers, tie: float) -> Integers | None:
+    """Under `discounted`, newer policies' steps with this one's factors; None if they are too unlike it to converge."""
+    process, values, last = chain.process, chain.values.copy(), np.inf
+    for _ in range(_CORRECTIONS):
+        _sweep(process, values, 0.0, 2)
+        improved, least = greedy(process, values, tie, improved)
+        residual = least - process.discount * values
+        if not (size := np.abs(residual).sum()) < last:
+            return None
+        values, last = values + chain.until_stopped(residual), size
+    return improved
+
+
+def _sweep(process: Process, values: Floats, gain: float, count: int = _SWEEPS) -> Integers:
+    return kernels.sweep(*kernels.layout_of(process), values, gain, process.discount, process.fastest, count)
 
 
 def _tie(chain: Chain) -> float:

@@ -45,7 +45,7 @@ def table_from_arrays(
     offered = payoff != (-np.inf if costs is None else np.inf)
     if not offered.any():
         raise InputError("no state offers any action; give some a finite payoff.")
-    moves = pairs.moves[offered].tocoo()
+    moves = (pairs.moves if offered.all() else pairs.moves[offered]).tocoo()
     labels = _names("action_names", action_names, int(pairs.action.max()) + 1)
     action_numbers, action = np.unique(pairs.action[offered], return_inverse=True)
     return ActionTable(

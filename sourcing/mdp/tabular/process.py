@@ -36,10 +36,12 @@ def process_of(case: TabularCase) -> Process:
         np.argsort(order)[table.pair[moves]].astype(np.int32),
         table.target[moves].astype(np.int32),
     )
+    rates = sparse.csr_array((rate[moves], (rows, targets)), shape=(len(state), states))
+    slot_starts = np.searchsorted(state[order], np.arange(states + 1)).astype(np.int32)
     return Process(
-        rates=sparse.csr_array((rate[moves], (rows, targets)), shape=(len(state), states)),
+        rates=rates,
         cost=by_column(table.payoff) * (1 if table.sense == "min" else -1),
-        slot_starts=np.searchsorted(state[order], np.arange(states + 1)).astype(np.int32),
+        slot_starts=slot_starts,
         choices=[CHOICE],
         option=by_column(table.action, len(table.action_names)),
         option_names=[*table.action_names, END],
@@ -48,7 +50,7 @@ def process_of(case: TabularCase) -> Process:
         discount=discount,
         start=0 if case.start is None else list(table.state_names).index(case.start),
         in_steps=table.in_steps,
-        width=_width(state[order][rows], targets, states),
+        width=_width(sparse.csr_array((rates.data, rates.indices, rates.indptr[slot_starts]), (states, states))),
     )
 
 
@@ -65,17 +67,16 @@ def chances_of(table: ActionTable) -> sparse.csr_array:
 
 def _columns(table: ActionTable) -> tuple[Integers, Integers, Integers]:
     """The states that are only destinations, which get one idle pair each; every pair's state; the pairs by state."""
-    ends = np.setdiff1d(np.arange(len(table.state_names)), table.state)
+    ends = np.flatnonzero(np.bincount(table.state, minlength=len(table.state_names)) == 0)
     state = np.concatenate([table.state, ends])
     return ends, state, np.argsort(state, kind="stable")
 
 
-def _width(sources: Integers, targets: Integers, states: int) -> float:
+def _width(graph: sparse.csr_array) -> float:
     """The widest layer of a breadth-first search: each layer cuts the states in two."""
-    graph = sparse.csr_array((np.ones(len(sources)), (sources.astype(np.int32), targets)), shape=(states, states))
     layers = dijkstra(graph, directed=False, indices=0, unweighted=True)
     reached = np.isfinite(layers)
-    return float(max(np.bincount(layers[reached].astype(int)).max(), np.sqrt(states - reached.sum())))
+    return float(max(np.bincount(layers[reached].astype(int)).max(), np.sqrt((~reached).sum())))
 
 
 def columns_taken(process: Process, names: list[str], policy: Policy) -> Flags:
