@@ -23,7 +23,7 @@ _SWEEPS = 32
 _CORRECTIONS = 8
 """With old factors. They too cost about as much as one evaluation, and where they converge they save one or two."""
 _FIRST_STAY = 1000
-"""Moves. A state's cost over so long a stay is the first guess at its value, which points the sweeps downhill."""
+"""Moves. A state's cost over a stay of at most so many is the first guess at its discounted value."""
 _MAX_ROUNDS = 500
 """Policy iteration takes five to twenty rounds, so only rounding keeps it going this long."""
 _STALLED_ROUNDS = 12
@@ -175,9 +175,11 @@ def _first_policy(process: Process, warm: WarmStart | None) -> tuple[Integers, W
         return proper_policy(process, np.ones(len(process.cost), dtype=bool)), warm
     if warm is None:
         cheapest = process.over_choices(process.least(process.cost))
-        # No policy's gain is below the least cost rate.
-        floor = cheapest.min() if process.criterion == "average" else 0.0
-        values = (cheapest - floor) / max(process.discount, process.fastest / _FIRST_STAY)
+        if process.criterion == "average":
+            # No policy's gain is below the least cost rate, so the sweeps rise towards the values.
+            values, floor = np.zeros(process.states), cheapest.min()
+        else:
+            values, floor = cheapest / max(process.discount, process.fastest / _FIRST_STAY), 0.0
         return _sweep(process, values, floor), WarmStart(values, floor)
     if warm.options is not None and len(warm.options) == len(process.slot_starts) - 1 and not fills_in(process):
         # Factors need no values to start from, and a policy carries over far better than values do.
