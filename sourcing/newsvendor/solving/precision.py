@@ -19,7 +19,7 @@ WIDEST_MARGIN = 2
 _WIDEST_PROBABILITY_ERROR = 2.75
 # A loss often takes several rare events at once, which no sample of a large range pins down any closer.
 _LEAST_LOSS_ERROR = 2.5e-7
-# Quadrature knows a quantity no closer than this share of the largest product.
+# Quadrature knows a quantity no closer than this share of the largest product that it counts.
 _ROUNDING = 1e-11
 NEGLIGIBLE = 1e-9
 """A smaller probability, or share of mean demand, is as good as none."""
@@ -96,7 +96,10 @@ def _quantities(contract: Contract, samples: Sequence[Figures], tolerance: float
     names += [f"expected_backup_purchase_{name}" for name in contract.backups.names]
     names += [f"expected_delivery_{name}" for name in contract.lines.names]
     names += [f"expected_spot_purchase_{name}" for name in contract.products.names]
-    least = max(NEGLIGIBLE * contract.unit_quantity.min(), _ROUNDING * contract.unit_quantity.max())
+    sizes = contract.unit_quantity
+    served = (np.isfinite(contract.usable_cost) * sizes).max(axis=1)
+    largest = np.r_[sizes.max(), sizes.max(), served, sizes[contract.lines.product], sizes]
+    least = np.maximum(NEGLIGIBLE * sizes.min(), _ROUNDING * largest)
     yield _Reading(names, units, FIGURE_TOLERANCE * tolerance * units.mean(axis=0) + least)
 
     chances = np.array([[each.any_stockout, *each.stockout] for each in samples])

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 import sourcing
 from sourcing.newsvendor.recourse import valuation
 from sourcing.newsvendor.solving import sample_average
+from sourcing.newsvendor.solving.precision import disagreement
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 LISTED = {"products.a.demand": discrete([40, 90, 160]), "suppliers.main.yield_rate": discrete([0.5, 1])}
@@ -154,3 +155,15 @@ def test_a_listed_plan_that_is_a_little_worse_than_the_search_claims_fails(monke
     check = problem.solve().check
     assert 1e-6 < check.gap < 1e-3
     assert not check.passed
+
+
+def test_a_large_product_does_not_excuse_a_small_ones_purchase():
+    problem = sourcing.Newsvendor(
+        products=[{"name": "large", "price": 10, "demand": 1e7}, {"name": "small", "price": 10, "demand": 1}],
+        suppliers=[{"name": name, "product": name, "cost": 5} for name in ("large", "small")],
+        backups=[{"name": "backup", "reservation_cost": 1, "exercise_cost": {"small": 8}}],
+    )
+    saa = sample_average.SampleAverage.of(problem)
+    best = saa.optimise()
+    found = saa.value(best.plan, best.lagrangians)
+    assert disagreement(found, replace(found.figures, bought=found.figures.bought + 5e-5), 1e-3, 0.9999).excess > 1
