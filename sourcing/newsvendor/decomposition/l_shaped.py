@@ -224,8 +224,9 @@ class LShaped:
             closest = self._gap(self._best.value) / 2 if self._best else _ROUGH * master.money
             gap = max(closest, min(slack * (bound - self._cutoff), _ROUGH * master.money)) if slack else closest
             threshold = (self._best.point if self._best else start).threshold
-            if (trial := master.solve_integer(threshold, gap, self._cutoff)) is None:
-                return start, bound if self._is_out_of_time() else -math.inf, None
+            trial = master.solve_integer(threshold, gap, self._cutoff, floor := self._floor(box))
+            if trial is None or trial.bound < floor:
+                return start, bound if self._is_out_of_time() or floor > -math.inf else -math.inf, None
             start, bound, choice = trial.point, min(bound, trial.bound), trial.point.values[stage.is_integer]
             if bound <= self._cutoff or (choice.tobytes() in tried and gap == closest):
                 return start, bound, trial
@@ -245,6 +246,12 @@ class LShaped:
             ):
                 return start, bound, trial
         return start, bound, None
+
+    def _floor(self, box: Box) -> float:
+        """No true bound on the box is lower, if the best plan lies in it."""
+        if (best := self._best) is None or ((best.point.values < box.low) | (best.point.values > box.high)).any():
+            return -math.inf
+        return best.value - _ROUGH * max(abs(best.value), self._contract.unit_money)
 
     def _relax(
         self, box: Box, start: Point, inherited: float, *, rough: bool = False

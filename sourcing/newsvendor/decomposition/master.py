@@ -94,9 +94,7 @@ class Master:
     def __init__(self, contract: Contract, stage: FirstStage, outputs: Mapping[int, Output], parts: int) -> None:
         self._contract, self._stage, self._outputs, self.box = contract, stage, outputs, stage.box
         self._sources, self._threshold, self.units = len(contract.source_names), len(stage.cost), stage.units
-        self.money = contract.unit_money * max(
-            1, (self.units[: self._sources] / typical_quantities(contract)).max(initial=0)
-        )
+        self.money = _money_at_stake(contract, self.units[: self._sources])
         self._integer = stage.is_integer & (self.units < _MOST_STEPS * stage.steps)
         self._scales = np.where(self._integer, stage.steps, self.units)
         self._width = self._threshold + 1 + len(outputs) + parts
@@ -195,11 +193,12 @@ class Master:
         held = self._contract.cvar_weight > 0 and radius < _WIDEST_THRESHOLD and is_at_an_end
         return replace(found, confined=bool(confined.any() or held))
 
-    def solve_integer(self, threshold: float, gap: float, cutoff: float) -> MasterSolution | None:
+    def solve_integer(self, threshold: float, gap: float, cutoff: float, floor: float) -> MasterSolution | None:
         """The best point in the box that keeps to the steps, to within `gap`; None if there is none.
 
         Nearly parallel cuts, as a close search makes them, can make HiGHS miss a solution. So where it quickly finds
-        none above the `cutoff`, it is asked again in another way.
+        none above the `cutoff`, it is asked again in another way; and always if it rules out a known plan, by a bound
+        below the `floor`.
         """
         lower, upper = self._bounds(self.box, threshold, np.inf)
         integer = np.append(self._integer, np.zeros(self._width - self._threshold, dtype=bool))
@@ -227,6 +226,8 @@ class Master:
                 if len(solution.values)
                 else None
             )
+            if (found[-1].bound if found[-1] else -math.inf) < floor and not out_of_time():
+                continue
             is_sure = found[-1] and (found[-1].bound > cutoff or gap > _CLOSE * self.money)
             if is_sure or len(found) > 1 or solution.pivots > _FEW_NODES or out_of_time():
                 break
@@ -332,3 +333,10 @@ class Master:
             dropped = set(idle.tolist())
             self._rows = [row for index, row in enumerate(self._rows) if index not in dropped]
             self._last_binding, self._duals = np.delete(self._last_binding, idle), np.zeros(0)
+
+
+def _money_at_stake(contract: Contract, units: Floats) -> float:
+    """The contract's money, or more if a break or a minimum makes one source's `units` far larger than typical."""
+    of_lines = (contract.unit_quantity * contract.unit_price)[contract.lines.product]
+    own = np.append(of_lines, np.full(len(contract.backups), contract.unit_money))
+    return float((own * units / typical_quantities(contract)).max(initial=contract.unit_money))

@@ -1,8 +1,13 @@
 """Searches that must end, and bounds that must cut off no plan."""
 
+from itertools import count
+
+import numpy as np
 import pytest
 
 import sourcing
+from sourcing.core.highs import GrowingProgram
+from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.commands import ROOT
 from tests.newsvendor.contracts import discrete, simple
 
@@ -58,3 +63,17 @@ def test_a_fill_rate_of_one_fears_any_disruption():
 def test_a_target_out_of_reach_is_named_before_endless_salvage():
     with pytest.raises(sourcing.InfeasibleError):
         simple({"min_fill_rate": 0.9}, {"cost": 1, "disruption": 0.5}, backups=[]).solve()
+
+
+@pytest.mark.parametrize("misses", [2, 10**6])
+def test_an_integer_solve_that_rules_out_a_known_plan_is_not_believed(monkeypatch, misses):
+    problem = simple({"demand": discrete([40, 90, 160])}, {"yield_rate": 1, "fixed_cost": 50}, integer=True)
+    saa, solve, calls = SampleAverage.of(problem), GrowingProgram.solve_integer, count()
+    best = saa.optimise()
+
+    def forgetful(self, lower, upper, integer, *arguments, **options):
+        upper = np.where(integer & (next(calls) < misses), lower, upper)
+        return solve(self, lower, upper, integer, *arguments, **options)
+
+    monkeypatch.setattr(GrowingProgram, "solve_integer", forgetful)
+    assert saa.optimise(saa.contract.plan(np.array([70.0, 50.0]))).bound >= best.value * (1 - 1e-9)
