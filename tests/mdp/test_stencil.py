@@ -98,6 +98,28 @@ def test_what_a_stencil_cannot_hold_goes_to_the_rows(problem, solve_on_a_stencil
     assert result.objective == problem.solve().objective
 
 
+@pytest.mark.parametrize(("rate", "keeps_the_stencil"), [(0.1, True), (1e-10, False)])
+def test_groups_that_only_rare_moves_join_get_their_true_shares(rate, keeps_the_stencil, solve_on_a_stencil):
+    def dynamics(state):
+        wear = [Event(rate, {"worn": 1}, when=state.worn == 0), Event(3 * rate, {"worn": -1}, when=state.worn == 1)]
+        return [*queue().dynamics(state), *wear, Running(metrics={"worn": state.worn})]
+
+    result = solve_on_a_stencil(EventMDP(variables={"worn": (0, 1), "jobs": (0, 40)}, dynamics=dynamics))
+    assert result.metrics["worn"] == pytest.approx(0.25)
+    assert isinstance(result._solved.solution, StencilSolution) == keeps_the_stencil
+
+
+def test_a_chain_with_two_deep_wells_gets_its_true_shares(solve_on_a_stencil):
+    def dynamics(state):
+        up, down = state.mood < 24, state.mood > 0
+        walk = [Event(1, {"mood": 1}, when=up), Event(9, {"mood": 1}, when=up & (state.mood > 12))]
+        walk += [Event(1, {"mood": -1}, when=down), Event(9, {"mood": -1}, when=down & (state.mood < 12))]
+        return [*queue().dynamics(state), *walk, Running(metrics={"mood": state.mood})]
+
+    result = solve_on_a_stencil(EventMDP(variables={"mood": (0, 24), "jobs": (0, 40)}, dynamics=dynamics))
+    assert result.metrics["mood"] == pytest.approx(12)
+
+
 def test_the_check_fails_on_a_worse_policy_or_figure(solve_on_a_stencil):
     claim = solve_on_a_stencil(sourcing.load(THREE_PRODUCTS))._solved.solution.claim
     likeliest, policy, values = claim.mass.argmax(), claim.policy.copy(), claim.values.copy()

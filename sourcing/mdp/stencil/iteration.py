@@ -1,5 +1,7 @@
 """Policy iteration on a stencil: sweeps to find a policy, and a rough solve of its equations to speed them on."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sourcing.core.arrays import Floats, Singles
@@ -16,6 +18,8 @@ _STALLED_ROUNDS = 8
 # A sweep treats no state as slower than this share of the fastest, lest one that idles leap far.
 _SLOWEST = 0.05
 _MOST_REFINEMENTS = 12
+# Times that fall at this share of their exact pace in every state give a bound that is close enough.
+_LEAST_FALL = 0.25
 
 
 class Iteration:
@@ -51,26 +55,53 @@ class Iteration:
             self.gain += equations.weight * float(change[self._start]) + self._discount * self._recentred(change)
         return False
 
-    def mass(self, wanted: float) -> Floats | None:
-        """The policy's occupation measure, in balance to this share of all flow, or of what is discounted.
+    def mass(self, wanted: float, misplaced: float) -> Floats | None:
+        """The policy's occupation measure, in balance to the share `wanted` of all flow, or of what is discounted.
 
-        None if the policy has several closed classes.
+        Without a discount, a chain that is slow to mix balances with nearly any mass in each of its parts. So the
+        result is None unless the imbalance, over the longest passage, can move no more than `misplaced`.
         """
-        arriving, mass = reversed_moves(self._moves), np.zeros(len(self.values))
+        mass = np.zeros(len(self.values))
+        imbalance = self._balance(mass, lambda: wanted * (self._discount or float(self._diagonal @ mass)))
+        if not self._discount:
+            allowed = misplaced / self._longest_passage(int(mass.argmax()))
+            if allowed and imbalance > allowed:
+                imbalance = self._balance(mass, lambda: allowed)
+            if not (imbalance < allowed or out_of_time()):
+                return None
+        np.maximum(mass, 0, out=mass)
+        mass /= mass.sum()
+        return mass
+
+    def _balance(self, mass: Floats, allowed: Callable[[], float]) -> float:
+        """Refine the mass in place. Returns the last imbalance seen."""
+        arriving = reversed_moves(self._moves)
         equations, residual = Equations(arriving, self._diagonal, self._start, transposed=True), np.empty_like(mass)
         for _ in range(_MOST_REFINEMENTS):
             kernels.product(arriving, self._diagonal, mass, residual)
             residual[self._start] -= self._discount + equations.weight * (1 - mass.sum())
-            if np.abs(residual).sum() <= wanted * (self._discount or self._diagonal @ mass) or (
-                out_of_time() and mass.any()
-            ):
+            if (imbalance := float(np.abs(residual).sum())) <= allowed() or (out_of_time() and mass.any()):
                 break
             mass -= equations.solve(residual)
-        if not self._discount and not kernels.all_reach(arriving, int(mass.argmax())):
-            return None
-        np.maximum(mass, 0, out=mass)
-        mass /= mass.sum()
-        return mass
+        return imbalance
+
+    def _longest_passage(self, goal: int) -> float:
+        """A bound on the mean time from any state to the goal, by Foster's criterion; infinite if none is found."""
+        # Where being at the goal earns 1, each state's relative cost is the gain times its passage.
+        equations = Equations(self._moves, self._diagonal, goal)
+        times, residual = np.zeros((2, len(self.values)))
+        residual[goal] = -1
+        for _ in range(_MOST_REFINEMENTS):
+            if out_of_time():
+                break
+            times += equations.solve(residual)
+            kernels.product(self._moves, self._diagonal, times, residual)
+            residual[goal] += 1
+            gain = -equations.weight * float(times[goal])
+            if (least := float(residual.min())) > _LEAST_FALL * abs(gain):
+                return float(np.ptp(times)) / least
+            np.subtract(gain, residual, out=residual)
+        return np.inf
 
     def _choose(self) -> tuple[Floats, float]:
         """Make the policy greedy. Returns the residuals, and the largest beside its state's money."""

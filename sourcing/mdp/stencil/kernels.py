@@ -186,21 +186,3 @@ def eliminate(moves: Moves, opposites: Integers, diagonal: Floats, least: float,
                 if back:
                     pivot -= moves.rates[move] * moves.rates[trailing_zeros(back)] * inverse_pivots[target]
         inverse_pivots[state] = 1 / max(pivot, least)
-
-
-@compiled
-def all_reach(moves: Moves, goal: int) -> bool:
-    """Whether every state leads to the goal. The moves must be reversed."""
-    seen, queue, end = np.zeros(len(moves.taken), np.bool_), np.empty(len(moves.taken), np.int64), 1
-    seen[goal], queue[0] = True, goal
-    for place in range(len(queue)):
-        if place == end:
-            return False
-        left = np.uint64(moves.taken[queue[place]])
-        while left:
-            source = queue[place] + moves.offsets[trailing_zeros(left)]
-            left &= left - np.uint64(1)
-            if not seen[source]:
-                seen[source], queue[end] = True, source
-                end += 1
-    return True

@@ -14,6 +14,7 @@ from sourcing.core.memory import memory_limit
 from sourcing.mdp.building.events import Dynamics
 from sourcing.mdp.building.region import Region
 from sourcing.mdp.process import Outline
+from sourcing.mdp.solving.certificate import PROMISED
 from sourcing.mdp.solving.solution import TIE, SolvedPolicy
 from sourcing.mdp.stencil.building import NoStencilError, stencil_of
 from sourcing.mdp.stencil.check import Audit, Claim, audit
@@ -119,8 +120,11 @@ def _optimum(box: Box, dynamics: Dynamics, discount: float, start: int, toleranc
     )
     for share in _RESIDUAL_SHARES:
         converged = iteration.improve(share * tolerance)
-        if not (converged or out_of_time()) or (mass := iteration.mass(share * _BALANCE * tolerance)) is None:
+        if not (converged or out_of_time()):
             return None
+        if (mass := iteration.mass(share * _BALANCE * tolerance, max(tolerance, PROMISED))) is None:
+            return None
+        converged = converged and not out_of_time()
         claim = Claim(box, dynamics, discount, start, iteration.policy, iteration.values, iteration.gain, mass)
         if (found := audit(claim, tolerance)).certificate.holds(tolerance) or out_of_time():
             return StencilSolution(
