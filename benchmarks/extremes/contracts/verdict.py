@@ -24,6 +24,8 @@ FORESIGHT_SCENARIOS = 400
 # The shares of its tolerance by which a shortage may be taken to exceed its allowance.
 STRETCHES = (0, 1e-12, 0.001, 0.004, 0.016, 0.06, 0.25, 0.5, 1)
 BISECTIONS = 8
+# A stretch may pass the one that the result itself reports by this much. More would excuse a small forced purchase.
+BEYOND_REPORTED = 0.016
 
 
 def methods_for(contract: Contract, careful: bool = False) -> list[Method]:
@@ -103,20 +105,29 @@ class _Audit:
         return faults or (self._insights(whole) if self.keys.get("solve", {}).get("insights", True) else [])
 
     def _valuations(self) -> Iterator[list[Valuation]]:
-        """The plan's parts at each stretch that it can meet, and then ever closer to the least such stretch."""
+        """The plan's parts at the stretches that it can meet, and then ever closer to the least such stretch."""
 
         def at(stretch: float) -> list[Valuation]:
             parts = [part for method in self.methods if (part := self._value(method, self.plan, stretch))]
             return parts if len(parts) == len(self.methods) else []
 
-        missed, met = 0.0, inf
-        for stretch in STRETCHES if allowed_shortages(self.contract) else STRETCHES[:1]:
+        missed, met, most = 0.0, inf, min(self._reported_stretch() + BEYOND_REPORTED, 1)
+        for stretch in sorted({*STRETCHES, most}) if allowed_shortages(self.contract) else STRETCHES[:1]:
+            if stretch > most and met < inf:
+                break
             missed, met = (missed, min(met, stretch)) if (parts := at(stretch)) else (stretch, met)
             yield from [parts] * bool(parts)
         for _ in range(BISECTIONS if missed < met < inf and not self.exact else 0):
             middle = (missed + met) / 2
             missed, met = (missed, middle) if (parts := at(middle)) else (middle, met)
             yield from [parts] * bool(parts)
+
+    def _reported_stretch(self) -> float:
+        room, stretches = Tolerances(self.contract, self.exact, 0).quantity, [0.0]
+        for name, allowed in allowed_shortages(self.contract).items():
+            if mean := self.contract.mean_demand(name):
+                stretches.append(((1 - self.claimed[f"fill_rate_{name}"]) * mean - allowed) / room(allowed, mean))
+        return max(stretches)
 
     def _is_between(self, name: str, valuations: list[Valuation]) -> bool:
         """A purchase that a fill rate forces can halve between two stretches, and takes every value on the way."""
