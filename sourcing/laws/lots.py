@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import fft
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.laws.numerics import EDGE, Continuous, Finite, Law, gauss_legendre, score_quadrature, totals
@@ -14,6 +15,8 @@ _SCORES, _POINTS = np.linspace(-EDGE, EDGE, 57), 6
 _WHOLE = 1e-9
 # A sum of laws keeps its tails down to this probability.
 _NOTHING = 1e-20
+# A sum of more products than this is taken by Fourier transform, whose rounding is this share of the largest chance.
+_MOST_PRODUCTS, _ROUNDING = 1e9, 1e-14
 
 
 def largest_value(law: Law) -> float:
@@ -81,9 +84,18 @@ def quantile_of(law: Floats, chance_above: float) -> int:
 def sum_of(laws: Iterable[Floats]) -> Floats:
     total = np.ones(1)
     for law in laws:
-        total = np.convolve(total, law)
+        total = _convolved(total, law)
         total = total[: quantile_of(total, _NOTHING) + 1]
     return total
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    if len(first) * len(second) <= _MOST_PRODUCTS:
+        return np.convolve(first, second)
+    count = len(first) + len(second) - 1
+    size = fft.next_fast_len(count, real=True)
+    chances = fft.irfft(fft.rfft(first, size) * fft.rfft(second, size), size)[:count]
+    return np.where(chances > _ROUNDING * chances.max(), chances, 0)
 
 
 def chance_above(law: Floats, levels: Integers) -> Floats:

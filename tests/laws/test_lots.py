@@ -4,7 +4,7 @@ from scipy import stats
 
 import sourcing
 from sourcing.laws.distributions import law_of
-from sourcing.laws.lots import added_variance, mean_of, split
+from sourcing.laws.lots import added_variance, mean_of, split, sum_of
 
 
 @pytest.mark.parametrize("factor", [0.01, 1, 7])
@@ -28,3 +28,10 @@ def test_each_lot_gets_the_mean_of_a_tent_around_it():
     tent = stats.norm(100, 20).expect(lambda x: np.maximum(1 - abs(x / 10 - 12), 0), lb=110, ub=130, points=[120])
     assert split(law, 0.1)[12] == pytest.approx(tent, rel=1e-9)
     assert added_variance(law, 0.1) == pytest.approx(1 / 6, rel=1e-4)
+
+
+def test_a_sum_of_very_long_laws_keeps_its_chances():
+    law = stats.poisson(50_000).pmf(np.arange(53_000))
+    total = sum_of([law, law])
+    assert total == pytest.approx(stats.poisson(100_000).pmf(np.arange(len(total))), abs=1e-12)
+    assert total.sum() == pytest.approx(1, abs=1e-9)

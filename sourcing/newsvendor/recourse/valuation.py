@@ -95,7 +95,8 @@ def value(contract: Contract, samples: Iterable[Scenarios], plan: Plan, lagrangi
         # Under a fill rate of 1 the training draws are stretched to the top of demand, and so bound nothing.
         pairs = pairs[:1] if (contract.products.allowance == 0).any() else pairs
         found.append([_slim(outcomes_of(contract, draws, plan, bought), sample.exact) for draws, bought in pairs])
-    valuation, *training = (summarise(contract, outcomes) for outcomes in zip(*found, strict=True))
+    # The samples that are drawn once time is up have no training draws, and then none are used.
+    valuation, *training = (summarise(contract, outcomes) for outcomes in zip(*found, strict=False))
     return replace(valuation, in_training=training[0]) if training else valuation
 
 

@@ -144,6 +144,14 @@ def test_a_check_that_runs_out_of_time_fails(monkeypatch):
     assert "time ran out" in result.warnings[-1]
 
 
+def test_time_may_run_out_between_two_fresh_samples(monkeypatch):
+    problem = simple().replace(GIVEN | {"backups.backup.exercise": "before_demand"})
+    saa, answers = sample_average.SampleAverage.of(problem), iter([False])
+    optimum = saa.optimise()
+    monkeypatch.setattr("sourcing.newsvendor.solving.samples.out_of_time", lambda: next(answers, True))
+    assert saa.value(optimum.plan, optimum.lagrangians).objective == pytest.approx(optimum.value, rel=0.1)
+
+
 def test_a_listed_plan_that_is_a_little_worse_than_the_search_claims_fails(monkeypatch):
     problem, optimise = simple().replace(LISTED), sample_average.optimise_merged
 
