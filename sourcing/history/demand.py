@@ -12,7 +12,8 @@ from sourcing.history.quantile_row import QuantileRow
 from sourcing.history.rule import Rule
 from sourcing.history.sales import Sales
 from sourcing.history.sources import Learnt, SalesHistory, SampleHistory
-from sourcing.laws.distributions import Random, SampleColumn, Samples
+from sourcing.laws.distributions import SampleColumn, Samples
+from sourcing.laws.forms import Random
 from sourcing.tables.series import unordered_dates
 
 

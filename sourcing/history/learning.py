@@ -15,7 +15,8 @@ from sourcing.history.forecast import Forecast, Way
 from sourcing.history.kaplan_meier import kaplan_meier
 from sourcing.history.rule import Fit, Rule
 from sourcing.history.sales import Sales
-from sourcing.laws.distributions import Discrete, named_distribution
+from sourcing.laws.distributions import Discrete
+from sourcing.laws.forms import named_distribution
 from sourcing.present.numerals import percent
 
 # With more periods sold out than this, it matters whether stock followed what the buyer knew of demand.

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sourcing.core.arrays import Flags, Floats, Integers
+from sourcing.frame.wording import counted
 from sourcing.history.periods import Period, name_of
 from sourcing.present.numerals import percent
 
@@ -73,7 +74,7 @@ class Sales:
         return f"{opening}{self.label(number)}"
 
     def counted(self, count: int) -> str:
-        return f"{count:,} {self.noun}{'s' * (count != 1)}"
+        return counted(count, self.noun)
 
     def before(self, planned: int, ahead: int = 1) -> Self:
         """What was known of sales so many periods before another one."""

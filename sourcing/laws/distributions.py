@@ -2,15 +2,14 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from numbers import Real
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
-from sourcing.core.errors import InputError, suggestion
+from sourcing.core.errors import InputError
 from sourcing.core.keys import LARGEST_NUMBER, Keys, NonNegative, Number, Positive, Share
 from sourcing.laws.families import from_scipy, scipy_family
 from sourcing.laws.numerics import Finite, Law
@@ -28,11 +27,11 @@ _LEAST_LEVEL_STEP = 1e-12
 _Value = Annotated[float, Field(strict=True, ge=-LARGEST_NUMBER, le=LARGEST_NUMBER)]
 
 
-def _listed(values: object) -> object:
+def as_list(values: object) -> object:
     return values.tolist() if hasattr(values, "tolist") else values
 
 
-_Values = Annotated[tuple[_Value, ...], Field(min_length=1, max_length=MOST_VALUES), BeforeValidator(_listed)]
+_Values = Annotated[tuple[_Value, ...], Field(min_length=1, max_length=MOST_VALUES), BeforeValidator(as_list)]
 
 Level = Annotated[Number, Field(gt=0, lt=1)]
 """The probability at or below a quantile."""
@@ -195,7 +194,7 @@ class Discrete(Distribution):
     dist: Literal["discrete"] = "discrete"
     values: _Values
     """The possible values."""
-    probabilities: Annotated[tuple[Share, ...], BeforeValidator(_listed)]
+    probabilities: Annotated[tuple[Share, ...], BeforeValidator(as_list)]
     """One for each value. They sum to 1."""
 
     @model_validator(mode="after")
@@ -213,7 +212,7 @@ class Quantiles(Distribution):
     """A forecast's quantiles. Between and beyond them, values are linear in the normal score of the level."""
 
     dist: Literal["quantiles"] = "quantiles"
-    levels: Annotated[tuple[Level, ...], Field(min_length=2, max_length=MOST_QUANTILES), BeforeValidator(_listed)]
+    levels: Annotated[tuple[Level, ...], Field(min_length=2, max_length=MOST_QUANTILES), BeforeValidator(as_list)]
     """Two or more different probabilities, such as `[0.1, 0.5, 0.9]`."""
     values: _Values
     """The quantile at each level. If they cross, they are sorted."""
@@ -321,47 +320,7 @@ def doubts_of(quantity: object) -> Sequence[str]:
     return quantity._doubts() if isinstance(quantity, Distribution) else ()  # noqa: SLF001 (not public)
 
 
-_NAMED: dict[str, type[Distribution]] = {
-    kind.model_fields["dist"].default: kind
-    for kind in (
-        Normal,
-        Gamma,
-        Lognormal,
-        NegativeBinomial,
-        Uniform,
-        Triangular,
-        Beta,
-        Exponential,
-        Poisson,
-        Discrete,
-        Quantiles,
-        WorstCase,
-    )
-}
-
-
-def named_distribution(keys: Mapping[str, object]) -> Distribution:
-    return _NAMED[str(keys["dist"])].from_keys(keys)
-
-
-def _as_keys(given: object) -> object:
-    """Turn what a script may pass into a number or a table of keys."""
-    if hasattr(given, "iccdf") and not isinstance(given, type):
-        from sourcing.laws.random_variables import frozen
-
-        given = frozen(given)
-    if hasattr(given, "freeze") and getattr(given, "numargs", None) == 0:
-        given = given.freeze()
-    if hasattr(getattr(given, "dist", None), "ppf"):
-        return _from_frozen(given)
-    if isinstance(given, Mapping) and isinstance(name := given.get("dist"), str):
-        return given if name.startswith("scipy.") else {**given, "dist": name.strip().lower()}
-    if isinstance(given := _listed(given), list | tuple | range):
-        return {"samples": list(given)}
-    return given
-
-
-def _from_frozen(frozen: Any) -> Distribution:
+def from_frozen(frozen: Any) -> Distribution:
     family = frozen.dist
     if hasattr(family, "xk"):
         return Discrete(values=family.xk + frozen.support()[0] - family.xk[0], probabilities=family.pk)
@@ -374,51 +333,3 @@ def _from_frozen(frozen: Any) -> Distribution:
     if type(scipy_family(family.name)) is not type(family):
         made._own_family = family  # noqa: SLF001 (not public)
     return made
-
-
-def _form(given: object) -> str:
-    if isinstance(given, Distribution):
-        return type(given).__name__
-    if isinstance(given, Real):
-        return "Constant"
-    if not isinstance(given, Mapping) or not {"dist", "samples", "csv", "text"} & set(given):
-        raise InputError(
-            'must be a number, or a table such as { dist = "normal", mean = 100, sd = 30 }, '
-            '{ samples = [80, 120] } or { csv = "sales.csv", column = "units" }.'
-        )
-    if "dist" not in given:
-        return "Samples" if "samples" in given else "SampleColumn"
-    name = str(given["dist"])
-    if name.startswith("scipy."):
-        return "ScipyDistribution"
-    if name not in _NAMED:
-        raise InputError(f"there is no `dist` named `{name}`; {suggestion(name, [*_NAMED, 'scipy.<name>'])}")
-    return _NAMED[name].__name__
-
-
-def _of_known_form(given: object) -> object:
-    _form(given := _as_keys(given))
-    return given
-
-
-Random = Annotated[
-    Annotated[NonNegative, Tag("Constant")]
-    | Annotated[Normal, Tag("Normal")]
-    | Annotated[Gamma, Tag("Gamma")]
-    | Annotated[Lognormal, Tag("Lognormal")]
-    | Annotated[NegativeBinomial, Tag("NegativeBinomial")]
-    | Annotated[Uniform, Tag("Uniform")]
-    | Annotated[Triangular, Tag("Triangular")]
-    | Annotated[Beta, Tag("Beta")]
-    | Annotated[Exponential, Tag("Exponential")]
-    | Annotated[Poisson, Tag("Poisson")]
-    | Annotated[Discrete, Tag("Discrete")]
-    | Annotated[Quantiles, Tag("Quantiles")]
-    | Annotated[WorstCase, Tag("WorstCase")]
-    | Annotated[Samples, Tag("Samples")]
-    | Annotated[SampleColumn, Tag("SampleColumn")]
-    | Annotated[ScipyDistribution, Tag("ScipyDistribution")],
-    Discriminator(_form),
-    BeforeValidator(_of_known_form),
-]
-"""A constant or a distribution. A script may also pass a scipy distribution, or samples."""

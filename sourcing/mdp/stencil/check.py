@@ -70,8 +70,9 @@ def audit(claim: Claim, tolerance: float) -> Audit:
     money = np.abs(sums.dearest + claim.gain) + abs(claim.gain) + discount * np.abs(claim.values) + scale / horizon
     value_residual = float((np.maximum(np.abs(sums.best), np.abs(sums.own)) / money).max())
     sums.imbalance[claim.start] -= discount
-    flow_residual = float(np.abs(sums.imbalance).sum()) / (sums.flow or 1) + abs(float(claim.mass.sum()) - 1)
-    misplaced = float(np.abs(sums.imbalance).sum()) * horizon * bool(discount)
+    imbalance = float(np.abs(sums.imbalance).sum())
+    flow_residual = imbalance / (sums.flow or 1) + abs(float(claim.mass.sum()) - 1)
+    misplaced = imbalance * horizon * bool(discount)
     certificate = Certificate(lower, upper, (upper - lower) / scale, value_residual, flow_residual, misplaced, 0.0)
     return Audit(cost, scale, dict(sums.metrics), certificate)
 

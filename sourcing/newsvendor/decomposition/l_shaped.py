@@ -343,9 +343,10 @@ class LShaped:
         least, self._best = best.value - self._gap(best.value), None
         self._relax(box.narrowed(traces, 0, 0), best.point, math.inf)
         tidy = self._best
-        is_as_good = tidy and tidy.value >= least and self._missed(tidy.evaluation).max() <= _MISSED
-        self._best = tidy if tidy and is_as_good else best
-        return self._best
+        if tidy and tidy.value >= least and self._missed(tidy.evaluation).max() <= _MISSED:
+            return tidy
+        self._best = best
+        return best
 
     def _around(self, values: Floats) -> Box:
         """The part of the box that keeps this plan's integers, its risky orders and its capacities' steps."""

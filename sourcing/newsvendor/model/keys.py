@@ -11,7 +11,8 @@ from sourcing.core.keys import Keys, NonNegative, Number, Positive, PositiveCoun
 from sourcing.core.names import ByName, Name, keyed_by_name, qualified
 from sourcing.frame.case import SolveOptions
 from sourcing.history.demand import Demand
-from sourcing.laws.distributions import Distribution, Random
+from sourcing.laws.distributions import Distribution
+from sourcing.laws.forms import Random
 
 MOST_SCENARIOS = 2**24
 MOST_BREAKS = 20

@@ -83,6 +83,11 @@ class Inventory:
         return means[0] if len(means) == 1 else float(np.average(means, weights=self.weights))
 
     @property
+    def demand_levels(self) -> int:
+        """How many levels there are from 0 to the largest demand of any period."""
+        return max(map(len, self.demands))
+
+    @property
     def total_fees(self) -> float:
         """The reservations' part of the objective."""
         fees = sum(each.fee * lots for each, lots in zip(self.backups, self.reservations, strict=True))

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from sourcing.core.errors import InputError
 from sourcing.core.keys import Count, Keys, NonNegative, Positive, Share
 from sourcing.core.names import ByName, Name
-from sourcing.laws.distributions import Random
+from sourcing.laws.forms import Random
 from sourcing.mdp.case import MDPOptions
 
 LONGEST_LEAD_TIME = 1000

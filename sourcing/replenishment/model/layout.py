@@ -60,7 +60,7 @@ class Layout:
             return 0
         if span := self.region.ranges.get(order_range(source)):
             return int(min(span.high, source.most))
-        room = self.top - self.floor + max(map(len, self.inventory.demands))
+        room = self.top - self.floor + self.inventory.demand_levels
         filling = math.inf if source.capacity is not None or not source.rate else room // source.best_yield
         return int(min(filling, source.largest_useful))
 

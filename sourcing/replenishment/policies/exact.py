@@ -66,7 +66,7 @@ def check_of(valued: ValuedPolicy, tolerance: float) -> Check:
 def _backward_value(valued: ValuedPolicy, folded: int, tolerance: float, most: float) -> float:
     policy, inventory, layout = valued.policy, valued.inventory, valued.layout
     # The stock itself lies lower than what was folded, by the demand of those periods.
-    deeper = -layout.floor // 2 + (layout.folded - folded) * max(map(len, inventory.demands))
+    deeper = -layout.floor // 2 + (layout.folded - folded) * inventory.demand_levels
     wider = layout.region.widened({(STOCK, False): deeper, (STOCK, True): (layout.top - layout.floor) // 2})
     periods, cost = _periods(policy, wider, folded), Figures(inventory, folded).cost
     rule = partial(_in_time, policy.rule(periods), is_overdue)
@@ -130,7 +130,7 @@ def _may_fall_behind(policy: Policy) -> bool:
 def _first_region(policy: Policy) -> Region:
     """Generous, since states that the policy never reaches cost nothing."""
     inventory, parameters = policy.inventory, policy.parameters
-    longest, demand = longest_lead_time(inventory), max(map(len, inventory.demands))
+    longest, demand = longest_lead_time(inventory), inventory.demand_levels
     steps = sum(each.largest_shipment(each.least) for each in inventory.sources if each.largest_useful)
     floor = min(inventory.due[0], 0) - 2 * demand - math.ceil((longest - inventory.foresight) * inventory.mean_demand)
     top = max(*policy.levels, sum(inventory.due), 0) + parameters.get("standing_order", 0) * (longest + 1)

@@ -82,7 +82,7 @@ def farthest(given: Policy) -> float:
     if inventory.horizon is None:
         return math.inf
     limits = [each.largest_useful for each in inventory.suppliers] + [each.most for each in inventory.backups]
-    limits += [max(map(len, inventory.demands)), *(each.least for each in inventory.suppliers)]
+    limits += [inventory.demand_levels, *(each.least for each in inventory.suppliers)]
     sizes = sum(map(abs, [*inventory.due, *given.parameters.values()]))
     return _FAR * (inventory.horizon * sum(filter(math.isfinite, limits)) + sizes)
 

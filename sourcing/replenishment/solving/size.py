@@ -18,7 +18,7 @@ _SWEEPS = 50
 def cells_of(layout: Layout) -> float:
     """Of the largest array."""
     shipped = layout.shapes()[1]
-    below = _demands(layout) if layout.inventory.reserved(early=False) else 0
+    below = layout.inventory.demand_levels if layout.inventory.reserved(early=False) else 0
     return math.prod(shipped[:-1], start=1.0) * (shipped[-1] + below)
 
 
@@ -38,7 +38,7 @@ def require_room(layout: Layout, *, constrained: bool = False, solves: float = 1
 def work_of(layout: Layout) -> float:
     """Roughly the additions in a sweep."""
     inventory, states, cells = layout.inventory, _states(layout), cells_of(layout)
-    work, together = (cells if inventory.reserved(early=False) else states) * _demands(layout), 1.0
+    work, together = (cells if inventory.reserved(early=False) else states) * layout.inventory.demand_levels, 1.0
     for each in inventory.sources:
         orders = min(layout.largest(each), layout.top - layout.floor) + 1
         tried = min(orders, FEW_ORDERS) if is_running_minimum(layout, each) else orders
@@ -53,7 +53,7 @@ def work_of(layout: Layout) -> float:
 def _bytes(layout: Layout, *, constrained: bool) -> float:
     inventory, states, cells = layout.inventory, _states(layout), cells_of(layout)
     backups = len(inventory.sources) - len(inventory.suppliers)
-    purchases = cells * backups * (_demands(layout) if constrained else 1)
+    purchases = cells * backups * (layout.inventory.demand_levels if constrained else 1)
     rule = 4 * ((cells if len(inventory.suppliers) > 1 else states) + purchases)
     kept = (inventory.horizon or 1) * (8 * states + rule * (_MIXED_RULES if constrained else 1))
     return 8 * (_STATE_ARRAYS * states + (_SHIPPED_ARRAYS + 2 * bool(backups)) * cells) + kept
@@ -61,7 +61,3 @@ def _bytes(layout: Layout, *, constrained: bool) -> float:
 
 def _states(layout: Layout) -> float:
     return math.prod(layout.shapes()[0], start=1.0)
-
-
-def _demands(layout: Layout) -> int:
-    return max(map(len, layout.inventory.demands))
