@@ -204,6 +204,32 @@ class GrowingProgram:
         return ArraySolution(status, -highs.getObjectiveValue(), values, duals, pivots)
 
 
+class FixedMatrix:
+    """Small programs with the same equations `matrix @ x = right`, each solved from the last one's basis."""
+
+    _OPTIONS: ClassVar[Options] = {"presolve": "off", "simplex_iteration_limit": 20_000}
+
+    def __init__(self, matrix: "sparray") -> None:
+        self._rows, self._columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
+        self._highs, right, zeros = _new_highs(self._OPTIONS), np.zeros(len(self._rows)), np.zeros(len(self._columns))
+        _pass_program(self._highs, ArrayProgram(zeros, matrix, right, right), zeros, zeros, zeros > 0)
+
+    def minimise(self, cost: Floats, right: Floats, lower: Floats, upper: Floats) -> ArraySolution | None:
+        """None unless HiGHS reaches an optimum, from the last basis or else afresh."""
+        highs = self._highs
+        highs.changeColsCost(len(cost), self._columns, cost)
+        highs.changeColsBounds(len(cost), self._columns, lower, upper)
+        highs.changeRowsBounds(len(right), self._rows, right, right)
+        for _ in range(2):
+            _run(highs)
+            if _STATUSES.get(highs.getModelStatus()) == "optimal":
+                solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
+                values, duals = np.array(solution.col_value), np.array(solution.row_dual)
+                return ArraySolution("optimal", highs.getObjectiveValue(), values, duals, pivots)
+            highs.clearSolver()
+        return None
+
+
 @dataclass(frozen=True)
 class Outcome:
     """`objective` is None when no feasible point was found; no point can do better than `bound`."""

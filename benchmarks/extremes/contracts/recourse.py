@@ -7,7 +7,7 @@ A spot market needs a lone product, and take-or-pay is not covered.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from math import inf
 
@@ -84,7 +84,7 @@ class Recourse:
             return self.mean
         if self._listable:
             return self.profits().cvar(level)
-        rest, unit = sum(self._flows), abs(self._expected(self._last_flows[0])) or abs(self.mean) or 1
+        rest, unit = sum(self._flows), self._turnover or 1
 
         def loss(step: float) -> float:
             at_risk = self.mean + (step - 1) * unit
@@ -134,20 +134,23 @@ class Recourse:
         if not self.tied:
             figures |= {f"stockout_probability_{name}": self._expected(chance) for name, chance in out.items()}
             figures |= {"stockout_probability": self._expected(any_out), "cvar": cvar}
-        turnover = sum(abs(self._expected(flow)) for flow in self._flows + self._last_flows)
         objective = self.mean + contract.cvar_weight * (cvar - self.mean)
-        spread = None if self.tied else partial(self._spread, turnover)
-        return Valuation(objective, turnover, self.shortages, figures, self.profits, spread)
+        spread = None if self.tied else self._spread
+        return Valuation(objective, self._turnover, self.shortages, figures, self.profits, spread)
+
+    @cached_property
+    def _turnover(self) -> float:
+        return sum(abs(self._expected(flow)) for flow in self._flows + self._last_flows)
 
     @property
     def _listable(self) -> bool:
         demand = self._last.demand
         return isinstance(demand, Discrete) and self.chances.size * len(demand.values) <= SUM_LIMIT
 
-    def _spread(self, turnover: float) -> Spread:
+    def _spread(self) -> Spread:
         if self._listable:
             return self.profits()
-        rest, step = sum(self._flows), SLOPE_STEP * (turnover or SLOPE_STEP)
+        rest, step = sum(self._flows), SLOPE_STEP * (self._turnover or SLOPE_STEP)
         # A small product's whole profit may lie within one step.
         blurred = self.nodes.merged or len(self.contract.products) > 1
         return Shortfalls(lambda y: self._expected(self._last.shortfall(y - rest)), self.mean, step, blurred)

@@ -7,7 +7,7 @@ choice. Our own branching splits the range of an order, for what no integer prog
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -18,9 +18,11 @@ from sourcing.newsvendor.decomposition.box_step import MISSED, PRECISION, ROUGH,
 from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.master import MasterSolution, Point
 from sourcing.newsvendor.decomposition.quasi_newton import is_smooth
+from sourcing.newsvendor.decomposition.vertex import exact_vertex
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.recourse.equivalent import is_few
 from sourcing.newsvendor.reductions.first_stage import FirstStage
 
 # Fill-rate multipliers are capped at each of these in turn, in typical prices, until the targets are met.
@@ -35,6 +37,8 @@ _LOOSE_SOLVE = 0.5
 _TRACE = 1e-4
 # HiGHS can overlook a pack of so many times its product's demand, so finding no plan then proves nothing.
 _VAST_PACK = 1e4
+# Under a large penalty, the rounding of a plan's last digit can cost this share of the money at stake.
+_LAST_DIGIT = 1e-8
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
@@ -56,7 +60,7 @@ class Found:
 class LShaped:
     def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], stage: FirstStage, tolerance: float) -> None:
         self._contract, self._stage, self._sources = contract, stage, len(contract.source_names)
-        self._search = BoxStep(contract, scenarios, stage, tolerance)
+        self._scenarios, self._search = scenarios, BoxStep(contract, scenarios, stage, tolerance)
         self._master, self._subproblems = self._search.master, self._search.subproblems
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
         self._marginal_values, self._has_cuts = np.full(self._sources, math.nan), False
@@ -126,6 +130,7 @@ class LShaped:
         return SolverError("the search found no plan within the limits; bring the case's figures closer together.")
 
     def _found(self, best: FeasiblePlan, bound: float) -> Found:
+        best = self._at_the_vertex(best)
         shift = self._contract.tie_break * best.point.values[: self._sources].sum() - self._stage.constant
         effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(self._sources + 1)
         value, bound = float(best.value + shift), float(max(bound, best.value) + shift)
@@ -238,6 +243,22 @@ class LShaped:
         if search.refines and not search.stopped and (trial := self._master.solve(best.point, math.inf, refine=True)):
             self._marginal_values = self._master.marginal_values(trial.point.values)
         return search.best or best
+
+    def _at_the_vertex(self, best: FeasiblePlan) -> FeasiblePlan:
+        """The plan to its last digit, where the cuts cannot tell that and the scenarios are few."""
+        search, contract, values = self._search, self._contract, best.point.values
+        pairs = zip(contract.parts(), self._scenarios, strict=True)
+        if search.stopped or not search.refines or not all(is_few(contract.only(part), own) for part, own in pairs):
+            return best
+        if (vertex := exact_vertex(contract, self._scenarios, self._stage, self._around(values), values)) is None:
+            return best
+        # The search may gain by missing a fill rate in a scenario that is too rare for it to notice.
+        leeway = math.inf if contract.has_fill_rates else _LAST_DIGIT * max(abs(best.value), self._master.money)
+        search.evaluate(vertex.point, 0, leeway=leeway)
+        if search.best is None or search.best is best:
+            return best
+        self._marginal_values = vertex.marginal_values
+        return replace(search.best, value=vertex.value) if contract.has_fill_rates else search.best
 
     def _without_traces(self, best: FeasiblePlan) -> FeasiblePlan:
         """The best plan that leaves out the sources which this one barely uses, if that is as good."""

@@ -68,6 +68,11 @@ class LastStage:
         weight = min(contract.cvar_weight, 1 - least_weight)
         self._good, self._bad = 1 - weight, 1 - weight + weight / tail
 
+    @property
+    def weights(self) -> tuple[float, float]:
+        """ω above the threshold, and below it."""
+        return self._good, self._bad
+
     def utility(self, profit: Floats, threshold: float) -> Floats:
         if self._good == self._bad:
             return profit

@@ -11,6 +11,7 @@ from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import SHORT_BY, Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.recourse.equivalent import exact_purchases, is_few
 from sourcing.newsvendor.recourse.last_stage import Lagrangian, Lagrangians
 from sourcing.newsvendor.recourse.profits import Profits
 from sourcing.newsvendor.recourse.purchases import Recourse
@@ -107,6 +108,10 @@ def _mixed_purchases(
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
     if training.buys_early or contract.has_fill_rates:
         (targets := Targets(training)).start_near(lagrangian.multipliers)
+        is_searched = contract.searches or contract.has_fill_rates
+        if is_searched and is_few(contract, scenarios) and (exact := exact_purchases(training, plan, targets.fines)):
+            yield 0, 1, *exact
+            return
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):
         late, spot = recourse.late_purchases(plan, each.lagrangian, each.early)

@@ -60,7 +60,7 @@ class Recourse:
 
     def solve(self, plan: Plan, lagrangian: Lagrangian, slack: float) -> RecourseSolution:
         """The best purchases, to within `slack` in value."""
-        stock, cash = self._position(plan)
+        stock, cash = self.position(plan)
         if not self.buys_early:
             return self._without_early(stock, cash, plan, lagrangian)
         if self._steps is not None:
@@ -81,7 +81,7 @@ class Recourse:
         return bought.reshape(len(pool), *shape), settled.spot.reshape(len(settled.spot), *shape[1:])
 
     def after_demand(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> LastStageSolution:
-        (stock, cash), scenarios = self._position(plan), self.scenarios
+        (stock, cash), scenarios = self.position(plan), self.scenarios
         stock[: early.shape[1]] += early.sum(axis=0)
         cash -= self._early_cost[self._arcs] @ early[self._arcs]
         return self.last_stage.solve(
@@ -97,7 +97,7 @@ class Recourse:
         net *= self.scenarios.rate
         return net
 
-    def _position(self, plan: Plan) -> tuple[Floats, Floats]:
+    def position(self, plan: Plan) -> tuple[Floats, Floats]:
         """Stock, then rights to return, and cash at each node once the suppliers have delivered."""
         contract, delivered = self.contract, self.scenarios.deliveries(plan.orders)
         held = np.dot(self._feeds, delivered)
