@@ -37,6 +37,7 @@ _QUICK_COEFFICIENTS = 5000
 # Enough for a tiny program, which may be all that stands between a late answer and none.
 _LEAST_SECONDS = 1e-3
 _DEFAULTS: Options = {"output_flag": False, "small_matrix_value": 1e-12}
+_TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
 _STATUSES: dict[highspy.HighsModelStatus, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
@@ -94,7 +95,6 @@ class GrowingProgram:
     It is meant for a small program that is solved hundreds of times, so it leaves the clock and Ctrl-C to its caller.
     """
 
-    _TOLERANCES = ("primal_feasibility_tolerance", "dual_feasibility_tolerance")
     # The caller scales its rows, and HiGHS's own scaling is thrown by coefficients that are nearly zero.
     _USUAL: ClassVar[Options] = {"presolve": "off", "simplex_scale_strategy": 0, **dict.fromkeys(_TOLERANCES, 1e-9)}
     # Nearly parallel rows can defeat an old basis, or the tight tolerances.
@@ -207,7 +207,11 @@ class GrowingProgram:
 class FixedMatrix:
     """Small programs with the same equations `matrix @ x = right`, each solved from the last one's basis."""
 
-    _OPTIONS: ClassVar[Options] = {"presolve": "off", "simplex_iteration_limit": 20_000}
+    _OPTIONS: ClassVar[Options] = {
+        "presolve": "off",
+        "simplex_iteration_limit": 20_000,
+        **dict.fromkeys(_TOLERANCES, 1e-9),
+    }
 
     def __init__(self, matrix: "sparray") -> None:
         self._rows, self._columns = (np.arange(count, dtype=np.int32) for count in matrix.shape)
@@ -215,17 +219,17 @@ class FixedMatrix:
         _pass_program(self._highs, ArrayProgram(zeros, matrix, right, right), zeros, zeros, zeros > 0)
 
     def minimise(self, cost: Floats, right: Floats, lower: Floats, upper: Floats) -> ArraySolution | None:
-        """None unless HiGHS reaches an optimum, from the last basis or else afresh."""
+        """None if HiGHS comes to no end, from the last basis or afresh."""
         highs = self._highs
         highs.changeColsCost(len(cost), self._columns, cost)
         highs.changeColsBounds(len(cost), self._columns, lower, upper)
         highs.changeRowsBounds(len(right), self._rows, right, right)
         for _ in range(2):
             _run(highs)
-            if _STATUSES.get(highs.getModelStatus()) == "optimal":
+            if status := _STATUSES.get(highs.getModelStatus()):
                 solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
                 values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-                return ArraySolution("optimal", highs.getObjectiveValue(), values, duals, pivots)
+                return ArraySolution(status, highs.getObjectiveValue(), values, duals, pivots)
             highs.clearSolver()
         return None
 

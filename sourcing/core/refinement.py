@@ -17,12 +17,12 @@ from sourcing.core.highs import FixedMatrix
 
 # A sum is right if it is off by no more than this share of its terms.
 _ROUNDING = 1e-15
-# The largest error is magnified to the first size. Bounds and costs beyond the second would only upset HiGHS.
-_ERROR_SIZE, _FARTHEST = 1e2, 1e9
-# A step that runs that far is tried again, magnified less by this factor.
-_RETREAT = 1e5
-# Each round gains some nine digits, and a step that is tried again counts as one.
-_MOST_ROUNDS = 24
+# The largest errors are magnified to 1. A bound or a cost that then lies beyond these would only upset HiGHS.
+_FARTHEST, _DEAREST = 1e8, 1e6
+# A step that fails, as one does that needs such a bound, is magnified less by this factor.
+_RETREAT, _MOST_RETREATS = 1e4, 8
+# Each round gains some nine digits.
+_MOST_ROUNDS = 16
 
 
 @dataclass(frozen=True)
@@ -75,33 +75,54 @@ class LinearProgram:
 def _refined(
     matrix: sparse.csr_array, cost: Floats, right: Floats, lower: Floats, upper: Floats, smallest: float
 ) -> Solution | None:
-    solver, sizes, transposed = FixedMatrix(matrix), abs(matrix), matrix.T.tocsr()
-    transposed_sizes, cheapest = abs(transposed), np.abs(cost).min(initial=1, where=cost != 0)
-    values, duals, least_error = np.clip(0.0, lower, upper), np.zeros(len(right)), smallest
+    solver, transposed = FixedMatrix(matrix), matrix.T.tocsr()
+    sizes, transposed_sizes = abs(matrix), abs(transposed)
+    cheapest = _ROUNDING * np.abs(cost).min(initial=1, where=cost != 0)
+    values, duals = np.clip(0.0, lower, upper), np.zeros(len(right))
+    primal_error, dual_error = np.abs(right).max(initial=smallest), np.abs(cost).max(initial=cheapest)
     for _ in range(_MOST_ROUNDS):
         missing = _beyond_rounding(right - matrix @ values, np.abs(right) + sizes @ np.abs(values), smallest)
-        terms = np.abs(cost) + transposed_sizes @ np.abs(duals)
-        reduced = _beyond_rounding(cost - transposed @ duals, terms, _ROUNDING * cheapest)
+        reduced = _beyond_rounding(cost - transposed @ duals, np.abs(cost) + transposed_sizes @ np.abs(duals), cheapest)
         unused = np.abs(reduced) * np.where(reduced > 0, values > lower, values < upper)
         if not missing.any() and not unused.any():
             return Solution(float(-cost @ values), values, -reduced)
-        primal = _ERROR_SIZE / np.abs(missing).max(initial=least_error)
-        dual = _ERROR_SIZE / unused.max(initial=_ROUNDING * cheapest)
-        room = (lower - values) * primal, (upper - values) * primal
-        step = solver.minimise(_near(reduced * dual), missing * primal, *map(_near, room))
-        if step is None or (np.abs(step.values) >= _FARTHEST).any():
-            least_error = _RETREAT * _ERROR_SIZE / primal
-            continue
-        values = np.select(
-            [step.values <= room[0], step.values >= room[1]], [lower, upper], values + step.values / primal
-        )
-        duals, least_error = duals + step.duals / dual, smallest
+        primal_error, dual_error = np.abs(missing).max() or primal_error, unused.max() or dual_error
+        correction = _Correction(reduced, missing, lower - values, upper - values)
+        if (step := correction.solved(solver, primal_error, dual_error)) is None:
+            break
+        values = np.select([step[0] == correction.down, step[0] == correction.up], [lower, upper], values + step[0])
+        duals = duals + step[1]
     return None
+
+
+@dataclass(frozen=True)
+class _Correction:
+    """The program for a step from the present values and duals."""
+
+    cost: Floats
+    right: Floats
+    down: Floats
+    up: Floats
+
+    def solved(self, solver: FixedMatrix, length: float, price: float) -> tuple[Floats, Floats] | None:
+        """The step in each, found in these units, or in coarser ones if need be."""
+        for _ in range(_MOST_RETREATS):
+            down, up = self.down / length, self.up / length
+            near_down, near_up = np.where(down < -_FARTHEST, -np.inf, down), np.where(up > _FARTHEST, np.inf, up)
+            step = solver.minimise(
+                np.clip(self.cost / price, -_DEAREST, _DEAREST), self.right / length, near_down, near_up
+            )
+            if step and step.status == "infeasible":
+                break
+            if step and step.status == "optimal" and ((step.values >= down - 1) & (step.values <= up + 1)).all():
+                on_bounds = [step.values <= down, step.values >= up]
+                return np.select(on_bounds, [self.down, self.up], step.values * length), step.duals * price
+            if step and ((near_down != down) | (near_up != up)).any():
+                length *= _RETREAT
+            else:
+                price *= _RETREAT
+        return None
 
 
 def _beyond_rounding(sums: Floats, terms: Floats, floor: float) -> Floats:
     return np.where(np.abs(sums) > _ROUNDING * terms + floor, sums, 0)
-
-
-def _near(figures: Floats) -> Floats:
-    return np.clip(figures, -_FARTHEST, _FARTHEST)
