@@ -1,4 +1,4 @@
-"""Splitting a box on what no integer program can hold: in-stock targets, and capacities that are linked or forced."""
+"""Splitting a box on what HiGHS cannot hold: in-stock targets, linked or forced capacities, and specks of orders."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -49,6 +49,11 @@ class Branching:
                 if indicator.source == source and box.low[indicator.switch] < box.high[indicator.switch]:
                     yield indicator.switch, 0, 1, values[indicator.switch]
             yield from self._at_a_knot(box, source, values)
+        for indicator in stage.indicators:
+            # HiGHS takes a switch of 1e-7 for off, yet that lets through as much of a large bound.
+            switch = indicator.switch
+            if indicator.shuts and values[indicator.source] and not values[switch] and box.high[switch]:
+                yield switch, 0, 1, 0
 
     def _at_a_knot(self, box: Box, source: int, values: Floats) -> Iterator[tuple[int, float, float, float]]:
         knots = self._outputs[source].knots

@@ -21,6 +21,8 @@ _MOST_VARIABLES = 2000
 _TIE_BREAK = 1e-12
 # No quantity matters below this share of the smallest product's demand.
 _FINEST = 1e-16
+# A plan may miss a fill rate by its last digit, so a unit beyond the allowance is not barred, but costs so many prices.
+_FINE = 1e4
 
 
 def is_few(contract: Contract, scenarios: Scenarios) -> bool:
@@ -164,8 +166,12 @@ class Equivalent:
             program.add(rows, moves.reservations[backup], -share)
 
 
-def exact_purchases(recourse: Recourse, plan: Plan, fines: Floats) -> tuple[list[Floats], Floats] | None:
-    """None if the program's optimum is not reached."""
+def exact_purchases(recourse: Recourse, plan: Plan, multipliers: Floats) -> tuple[list[Floats], Floats] | None:
+    """None if the program's optimum is not reached. The fill rates' `multipliers` are from the search for the plan."""
+    contract = recourse.contract
+    fines = 2 * multipliers + _FINE * np.maximum(
+        contract.unit_money / contract.unit_quantity, contract.products.worth.max()
+    )
     equivalent = Equivalent(program := LinearProgram(), recourse, plan, fines)
-    solution = program.maximise(finest_quantity(recourse.contract))
+    solution = program.maximise(finest_quantity(contract))
     return equivalent.purchases(solution.values) if solution else None

@@ -106,12 +106,16 @@ def _mixed_purchases(
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
+    is_searched = contract.searches or contract.has_fill_rates
+    if (
+        is_searched
+        and is_few(contract, scenarios)
+        and (exact := exact_purchases(training, plan, lagrangian.multipliers))
+    ):
+        yield 0, 1, *exact
+        return
     if training.buys_early or contract.has_fill_rates:
         (targets := Targets(training)).start_near(lagrangian.multipliers)
-        is_searched = contract.searches or contract.has_fill_rates
-        if is_searched and is_few(contract, scenarios) and (exact := exact_purchases(training, plan, targets.fines)):
-            yield 0, 1, *exact
-            return
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):
         late, spot = recourse.late_purchases(plan, each.lagrangian, each.early)

@@ -59,13 +59,6 @@ class Targets:
         to_cover = _CAP_TO_COVER_LISTED if self.recourse.scenarios.exact else _CAP_TO_COVER
         self._caps = 2 * self._multipliers[0] + np.where(must_cover, to_cover, _LEAST_CAP)
 
-    @property
-    def fines(self) -> Floats:
-        """What a unit of each product's shortage costs beyond its allowance: the cap on its multiplier."""
-        fines = np.zeros(len(self.recourse.contract.products))
-        fines[self._targeted] = self._caps * self._unit
-        return fines
-
     def solve(self, plan: Plan, threshold: float, slack: float) -> Mixture:
         products, money = self.recourse.contract.products, self.recourse.contract.unit_money
         if not len(self._targeted):
