@@ -1,4 +1,4 @@
-"""Splitting a box on what HiGHS cannot hold: in-stock targets, linked or forced capacities, and specks of orders."""
+"""Splitting a box on what HiGHS cannot hold: in-stock targets, linked or forced capacities, and some integers."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -33,6 +33,10 @@ class Branching:
     ) -> Iterator[tuple[int, float, float, float]]:
         """A variable, where its lower half ends and its upper half starts, and its value."""
         stage, values = self._stage, trial.point.values
+        counts = np.divide(values, stage.steps, out=np.zeros(len(values)), where=stage.is_integer)
+        fractional = np.flatnonzero(in_steps(values, stage.steps, up=False) < in_steps(values, stage.steps, up=True))
+        for variable in sorted(fractional, key=lambda each: (~stage.is_switch[each], abs(counts[each] % 1 - 0.5))):
+            yield self._at(variable, values[variable], values)
         for target in stage.missed_targets(values):
             low, high = box.low[target.order], box.high[target.order]
             if high - low > _NARROWEST * stage.units[target.order]:

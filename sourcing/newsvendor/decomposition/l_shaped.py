@@ -1,7 +1,8 @@
 """Solving the scenario program by decomposition: the L-shaped method, in a trust region.
 
 HiGHS's branch and bound chooses the integers on the cuts so far, and `box_step.py` then solves the rest for that
-choice. Our own branching splits the range of an order, for what no integer program can hold.
+choice. Our own branching splits the range of an order, for what no integer program can hold. It also takes over the
+integers once HiGHS has ruled out a plan that is known, as very steep cuts can make it do.
 """
 
 import heapq
@@ -9,6 +10,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from operator import attrgetter
 
 import numpy as np
 
@@ -64,6 +66,7 @@ class LShaped:
         self._master, self._subproblems = self._search.master, self._search.subproblems
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
         self._marginal_values, self._has_cuts = np.full(self._sources, math.nan), False
+        self._highs_has_erred = False
         # A fill rate of 1 holds in the rarest listed scenario too, where a large shortage hardly shows in the mean.
         rarest = min(each.tail(1) for each in scenarios) if all(each.exact for each in scenarios) else 1
         self._unnoticed = np.where(contract.products.allowance == 0, max(MISSED * rarest, PRECISION), MISSED)
@@ -105,7 +108,8 @@ class LShaped:
                 fallback = fallback or self._found(best, bound)
             if search.stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
-            starts = [best.point]
+            # Steeper cuts can mislead HiGHS, which shows if it rules out a plan that is known to meet the targets.
+            starts = [each.point for each in (*heapq.nlargest(1, search.feasible_plans, attrgetter("value")), best)]
         if fallback:
             return fallback
         worst = int(missed.argmax())
@@ -177,7 +181,7 @@ class LShaped:
         search, stage, master = self._search, self._stage, self._master
         if box.is_empty:
             return start, -math.inf, None
-        if not (stage.is_integer & (box.low < box.high)).any():
+        if self._highs_has_erred or not (stage.is_integer & (box.low < box.high)).any():
             return search.relax(box, start, bound)
         # Cuts come cheaply from the relaxation. Without them a risk threshold would run to the end of its range.
         if box is stage.box and not self._has_cuts:
@@ -190,11 +194,17 @@ class LShaped:
             threshold = (search.best.point if search.best else start).threshold
             trial = master.solve_integer(threshold, gap, search.cutoff, floor := self._floor(box))
             if trial is None or trial.bound < floor:
-                return start, bound if search.is_out_of_time() or floor > -math.inf else -math.inf, None
+                if floor == -math.inf or search.is_out_of_time():
+                    return start, bound if search.is_out_of_time() else -math.inf, None
+                self._highs_has_erred = True
+                return search.relax(box, start, bound)
+            # Under a linked capacity the cuts that settle a choice are raised in a wider box, which needs its own.
+            is_falling = self._contract.lines.linked.any() and trial.bound < bound - closest
             start, bound, choice = trial.point, min(bound, trial.bound), trial.point.values[stage.is_integer]
-            if bound <= search.cutoff or (choice.tobytes() in tried and gap == closest):
+            is_settled = choice.tobytes() in tried and not is_falling
+            if bound <= search.cutoff or (is_settled and gap == closest):
                 return start, bound, trial
-            if choice.tobytes() in tried:
+            if is_settled:
                 slack = 0
                 continue
             tried.add(choice.tobytes())

@@ -143,12 +143,12 @@ def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
     stated = np.concatenate(
         [scenarios.capacity.ravel(), contract.stated_limits, lines.min_order, *(each.starts for each in lines.prices)]
     )
-    has_targets = contract.has_fill_rates or contract.has_in_stock_targets
+    weighs_rare_outcomes = contract.has_fill_rates or contract.has_in_stock_targets or contract.cvar_weight
     return bool(
         quantity.max() * steepest <= 1e4 * quantity.min() * price.min()
         and stated[np.isfinite(stated)].max(initial=0) <= 1e5 * quantity.min()
         and not (quantity.max() > 1e5 * contract.steps.min(initial=np.inf, where=contract.steps > 0))
-        and not (has_targets and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
+        and not (weighs_rare_outcomes and scenarios.weights[scenarios.weights > 0].min() < 1e-7)
     )
 
 
