@@ -18,3 +18,8 @@ def joined_ranges(firsts: Integers | int, counts: Integers) -> Integers:
     [5, 6, 7, 20, 21]
     """
     return np.arange(counts.sum()) + np.repeat(firsts - (np.cumsum(counts) - counts), counts)
+
+
+def without_noise(values: Floats, noise: Floats | float) -> Floats:
+    """What should be 0 is often left as rounding error, up to this size."""
+    return np.where(np.abs(values) <= noise, 0.0, values)

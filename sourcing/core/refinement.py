@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Floats, Integers, without_noise
 from sourcing.core.highs import FixedMatrix
 
 # A sum is right if it is off by no more than this share of its terms.
@@ -81,8 +81,9 @@ def _refined(
     values, duals = np.clip(0.0, lower, upper), np.zeros(len(right))
     primal_error, dual_error = np.abs(right).max(initial=smallest), np.abs(cost).max(initial=cheapest)
     for _ in range(_MOST_ROUNDS):
-        missing = _beyond_rounding(right - matrix @ values, np.abs(right) + sizes @ np.abs(values), smallest)
-        reduced = _beyond_rounding(cost - transposed @ duals, np.abs(cost) + transposed_sizes @ np.abs(duals), cheapest)
+        row_terms, cost_terms = np.abs(right) + sizes @ np.abs(values), np.abs(cost) + transposed_sizes @ np.abs(duals)
+        missing = without_noise(right - matrix @ values, _ROUNDING * row_terms + smallest)
+        reduced = without_noise(cost - transposed @ duals, _ROUNDING * cost_terms + cheapest)
         unused = np.abs(reduced) * np.where(reduced > 0, values > lower, values < upper)
         if not missing.any() and not unused.any():
             return Solution(float(-cost @ values), values, -reduced)
@@ -122,7 +123,3 @@ class _Correction:
             else:
                 price *= _RETREAT
         return None
-
-
-def _beyond_rounding(sums: Floats, terms: Floats, floor: float) -> Floats:
-    return np.where(np.abs(sums) > _ROUNDING * terms + floor, sums, 0)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, without_noise
 
 LEVELS = ("low", "high")
 
@@ -77,7 +77,7 @@ class Market:
 
     def without_noise(self, quantities: Floats) -> Floats:
         """Differences of the products' quantities, with rounding error taken for the zero that it is."""
-        return np.where(np.abs(quantities) <= _NOISE * (self.base + self.extra), 0, quantities)
+        return without_noise(quantities, _NOISE * (self.base + self.extra))
 
 
 def best_with_least_stock(profits: Floats, stock: Floats) -> int:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sourcing.core import arrays
 from sourcing.core.arrays import Floats
 from sourcing.present.blocks import Prose, figure, numeral
 from sourcing.present.notation import Formula, Term, joined, math, number, typed
@@ -78,8 +79,8 @@ def rounded(value: Figure) -> float:
 
 
 def without_noise(values: Floats) -> Floats:
-    """What should be 0 is often left as the rounding of the largest value."""
-    return np.where(np.abs(values) <= _NOISE * np.abs(values).max(), 0.0, values)
+    """The noise is the rounding of the largest value."""
+    return arrays.without_noise(values, _NOISE * np.abs(values).max())
 
 
 def product(*factors: float, result: Figure | None = None) -> Term:

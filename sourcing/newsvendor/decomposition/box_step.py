@@ -110,14 +110,18 @@ class BoxStep:
     def cutoff(self) -> float:
         return self.best.value + self.gap(self.best.value) if self.best else -math.inf
 
-    def evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> Evaluation:
-        """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
+    def valued(self, point: Point, slack: float) -> FeasiblePlan:
         master = self.master
         evaluation = self.subproblems.evaluate(point, max(slack, 1e-15 * master.money), master.box.high)
+        return FeasiblePlan(point, evaluation, evaluation.value - float(master.costs @ point.values))
+
+    def evaluate(self, point: Point, slack: float, *, leeway: float = 0) -> Evaluation:
+        """Value a point, add its cuts, and keep it if it is the best plan so far, to within `leeway`."""
+        master, candidate = self.master, self.valued(point, slack)
+        evaluation = candidate.evaluation
         master.add(evaluation.cuts)
         self.corrections = master.corrections([cut.errors for cut in evaluation.cuts]).sum(axis=0)
         if self._stage.allows(point.values):
-            candidate = FeasiblePlan(point, evaluation, evaluation.value - float(master.costs @ point.values))
             if self.best is None or candidate.value > self.best.value - leeway:
                 self.best = candidate
             if (self._stage.is_integer.any() or self._stage.in_stock) and self.missed(evaluation).max() <= MISSED:

@@ -35,7 +35,9 @@ class Branching:
         stage, values = self._stage, trial.point.values
         counts = np.divide(values, stage.steps, out=np.zeros(len(values)), where=stage.is_integer)
         fractional = np.flatnonzero(in_steps(values, stage.steps, up=False) < in_steps(values, stage.steps, up=True))
-        for variable in sorted(fractional, key=lambda each: (~stage.is_switch[each], abs(counts[each] % 1 - 0.5))):
+        for variable in sorted(
+            fractional.tolist(), key=lambda each: (~stage.is_switch[each], abs(counts[each] % 1 - 0.5))
+        ):
             yield self._at(variable, values[variable], values)
         for target in stage.missed_targets(values):
             low, high = box.low[target.order], box.high[target.order]

@@ -8,7 +8,7 @@ integers once HiGHS has ruled out a plan that is known, as very steep cuts can m
 import heapq
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from operator import attrgetter
 
@@ -19,12 +19,11 @@ from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.box_step import MISSED, PRECISION, ROUGH, BoxStep, FeasiblePlan
 from sourcing.newsvendor.decomposition.branching import Branching
 from sourcing.newsvendor.decomposition.master import MasterSolution, Point
+from sourcing.newsvendor.decomposition.polish import Polish
 from sourcing.newsvendor.decomposition.quasi_newton import is_smooth
-from sourcing.newsvendor.decomposition.vertex import exact_vertex
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.recourse.equivalent import is_few
 from sourcing.newsvendor.reductions.first_stage import FirstStage
 
 # Fill-rate multipliers are capped at each of these in turn, in typical prices, until the targets are met.
@@ -35,12 +34,8 @@ _COLD_RADIUS, _WARM_RADIUS = 0.1, 0.02
 _CELLS_PER_SOLVE = 2e4
 # While the cuts are still rough, an integer solve may stop within this share of the gap that is open.
 _LOOSE_SOLVE = 0.5
-# A search that stops short of the optimum can leave a source at under this share of its typical quantity.
-_TRACE = 1e-4
 # HiGHS can overlook a pack of so many times its product's demand, so finding no plan then proves nothing.
 _VAST_PACK = 1e4
-# Under a large penalty, the rounding of a plan's last digit can cost this share of the money at stake.
-_LAST_DIGIT = 1e-8
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
@@ -62,11 +57,11 @@ class Found:
 class LShaped:
     def __init__(self, contract: Contract, scenarios: Sequence[Scenarios], stage: FirstStage, tolerance: float) -> None:
         self._contract, self._stage, self._sources = contract, stage, len(contract.source_names)
-        self._scenarios, self._search = scenarios, BoxStep(contract, scenarios, stage, tolerance)
+        self._search = BoxStep(contract, scenarios, stage, tolerance)
         self._master, self._subproblems = self._search.master, self._search.subproblems
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
-        self._marginal_values, self._has_cuts = np.full(self._sources, math.nan), False
-        self._highs_has_erred = False
+        self._polish = Polish(contract, scenarios, stage, self._search)
+        self._has_cuts = self._highs_has_erred = False
         # A fill rate of 1 holds in the rarest listed scenario too, where a large shortage hardly shows in the mean.
         rarest = min(each.tail(1) for each in scenarios) if all(each.exact for each in scenarios) else 1
         self._unnoticed = np.where(contract.products.allowance == 0, max(MISSED * rarest, PRECISION), MISSED)
@@ -89,13 +84,13 @@ class LShaped:
             raise self._out_of_reach()
         starts = [Point(np.clip(values, box.low, box.high), 0.0) for values in [*known, guess]]
         # A plan that meets its targets on average, kept in case no higher cap also covers the rarest scenario.
-        fallback: Found | None = None
+        fallback: tuple[FeasiblePlan, float] | None = None
         for cap in _MULTIPLIER_CAPS:
             self._subproblems.cap_multipliers(cap)
             search.best = None
             try:
                 bound = self._branch_and_bound(starts, ceiling, is_warm=is_warm and not self._climbs)
-                best = self._without_traces(self._polished())
+                best = self._polish.without_traces(self._polish.on_the_cuts(self._best()))
             except SolverError:
                 # At the last cap a target that is out of reach gives values beyond what HiGHS can hold.
                 if cap < _MULTIPLIER_CAPS[-1] and not fallback:
@@ -104,14 +99,14 @@ class LShaped:
             missed = search.missed(best.evaluation) - search.tolerance / cap
             if missed.max() <= MISSED:
                 if search.stopped or (missed <= self._unnoticed).all():
-                    return self._found(best, bound)
-                fallback = fallback or self._found(best, bound)
+                    return self._found(self._polish.at_the_vertex(best), bound)
+                fallback = fallback or (best, bound)
             if search.stopped:
                 raise TimeLimitError("time ran out before a plan met `min_fill_rate`; raise `solve.time_limit`.")
             # Steeper cuts can mislead HiGHS, which shows if it rules out a plan that is known to meet the targets.
             starts = [each.point for each in (*heapq.nlargest(1, search.feasible_plans, attrgetter("value")), best)]
         if fallback:
-            return fallback
+            return self._covering_the_rarest(*fallback)
         worst = int(missed.argmax())
         steps = contract.lines.step[contract.lines.product == worst]
         if search.has_given_up or (steps > _VAST_PACK * contract.unit_quantity[worst]).any():
@@ -125,6 +120,12 @@ class LShaped:
             f"no plan meets the `{key}` of product `{contract.products.names[worst]}`: the best {outcome}{_REMEDY}"
         )
 
+    def _covering_the_rarest(self, best: FeasiblePlan, bound: float) -> Found:
+        """No multiplier makes so rare a scenario count. A vertex does, and is the optimum if nothing is branched on."""
+        stage, vertex = self._stage, self._polish.at_the_vertex(best)
+        is_linear = not (stage.is_integer.any() or stage.in_stock or self._contract.lines.linked.any())
+        return self._found(vertex, vertex.value if is_linear and vertex is not best else bound)
+
     def _out_of_reach(self) -> InfeasibleError | SolverError:
         products = self._contract.products
         if names := [f"`{name}`" for name in products.names[np.isfinite(products.stockout_allowance)]]:
@@ -134,11 +135,10 @@ class LShaped:
         return SolverError("the search found no plan within the limits; bring the case's figures closer together.")
 
     def _found(self, best: FeasiblePlan, bound: float) -> Found:
-        best = self._at_the_vertex(best)
         shift = self._contract.tie_break * best.point.values[: self._sources].sum() - self._stage.constant
         effort = self._subproblems.cells_visited + self._master.solves * _CELLS_PER_SOLVE * math.sqrt(self._sources + 1)
         value, bound = float(best.value + shift), float(max(bound, best.value) + shift)
-        return Found(best, value, bound, effort, self._search.stopped, self._marginal_values)
+        return Found(best, value, bound, effort, self._search.stopped, self._polish.marginal_values)
 
     def _branch_and_bound(self, starts: Sequence[Point], ceiling: float, *, is_warm: bool) -> float:
         """Search best bound first, with a plunge into the likelier half. Returns the bound on all plans."""
@@ -151,7 +151,7 @@ class LShaped:
                 search.evaluate(start, ROUGH * self._master.money)
         if is_warm and self._stage.is_integer.any() and self._stage.allows(starts[-1].values):
             # An earlier plan is the one to beat only with its own risk threshold.
-            search.relax(self._around(starts[-1].values), starts[-1], ceiling)
+            search.relax(self._polish.around(starts[-1].values), starts[-1], ceiling)
             self._master.keep_binding()
         order, closed = count(), -math.inf
         waiting = [(-ceiling, next(order), self._stage.box, starts[-1])]
@@ -229,8 +229,7 @@ class LShaped:
             return -math.inf
         return best.value - ROUGH * max(abs(best.value), self._contract.unit_money)
 
-    def _polished(self) -> FeasiblePlan:
-        """The best plan, moved to the master's own vertex if that is as good: exact, and the smallest."""
+    def _best(self) -> FeasiblePlan:
         search, stage = self._search, self._stage
         if search.best is None:
             search.evaluate(Point(stage.box.low, 0.0), 0)
@@ -240,61 +239,4 @@ class LShaped:
                 if search.stopped
                 else self._out_of_reach()
             )
-        self._master.enter(self._around(best.point.values))
-        for _ in range(3):
-            if search.stopped or (trial := self._master.solve(best.point, math.inf, refine=search.refines)) is None:
-                break
-            gap, self._marginal_values = search.gap(best.value), self._master.marginal_values(trial.point.values)
-            leeway = max(0.1 * min(gap, 1e-7 * abs(best.value)), PRECISION * self._master.money)
-            search.evaluate(trial.point, 0.01 * gap, leeway=leeway)
-            if search.best is not best:
-                break
-        # The last cut may be the first with a rare scenario's slope: it hardly moves the plan, but shows in the duals.
-        if search.refines and not search.stopped and (trial := self._master.solve(best.point, math.inf, refine=True)):
-            self._marginal_values = self._master.marginal_values(trial.point.values)
-        return search.best or best
-
-    def _at_the_vertex(self, best: FeasiblePlan) -> FeasiblePlan:
-        """The plan to its last digit, where the cuts cannot tell that and the scenarios are few."""
-        search, contract, values = self._search, self._contract, best.point.values
-        pairs = zip(contract.parts(), self._scenarios, strict=True)
-        if search.stopped or not search.refines or not all(is_few(contract.only(part), own) for part, own in pairs):
-            return best
-        if (vertex := exact_vertex(contract, self._scenarios, self._stage, self._around(values), values)) is None:
-            return best
-        # The search may gain by missing a fill rate in a scenario that is too rare for it to notice.
-        leeway = math.inf if contract.has_fill_rates else _LAST_DIGIT * max(abs(best.value), self._master.money)
-        search.evaluate(vertex.point, 0, leeway=leeway)
-        if search.best is None or search.best is best:
-            return best
-        self._marginal_values = vertex.marginal_values
-        return replace(search.best, value=vertex.value) if contract.has_fill_rates else search.best
-
-    def _without_traces(self, best: FeasiblePlan) -> FeasiblePlan:
-        """The best plan that leaves out the sources which this one barely uses, if that is as good."""
-        search, stage, values = self._search, self._stage, best.point.values
-        box = self._around(values)
-        traces = np.flatnonzero(((box.low == 0) & (values > 0) & (values < _TRACE * stage.units))[: self._sources])
-        if search.stopped or search.tolerance <= PRECISION or not len(traces):
-            return best
-        least, search.best = best.value - search.gap(best.value), None
-        search.relax(box.narrowed(traces, 0, 0), best.point, math.inf)
-        tidy = search.best
-        if tidy and tidy.value >= least and search.missed(tidy.evaluation).max() <= MISSED:
-            return tidy
-        search.best = best
         return best
-
-    def _around(self, values: Floats) -> Box:
-        """The part of the box that keeps this plan's integers, its risky orders and its capacities' steps."""
-        stage, held = self._stage, self._stage.is_integer.copy()
-        held[[target.order for target in stage.in_stock]] = True
-        box = stage.tightened(stage.box.narrowed(held, values[held], values[held]))
-        for source, output in self._subproblems.outputs.items():
-            if self._contract.lines.linked[source] and not held[source]:
-                knots, step = (
-                    np.append(output.knots, np.inf),
-                    np.searchsorted(output.knots, values[source], side="right"),
-                )
-                box = box.narrowed(source, knots[step - 1], knots[step])
-        return Box(np.minimum(box.low, box.high), box.high)

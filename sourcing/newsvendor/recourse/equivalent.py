@@ -7,7 +7,6 @@ and variables of its own, and so is solved on its own scale.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.refinement import LinearProgram
@@ -44,7 +43,7 @@ class Moves:
 
 
 class Equivalent:
-    """One part's variables and rows, added to a `program` that may hold others. Its value is their gain plus `constant`.
+    """One part's variables and rows, in a `program` that may hold others. Its value is their gain plus `constant`.
 
     A unit of shortage beyond a product's allowance costs its entry in `fines`; without those, none is allowed.
     """
@@ -95,13 +94,15 @@ class Equivalent:
             program.add_gain(self.threshold, (1 - good) * self._chances.sum())
             program.add_gain(shortfall, (good - bad) * self._chances)
 
-    def _earn(self, variables: Integers, earnings: ArrayLike) -> None:
+    def _earn(self, variables: Integers, earnings: Floats | float) -> None:
         good = self._recourse.last_stage.weights[0]
         self._program.add_gain(variables, good * self._chances * earnings)
         if self._below is not None:
-            self._program.add(self._below, variables, np.negative(earnings))
+            self._program.add(self._below, variables, -earnings)
 
-    def _flow(self, products: Integers | slice | int, way: int, most: ArrayLike, earnings: ArrayLike) -> Integers:
+    def _flow(
+        self, products: Integers | slice | int, way: int, most: Floats | float, earnings: Floats | float
+    ) -> Integers:
         """Units that meet these products' demand in each scenario, or with `way` -1 leave their stock."""
         rows = self._balance[products]
         variables = self._program.variables(np.zeros(rows.shape), most)

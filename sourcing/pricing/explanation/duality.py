@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core.base.component import ComponentData
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Floats, without_noise
 from sourcing.core.matrix_form import MatrixForm, matrix_form
 from sourcing.present.blocks import Block, Heading, Paragraph, Table, figure, prose, sentences
 from sourcing.present.notation import Formula, Term, joined, linear, math
@@ -43,7 +43,7 @@ def at_these_prices(whole: Plan) -> Iterator[Block]:
     variables, duals = ([_symbol(plan, each) for each in own] for own in (form.variables, form.constraints))
     order = sorted(range(len(duals)), key=lambda row: (list(_WORTH).index(duals[row].text[0]), duals[row].text))
     matrix, limits, duals = form.matrix.toarray()[order], form.row_upper[order], [duals[row] for row in order]
-    is_equality, limits = form.row_lower[order] == limits, _cleared(limits, plan.market.largest_demand)
+    is_equality, limits = form.row_lower[order] == limits, without_noise(limits, _ROUNDING * plan.market.largest_demand)
     rows = [
         math(f"{{}} {'=' if is_equal else '≤'} {{}}", linear(_terms(row, variables)), limit)
         for row, is_equal, limit in zip(matrix, is_equality, limits, strict=True)
@@ -72,8 +72,10 @@ def at_these_prices(whole: Plan) -> Iterator[Block]:
         f"{' on these products' * (plan is not whole)}. That confirms the profit at these prices, but not the prices "
         "themselves. In each row the slack or the dual is 0."
     )
-    slacks = _cleared(limits - matrix @ _values(plan, form), plan.market.largest_demand)
-    prices = _cleared(np.array([solution.duals[each.name] for each in form.constraints])[order], plan.market.price_cap)
+    slacks = without_noise(limits - matrix @ _values(plan, form), _ROUNDING * plan.market.largest_demand)
+    prices = without_noise(
+        np.array([solution.duals[each.name] for each in form.constraints])[order], _ROUNDING * plan.market.price_cap
+    )
     yield Table(
         ("Constraint", "Slack", "Dual"),
         [
@@ -150,7 +152,3 @@ def _values(plan: Plan, form: MatrixForm) -> Floats:
         )
 
     return np.array([value(each.parent_component().name, each.index()) for each in form.variables])
-
-
-def _cleared(values: Floats, size: float) -> Floats:
-    return np.where(np.abs(values) < _ROUNDING * size, 0.0, values)

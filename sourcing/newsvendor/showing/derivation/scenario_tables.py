@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from sympy import Expr
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Floats, Integers, without_noise
 from sourcing.frame.wording import listed
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.showing.derivation.listed import solve_listed
@@ -31,10 +31,11 @@ def scenario_tables(program: ScenarioProgram, scenarios: Scenarios, solution: So
     if not held or not (priced := solve_listed(program, scenarios, None) if has_dual else held):
         return
     values = {
-        each: _cleared(held.values[each], contract.unit_quantity) for each in [*symbols.outcomes, *symbols.variables]
+        each: without_noise(held.values[each], _ROUNDING * contract.unit_quantity.min())
+        for each in [*symbols.outcomes, *symbols.variables]
     }
     duals = [each for each in [*program.duals, RISK_WEIGHT] if each in priced.values]
-    values |= {each: _cleared(priced.values[each], contract.unit_price) for each in duals}
+    values |= {each: without_noise(priced.values[each], _ROUNDING * contract.unit_price.min()) for each in duals}
     once = [each for each in values if symbols.stages[each] == Stage.NOTHING and each in (*duals, THRESHOLD)]
     shown = np.sort(np.argsort(-held.probabilities, kind="stable")[:_MOST_ROWS])
     words = [
@@ -49,10 +50,6 @@ def scenario_tables(program: ScenarioProgram, scenarios: Scenarios, solution: So
     which = "each scenario" if len(shown) == count else f"the {len(shown)} likeliest of the {count:,} scenarios"
     yield Paragraph(sentences([*words, f"In {which}, a dual is positive only where its constraint is tight:"]))
     yield from _tables({each: own for each, own in values.items() if symbols.stages[each]}, held.probabilities, shown)
-
-
-def _cleared(values: Floats, typical: Floats) -> Floats:
-    return np.where(np.abs(values) < _ROUNDING * typical.min(), 0, values)
 
 
 def _tables(values: Mapping[Expr, Floats], probabilities: Floats, shown: Integers) -> Iterator[Table]:
