@@ -16,6 +16,7 @@ STATED = {
         ("<10> or more products have", "newsvendor.decomposition.blocks._MANY_BLOCKS"),
         ("at a gap of <0.08%>", "newsvendor.decomposition.blocks._ACCEPTED_GAP"),
         ("a sample has <262,144> scenarios", "newsvendor.decomposition.merging._MANY_SCENARIOS"),
+        ("come to at most <2,000>", "newsvendor.recourse.equivalent._MOST_VARIABLES"),
         ("That becomes <1e-5> where", "newsvendor.solving.sample_average._LOOSE"),
         ("over <12> sources interact", "newsvendor.solving.sample_average._MANY_SOURCES"),
         ("<3> more samples", "newsvendor.solving.replication._REPLICATIONS"),
