@@ -203,7 +203,7 @@ class Recourse:
             other = self._gain(backup, second, self._stock[second.name] + reserved - units)
             return self._gain(backup, first, self._stock[first.name] + units) > np.maximum(other, 0)
 
-        units = _first_false(first_is_keener, self._wanted(backup, first, 0))
+        units = np.minimum(_first_false(first_is_keener, self._wanted(backup, first, 0)), reserved)
         return {first.name: units, second.name: np.minimum(wanted, reserved - units)}
 
     def _buy_early(self, least_stock: float) -> None:

@@ -72,11 +72,14 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
     for _ in range(_MOST_STEPS):
         step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
         forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits)), start)
-        # The slope counts the charge for breaking ties on whatever else moved.
-        moved = (forced.plan.quantities - start.quantities).sum()
+        units, gain = _units_paid(saa, forced.plan, source), forced.marginal_values[source] * quantity
+        # The slope counts the charge for breaking ties on whatever it displaced, which is never more than its worth.
+        moved, worth = (
+            (forced.plan.quantities - start.quantities).sum(),
+            abs(gain + contract.quoted_costs[source] * units),
+        )
         moved *= abs(moved) * contract.least_rate < _MOST_DISPLACED * quantity
-        gain = forced.marginal_values[source] * quantity + contract.tie_break * moved
-        units = _units_paid(saa, forced.plan, source)
+        gain += np.clip(contract.tie_break * moved, -worth, worth)
         cost = float(contract.quoted_costs[source] + gain / units)
         noise = sum(
             each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
