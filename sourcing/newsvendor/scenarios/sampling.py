@@ -217,7 +217,8 @@ class Sampler:
 
     def _nodes(self, count: int, size: Size, designer: Designer, proposal: Proposal | None) -> _Nodes:
         stage = self.stages[0]
-        most_listed = count // 2 if stage.drawn else max(count, min(size.most_listed, 8 * count))
+        room = MOST_CELLS // (self.width * size.draws)
+        most_listed = count // 2 if stage.drawn else max(count, min(size.most_listed, 8 * count, room))
         if stage.drawn and stage.outcomes <= count:
             count = _POINTS_TO_MERGE
         points = designer.design(stage.factors, stage.dimensions, count, most_listed, proposal)
