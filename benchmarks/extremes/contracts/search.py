@@ -1,6 +1,7 @@
 """A local search for a better plan, which needs nothing but plans' values."""
 
 from collections.abc import Callable
+from itertools import permutations
 from math import ceil, floor, inf
 
 import numpy as np
@@ -104,6 +105,11 @@ def climb(
             multiples = {own * m for m in OWN_MULTIPLES} | {sizes[place] * m for m in SIZE_MULTIPLES}
             for units in multiples | _landmarks(contract.sources[place], own):
                 loss(np.where(np.arange(len(sizes)) == place, units, here()))
+        # Sources that stand in for each other make a ridge, so each also hands all it has to each other.
+        for giver, taker in permutations(free if len(free) <= FEW_SOURCES else [], 2):
+            if units := (quantities := here())[giver]:
+                quantities[[giver, taker]] += -units, units
+                loss(quantities)
         if most - before <= SETTLED * min(scale, max(abs(most), scale / 100)):
             return best, True
     return best, not len(free)
