@@ -32,21 +32,21 @@ def test_figures_a_million_apart_upset_neither_integers_nor_kkt_nor_a_stockout(s
 
 @pytest.mark.parametrize(
     ("seed", "index"),
-    [*((705, index) for index in (4222, 8577, 10197, 13619)), (801, 251), (802, 2655), (20261224, 1930)],
+    [*((705, index) for index in (4222, 8577, 10197, 13619)), (801, 251), (802, 2655), (807, 755), (20261224, 1930)],
 )
 def test_a_small_product_or_a_rare_scenario_is_solved_on_its_own_scale(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail
 
 
-@pytest.mark.parametrize(("seed", "index"), [(701, 1688), (705, 13338), (802, 3472)])
+@pytest.mark.parametrize(("seed", "index"), [(701, 1688), (705, 13338), (802, 3472), (810, 14240)])
 def test_an_integer_search_goes_on_where_highs_leaves_a_gap_or_errs(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail
 
 
-@pytest.mark.parametrize(("seed", "index"), [(706, 1982), (20261224, 294)])
-def test_a_right_answer_is_not_faulted_by_a_second_method_on_the_wrong_scale(seed, index):
+@pytest.mark.parametrize(("seed", "index"), [(706, 1982), (806, 50), (20261224, 294)])
+def test_a_right_answer_is_not_faulted_by_a_second_method_that_stalls_or_rounds(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail
 

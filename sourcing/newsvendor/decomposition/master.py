@@ -110,6 +110,7 @@ class Master:
         self._add_rules()
         self._add_outputs()
         forced = {*stage.matrix.indices[stage.matrix.data < 0].tolist(), *np.flatnonzero(stage.steps).tolist()}
+        forced |= {target.order for target in stage.in_stock}
         self._chords = {
             source: self._add_row({column: -1}, 0)
             for source, column in self._output_columns.items()

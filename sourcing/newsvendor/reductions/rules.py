@@ -150,7 +150,10 @@ class _Rules:
         if (risky := next((line for line in own if lines.risky[line]), None)) is None:
             builder.at_least(sure, contract.products.required_stock[product] - stock)
             return
-        order = builder.total(product, self._orders[risky], self._typical[risky], step=lines.step[risky])
+        # To branch on the order itself also narrows what its capacity could hold back.
+        order, *other_tiers = self._orders[risky]
+        if other_tiers:
+            order = builder.total(product, self._orders[risky], self._typical[risky], step=lines.step[risky])
         total = builder.total(product, sure, contract.unit_quantity[product], constant=stock)
         supply = (each[part_lines.index(risky), :, None] for each in (scenarios.rate, scenarios.capacity))
         demand, rate, capacity, weights = (
