@@ -123,7 +123,10 @@ class LShaped:
     def _covering_the_rarest(self, best: FeasiblePlan, bound: float) -> Found:
         """No multiplier makes so rare a scenario count. A vertex does, and is the optimum if nothing is branched on."""
         stage, vertex = self._stage, self._polish.at_the_vertex(best)
-        is_linear = not (stage.is_integer.any() or stage.in_stock or self._contract.lines.linked.any())
+        lines = self._contract.lines
+        # A share can force deliveries, and profit is then not concave across the values of a capacity.
+        has_peaks = lines.linked.any() or (lines.capacitated.any() and (lines.max_share < 1).any())
+        is_linear = not (stage.is_integer.any() or stage.in_stock or has_peaks)
         return self._found(vertex, vertex.value if is_linear and vertex is not best else bound)
 
     def _out_of_reach(self) -> InfeasibleError | SolverError:

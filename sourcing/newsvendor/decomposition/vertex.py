@@ -18,8 +18,8 @@ from sourcing.newsvendor.recourse.equivalent import Equivalent, Moves, finest_qu
 from sourcing.newsvendor.recourse.purchases import Recourse
 from sourcing.newsvendor.reductions.first_stage import FirstStage
 
-# The search ends so near the optimum that an order seldom has even one value of its capacity to pass.
-_MOST_CROSSINGS = 4
+# An order seldom has even one value of its capacity to pass, unless the search overlooked a very rare scenario.
+_MOST_CROSSINGS = 32
 # A quantity is known only to this share of the largest, so less is none.
 _ROUNDING = 1e-14
 
@@ -39,6 +39,7 @@ def exact_vertex(
     """The best point near these values, in a box that holds their integers and their risky orders.
 
     Profit is concave while no order passes a value of its capacity. One that comes to rest there tries the other side.
+    None unless the orders settle, since the caller may take the point for the optimum.
     """
     for target in stage.in_stock:
         box = box.narrowed(target.sure, target.needed(values[target.order]), np.inf)
@@ -47,13 +48,15 @@ def exact_vertex(
     for _ in range(_MOST_CROSSINGS):
         piece = _between_capacities(contract, scenarios, box, values, rising)
         better = None if piece.is_empty else _best_in(contract, scenarios, stage, piece, values)
-        if better is None or (found and (better.point.values == values).all()):
+        if better is None:
             break
+        if found and (better.point.values == values).all():
+            return found
         found, values, rising = better, better.point.values, better.marginal_values[:count] > contract.tie_break
         edge, limit = (np.where(rising, each.high[:count], each.low[:count]) for each in (piece, box))
         if not ((values[:count] == edge) & (edge != limit)).any():
-            break
-    return found
+            return found
+    return None
 
 
 def _between_capacities(

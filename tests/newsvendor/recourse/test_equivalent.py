@@ -1,5 +1,6 @@
 """The deterministic equivalent against the searches, which take over from it when the scenarios are many."""
 
+import numpy as np
 import pytest
 
 import sourcing
@@ -47,3 +48,15 @@ def test_a_small_product_buys_its_exact_demand_beside_a_penalty_that_is_paid():
     ).solve()
     assert result.reservations["b"] == pytest.approx(0.2811, rel=1e-12)
     assert result.metrics["expected_backup_purchase"] == pytest.approx(0.2811, rel=1e-12)
+
+
+@pytest.mark.parametrize("steps", [10, 200])
+def test_an_order_passes_every_capacity_that_the_rarest_season_calls_for_or_fails_its_check(steps):
+    rare = {"dist": "discrete", "values": [100, 900], "probabilities": [1 - 1e-12, 1e-12]}
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10, "demand": rare, "min_fill_rate": 1}],
+        suppliers=[{"name": "s", "cost": 1.5, "capacity": np.linspace(110, 560, steps).tolist()}],
+        backups=[{"name": "early", "reservation_cost": 1, "exercise_cost": 2, "exercise": "before_demand"}],
+    ).solve()
+    is_best = result.objective == pytest.approx(10 * 100 - 790 - 1.5 * 335 - 2 * (900 - 335), rel=1e-9)
+    assert result.check.passed == is_best == (steps == 10)
