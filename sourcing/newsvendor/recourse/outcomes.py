@@ -106,12 +106,10 @@ def _mixed_purchases(
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
+    # The program buys for one set of draws, but a backtest chooses on a forecast and then meets the true demand.
+    has_program = not scenarios.training and is_few(contract, scenarios)
     is_searched = contract.searches or contract.has_fill_rates
-    if (
-        is_searched
-        and is_few(contract, scenarios)
-        and (exact := exact_purchases(training, plan, lagrangian.multipliers))
-    ):
+    if is_searched and has_program and (exact := exact_purchases(training, plan, lagrangian.multipliers)):
         yield 0, 1, *exact
         return
     if training.buys_early or contract.has_fill_rates:

@@ -70,6 +70,15 @@ def test_a_purchase_before_demand_does_not_see_it():
     assert "cannot be told apart" in str(result)
 
 
+@pytest.mark.parametrize("past", [[10, 30], [10, 30, 20]])
+def test_purchases_after_demand_meet_what_was_sold_and_not_the_forecast(past):
+    late = {"name": "late", "reservation_cost": 0.5, "exercise_cost": 3}
+    for row in contract(past * 3, suppliers=[], backups=[EARLY, late]).backtest(2).table:
+        early, sold = row["reservations.b"], row["demand.a"]
+        assert early == pytest.approx(10)
+        assert row["profit"] == pytest.approx(10 * sold - 3 * early - 0.5 * 20 - 3 * (sold - early))
+
+
 @pytest.mark.parametrize(("fit", "rho"), [(None, 0.6), ("normal", 0.8), (None, 1)])
 def test_the_signal_is_drawn_given_what_was_sold(fit, rho):
     samples = [12, 31, 18, 25, 22, 40, 15, 28, 25, 13]
