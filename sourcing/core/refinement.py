@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers, without_noise
-from sourcing.core.highs import FixedMatrix
+from sourcing.core.highs import LARGEST_COEFFICIENT, FixedMatrix
 
 # A sum is right if it is off by no more than this share of its terms.
 _ROUNDING = 1e-15
@@ -69,6 +69,8 @@ class LinearProgram:
         rows, columns, coefficients = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((coefficients, (rows, columns)), shape=(len(self._right), len(self._gain)))
         matrix.eliminate_zeros()
+        if np.abs(matrix.data).max(initial=0) >= LARGEST_COEFFICIENT:
+            return None
         return _refined(matrix, -self._gain, self._right, self._lower, self._upper, smallest)
 
 

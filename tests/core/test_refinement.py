@@ -45,3 +45,9 @@ def test_a_program_without_an_optimum_has_no_solution(most, least):
     program.add(program.at_most(np.array(-least)), variable := program.variables(0, most), -1)
     program.add_gain(variable, 1)
     assert program.maximise(1e-16) is None
+
+
+def test_a_coefficient_that_highs_cannot_take_gives_no_solution_and_no_error():
+    program = LinearProgram()
+    program.add(program.at_most(np.array(1.0)), program.variables(0, 1), 1e16)
+    assert program.maximise(1e-16) is None

@@ -92,7 +92,7 @@ def _best_in(
     best[(best < _ROUNDING * best.max(initial=0)) & (box.low == 0)] = 0
     return Vertex(
         # A risk weight makes one part of the whole contract.
-        Point(best, float(solution.values[parts[0].threshold])),
+        Point(best, parts[0].threshold(solution.values)),
         solution.objective + sum(each.constant for each in parts) - float(costs @ values),
         solution.slopes[moves[:sources]] + contract.tie_break,
     )

@@ -79,26 +79,33 @@ class Equivalent:
             spot[:, self._node, self._draw] = values[self._spot]
         return [bought[offer] for offer in np.argsort(~offers.early, kind="stable")], spot
 
+    def threshold(self, values: Floats) -> float:
+        return float(values[self._threshold]) * self._price
+
     def _by_scenario(self, table: Floats) -> Floats:
         return np.broadcast_to(table, (len(table), *self._recourse.scenarios.weights.shape))[:, self._node, self._draw]
 
     def _add_risk(self, if_all_met: Floats) -> None:
-        """Each scenario's profit, and its shortfall, add up to at least the `threshold`."""
+        """Each scenario's profit, and its shortfall, add up to at least the threshold.
+
+        These rows count money in a typical price, since HiGHS drops tiny coefficients and refuses vast ones.
+        """
         program, (good, bad) = self._program, self._recourse.last_stage.weights
         self._below: Integers | None = None
-        self.threshold = program.variables(*((-np.inf, np.inf) if bad > good else (0, 0)))
+        self._price = price = float(self._contract.unit_price.max())
+        self._threshold = program.variables(*((-np.inf, np.inf) if bad > good else (0, 0)))
         if bad > good:
-            self._below, shortfall = program.at_most(if_all_met), program.variables(0 * if_all_met, np.inf)
-            program.add(self._below, self.threshold, 1)
+            self._below, shortfall = program.at_most(if_all_met / price), program.variables(0 * if_all_met, np.inf)
+            program.add(self._below, self._threshold, 1)
             program.add(self._below, shortfall, -1)
-            program.add_gain(self.threshold, (1 - good) * self._chances.sum())
-            program.add_gain(shortfall, (good - bad) * self._chances)
+            program.add_gain(self._threshold, (1 - good) * self._chances.sum() * price)
+            program.add_gain(shortfall, (good - bad) * self._chances * price)
 
     def _earn(self, variables: Integers, earnings: Floats | float) -> None:
         good = self._recourse.last_stage.weights[0]
         self._program.add_gain(variables, good * self._chances * earnings)
         if self._below is not None:
-            self._program.add(self._below, variables, -earnings)
+            self._program.add(self._below, variables, -earnings / self._price)
 
     def _flow(
         self, products: Integers | slice | int, way: int, most: Floats | float, earnings: Floats | float

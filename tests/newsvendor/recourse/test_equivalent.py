@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sourcing
+from sourcing.core.refinement import LinearProgram
 from sourcing.newsvendor.recourse import equivalent
 from tests.newsvendor.contracts import every_term
 
@@ -60,3 +61,18 @@ def test_an_order_passes_every_capacity_that_the_rarest_season_calls_for_or_fail
     ).solve()
     is_best = result.objective == pytest.approx(10 * 100 - 790 - 1.5 * 335 - 2 * (900 - 335), rel=1e-9)
     assert result.check.passed == is_best == (steps == 10)
+
+
+@pytest.mark.parametrize("money", [1e-12, 1, 1e12])
+def test_the_program_is_solved_under_a_risk_weight_in_any_unit_of_money(monkeypatch, money):
+    solutions, maximise = [], LinearProgram.maximise
+    monkeypatch.setattr(LinearProgram, "maximise", lambda *given: solutions.append(maximise(*given)) or solutions[-1])
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10 * money, "shortage_penalty": 5000 * money, "demand": [50, 100]}],
+        backups=[{"name": "b", "reservation_cost": money, "exercise_cost": 2 * money, "exercise": "before_demand"}],
+        risk={"cvar_level": 0.5, "cvar_weight": 0.5},
+    ).solve()
+    assert solutions
+    assert all(solutions)
+    assert result.check.passed
+    assert result.objective / money == pytest.approx((450 + 200) / 2)
