@@ -49,9 +49,9 @@ class Polish:
     def at_the_vertex(self, best: FeasiblePlan) -> FeasiblePlan:
         """The plan to its last digit, where the cuts cannot tell that and the scenarios are few."""
         search, contract, values = self._search, self._contract, best.point.values
-        pairs = zip(contract.parts(), self._scenarios, strict=True)
+        parts = list(zip(map(contract.only, contract.parts()), self._scenarios, strict=True))
         is_rough = search.refines or contract.searches or (contract.products.allowance == 0).any()
-        if search.stopped or not is_rough or not all(is_few(contract.only(part), own) for part, own in pairs):
+        if search.stopped or not is_rough or not is_few(parts):
             return best
         vertex = exact_vertex(contract, self._scenarios, self._stage, self.around(values), values)
         if vertex is None or not self._stage.allows(vertex.point.values):

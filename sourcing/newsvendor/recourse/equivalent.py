@@ -4,6 +4,7 @@ A search compares sums of money, in whose rounding a small product or a rare sce
 and variables of its own, and so is solved on its own scale.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,9 +25,10 @@ _FINEST = 1e-16
 _FINE = 1e4
 
 
-def is_few(contract: Contract, scenarios: Scenarios) -> bool:
-    width = len(contract.products) + np.isfinite(contract.usable_cost).sum()
-    return scenarios.exact and bool(scenarios.count * width <= _MOST_VARIABLES)
+def is_few(parts: Sequence[tuple[Contract, Scenarios]]) -> bool:
+    """Whether these parts of a contract are all listed, and fit in one program."""
+    size = sum(own.count * (len(part.products) + int(np.isfinite(part.usable_cost).sum())) for part, own in parts)
+    return all(own.exact for _, own in parts) and size <= _MOST_VARIABLES
 
 
 def finest_quantity(contract: Contract) -> float:

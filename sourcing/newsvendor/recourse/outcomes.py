@@ -107,7 +107,7 @@ def _mixed_purchases(
     training = recourses[-1]
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
     # The program buys for one set of draws, but a backtest chooses on a forecast and then meets the true demand.
-    has_program = not scenarios.training and is_few(contract, scenarios)
+    has_program = not scenarios.training and is_few([(contract, scenarios)])
     is_searched = contract.searches or contract.has_fill_rates
     if is_searched and has_program and (exact := exact_purchases(training, plan, lagrangian.multipliers)):
         yield 0, 1, *exact

@@ -5,6 +5,7 @@ import pytest
 
 import sourcing
 from sourcing.core.refinement import LinearProgram
+from sourcing.newsvendor.decomposition import polish
 from sourcing.newsvendor.recourse import equivalent
 from tests.newsvendor.contracts import every_term
 
@@ -76,3 +77,13 @@ def test_the_program_is_solved_under_a_risk_weight_in_any_unit_of_money(monkeypa
     assert all(solutions)
     assert result.check.passed
     assert result.objective / money == pytest.approx((450 + 200) / 2)
+
+
+def test_parts_that_a_budget_joins_count_together_towards_the_size_of_the_program(monkeypatch):
+    monkeypatch.setattr(polish, "exact_vertex", lambda *_: pytest.fail("3,000 scenarios are not few"))
+    result = sourcing.Newsvendor(
+        products=[{"name": name, "price": 10, "shortage_penalty": 1e4, "demand": list(range(1000))} for name in "abc"],
+        suppliers=[{"name": name, "product": name, "cost": 4} for name in "abc"],
+        budget=6000,
+    ).solve()
+    assert result.orders == pytest.approx(dict.fromkeys("abc", 500))
