@@ -21,8 +21,8 @@ from benchmarks.extremes.contracts.valuation import IN_STOCK_SLACK, Optimum, Val
 # By the number of continuous laws that are summed over: the values of each in the search, and in a valuation.
 POINTS = {0: (0, 0), 1: (341, 1701), 2: (57, 171)}
 CAREFUL_POINTS = {0: (0, 0), 1: (3401, 17001), 2: (171, 681)}
-# Under a `cvar_weight` each step of the search is a search of its own, so it gets no more values than this.
-RISK_POINTS = 113
+# Under a `cvar_weight` each step of the search is a search of its own, so it gets no more values than these.
+RISK_POINTS, CAREFUL_RISK_POINTS = 113, 1701
 # Bins of stock and of payment, likewise.
 BINS, CAREFUL_BINS = ((200, 1), (600, 20)), ((1000, 1), (3000, 60))
 ROUNDS, CAREFUL_ROUNDS = 3, 8
@@ -44,7 +44,8 @@ class Quadrature:
         products = by_priority(contract)
         summed = [law for key, law in contract.laws.items() if key != f"demand.{products[-1].name}"]
         searched, valued = (CAREFUL_POINTS if careful else POINTS)[sum(isinstance(law, Continuous) for law in summed)]
-        points = (min(searched, RISK_POINTS) if contract.cvar_weight else searched, valued)
+        under_risk = CAREFUL_RISK_POINTS if careful else RISK_POINTS
+        points = (min(searched, under_risk) if contract.cvar_weight else searched, valued)
         grids = zip(points, CAREFUL_BINS if careful else BINS, strict=True)
         self._rough, self._fine = (Nodes(contract, products, count, bins) for count, bins in grids)
 
