@@ -20,6 +20,7 @@ from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import in_steps
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.valuation import margin_of_error
 from sourcing.newsvendor.solving.extensive import MANY_PRODUCTS, extensive_optimum, in_whole_steps
 from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
@@ -135,7 +136,8 @@ class _Insights:
         in_full = np.maximum(
             plan.reservations, np.minimum(in_steps(backups.max_reservation, backups.step, up=False), ample)
         )
-        return Plan(plan.orders, np.where(backups.commitment == 0, in_full, plan.reservations))
+        reservations = np.where(backups.commitment == 0, in_full, plan.reservations)
+        return with_ample_reservations(contract, uncertainty, Plan(plan.orders, reservations))
 
     def _gain_over(self, other: Plan) -> Estimate:
         """What our plan earns beyond another, with both valued alike so that their errors cancel."""

@@ -18,6 +18,7 @@ from sourcing.newsvendor.model.contract import Contract, Part, Plan
 from sourcing.newsvendor.model.figures import Figures, gathered
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.ranges import typical_quantities
+from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 # The quadrature is a product over the supply laws, so its points multiply.
@@ -89,7 +90,8 @@ class FirstOrder:
         for index, part in enumerate(unless_overdue(self._parts)):
             root = self._root(index, start, without)
             quantities[self._contract.sources(part)], residual = root.quantities, max(residual, root.residual)
-        return Stationary(plan := self._contract.plan(quantities), self.assess(plan), residual)
+        plan = with_ample_reservations(self._contract, self._uncertainty, self._contract.plan(quantities), without)
+        return Stationary(plan, self.assess(plan), residual)
 
     def first_unit(self, source: int, start: Plan) -> float:
         """A source's condition at zero, once the rest of its part has adjusted to doing without it."""

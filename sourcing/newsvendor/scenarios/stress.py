@@ -5,6 +5,7 @@ rare outcomes matter, and it stays in every fitted proposal as a guard against t
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from itertools import product as cartesian
 
 import numpy as np
@@ -25,6 +26,8 @@ _EVERY_DEGREE = [pair for pair in cartesian((0, 2), (0, 1, 2, 3)) if any(pair)]
 _MAIN_DEGREES = [(2, 0), (0, 2), (2, 1)]
 _PLENTY = [(-2, 0), (0, -2)]
 _MANY_PRODUCTS = 6
+# Below this correlation, two quantities that are stressed together hold each other back.
+_OPPOSED = -0.2
 
 Group = tuple[Sequence[str], Sequence[str]]
 """The keys of some products' demand, and those of their supply."""
@@ -45,6 +48,18 @@ def _kinds(uncertainty: Uncertainty) -> Iterator[tuple[Group, tuple[int, int]]]:
     yield from ((everything, degrees) for degrees in _EVERY_DEGREE + _PLENTY)
     if len(each) > 1:
         yield from cartesian(each, _EVERY_DEGREE if len(each) < _MANY_PRODUCTS else _MAIN_DEGREES)
+    for demand, supply in each:
+        yield from cartesian([(keys, supply) for keys in _sides(uncertainty, demand)], _MAIN_DEGREES)
+        yield from cartesian([(demand, keys) for keys in _sides(uncertainty, supply)], _MAIN_DEGREES)
+
+
+def _sides(uncertainty: Uncertainty, keys: Sequence[str]) -> list[Sequence[str]]:
+    """Where one quantity going wrong makes another go right, stressing both moves neither. So each also goes alone."""
+    linked = [key for key in keys if key in uncertainty.linked]
+    places, directions = list(map(uncertainty.linked.index, linked)), list(map(bad_direction, linked))
+    opposed = uncertainty.correlation[np.ix_(places, places)] * np.outer(directions, directions) < _OPPOSED
+    opponents = [set(compress(linked, row)) for row in opposed if row.any()]
+    return list(dict.fromkeys(tuple(key for key in keys if key not in others) for others in opponents))
 
 
 def _stressed(

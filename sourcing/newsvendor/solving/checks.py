@@ -18,6 +18,7 @@ from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.tails import least_shortages
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
 from sourcing.newsvendor.solving.enumeration import best_of_all_orders
@@ -193,6 +194,16 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
         return second.value
     listed = [next(each.fresh(each.fresh_size, VALUING)) for each in held.parts]
     return optimise(held.contract, listed, saa.options.tolerance, Box.at(plan.quantities)).value
+
+
+def overlooked_tails(saa: SampleAverage, plan: Plan, figures: Figures, scale: float) -> list[str]:
+    """All samples may miss the same far tail, but the demand beyond all supply has a formula."""
+    products = saa.contract.products
+    missed = least_shortages(saa.contract, saa.uncertainty, plan) - figures.shortage
+    is_costly = missed * (products.worth - products.salvage) > _WIDEST_GAP * saa.options.check_tolerance * scale
+    return [
+        f"the far tail of demand for `{name}` costs more than was counted" for name in products.names[is_costly][:1]
+    ]
 
 
 def _unsolved(residual: float) -> list[str]:

@@ -16,6 +16,7 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
 from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
@@ -101,7 +102,8 @@ class SampleAverage:
         return _TIGHT if sources <= _FEW_SOURCES and not is_slow else self.options.tolerance
 
     def optimise(self, start: Plan | None = None) -> Optimum:
-        return optimise_merged(self.contract, self.scenarios, self.tolerance, start)
+        found = optimise_merged(self.contract, self.scenarios, self.tolerance, start)
+        return replace(found, plan=with_ample_reservations(self.contract, self.uncertainty, found.plan))
 
     def lagrangians_for(self, plan: Plan) -> Lagrangians:
         """How to buy under a given plan. Only a purchase before demand depends on the risk threshold."""

@@ -12,6 +12,7 @@ from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.laws.numerics import Continuous
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.valuation import Valuation
 from sourcing.newsvendor.solving.extensive import extensive_search, plan_to_beat
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
@@ -99,6 +100,7 @@ def _meeting_targets(found: Candidate) -> Candidate:
             optimum = optimise(corrected, saa.scenarios, saa.tolerance, start=found.optimum.plan)
         except (InfeasibleError, TimeLimitError):
             break
+        optimum = replace(optimum, plan=with_ample_reservations(corrected, saa.uncertainty, optimum.plan))
         found = replace(
             found,
             optimum=optimum,

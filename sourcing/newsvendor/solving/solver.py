@@ -44,7 +44,8 @@ def against_the_terms(case: NewsvendorCase, saa: SampleAverage, solution: Soluti
     """With what the plan commits and which limits it meets, read from the case's own keys. It must break none."""
     named = NamedPlan(case, solution.orders, solution.reservations)
     report = checks.Report(solution.check).failing(
-        *(f"as a decision, {fault.partition(';')[0]}" for fault in named.faults())
+        *(f"as a decision, {fault.partition(';')[0]}" for fault in named.faults()),
+        *checks.overlooked_tails(saa, solution.plan, solution.figures, solution.scale),
     )
     # An in-stock target of 1 is held as a fill rate of 1 too, which the case need not state.
     always = [each for each in case.products if each.min_in_stock_probability == 1 and each.min_fill_rate != 1]

@@ -10,6 +10,7 @@ from sourcing.laws.numerics import NOTABLE_SHARE_BELOW_ZERO, Finite
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.ranges import in_steps
+from sourcing.newsvendor.model.tails import never_large_enough
 from sourcing.newsvendor.solving.checks import Report
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
@@ -103,10 +104,7 @@ def _odd_orders(contract: Contract, plan: Plan) -> Iterator[str]:
 
 
 def _free_reservations(saa: SampleAverage) -> Iterator[str]:
-    contract, backups = saa.contract, saa.contract.backups
-    endless = np.array([math.isinf(law.top) for law in saa.uncertainty.each("demand")])
-    free = (backups.commitment == 0) & np.isinf(backups.max_reservation) & ~backups.early
-    for name in backups.names[free & (np.isfinite(contract.usable_cost) & endless).any(axis=1)]:
+    for name in saa.contract.backups.names[never_large_enough(saa.contract, saa.uncertainty)]:
         yield (
             f"backup `{name}` has a `reservation_cost` of 0 and demand has no upper end, so no reservation "
             "is large enough; the one given covers the largest scenario."

@@ -1,0 +1,63 @@
+"""The demand that lies beyond all that a plan could supply, read off its distribution and not off a sample."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sourcing.core.arrays import Flags, Floats
+from sourcing.laws.numerics import EDGE, Continuous, Law
+from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.uncertainty import Uncertainty
+
+# In mean demands beyond the stock: the steps of a sum over the tail, which falls short of it by about a tenth.
+_BEYOND = np.append(0, np.geomspace(1e-4, 1e16, 400))
+# A free reservation leaves out no more than this share of a product's money.
+_OF_MONEY = 1e-5
+# Past this score a sample cannot show what is left out, which must then be under this share of mean demand.
+_LAST_SEEN, _OF_DEMAND = EDGE - 0.5, 1e-10
+_MOST_DOUBLINGS = 40
+
+
+def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
+    """No purchases bring a product's expected shortage below these. They are 0 where demand has an upper end."""
+    return np.array(list(map(_beyond, uncertainty.each("demand"), _most_supply(contract, uncertainty, plan))))
+
+
+def never_large_enough(contract: Contract, uncertainty: Uncertainty) -> Flags:
+    """The backups whose reservation is free and unlimited, after a demand that has no upper end."""
+    backups, endless = contract.backups, [math.isinf(law.top) for law in uncertainty.each("demand")]
+    is_free = (backups.commitment == 0) & np.isinf(backups.max_reservation) & ~backups.early
+    return is_free & (np.isfinite(contract.usable_cost) & endless).any(axis=1)
+
+
+def with_ample_reservations(
+    contract: Contract, uncertainty: Uncertainty, plan: Plan, without: Sequence[int] = ()
+) -> Plan:
+    """Such reservations doubled until the tail past them no longer counts. The sources `without` stay as they are."""
+    plan, demands = Plan(plan.orders, plan.reservations.copy()), uncertainty.each("demand")
+    for backup in np.flatnonzero(never_large_enough(contract, uncertainty)):
+        gains = np.maximum(contract.products.worth - contract.usable_cost[backup], 0)
+        last_seen = np.array([law.at(np.array([_LAST_SEEN]))[0] for law in demands])
+        for _ in range(_MOST_DOUBLINGS * (len(contract.lines) + backup not in without)):
+            short = least_shortages(contract, uncertainty, plan) / contract.unit_quantity
+            is_unseen = (_most_supply(contract, uncertainty, plan) > last_seen) & (short > _OF_DEMAND)
+            if not ((gains * short > _OF_MONEY * contract.unit_price) | (is_unseen & (gains > 0))).any():
+                break
+            plan.reservations[backup] *= 2
+    return plan
+
+
+def _most_supply(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
+    products, lines = contract.products, contract.lines
+    made, best_yields = np.minimum(plan.orders, lines.top), [law.top for law in uncertainty.each("yield_rate")]
+    delivered = np.bincount(lines.product, made * np.where(made > 0, best_yields, 0), len(products))
+    reserved = plan.reservations @ np.isfinite(contract.usable_cost)
+    return products.initial_stock + delivered + reserved + products.spot_limit
+
+
+def _beyond(demand: Law, stock: float) -> float:
+    if not isinstance(demand, Continuous) or math.isfinite(demand.top) or math.isinf(stock):
+        return 0
+    steps = demand.mean * _BEYOND
+    return float(demand.survival(stock + steps[1:]) @ np.diff(steps))
