@@ -46,7 +46,8 @@ class Finite:
         shares = np.ones(len(raw)) if weights is None else np.asarray(weights, dtype=float)
         raw, shares = raw[shares > 0], shares[shares > 0] / shares.sum()
         self.values, position = np.unique(np.maximum(raw, 0), return_inverse=True)
-        self.probabilities = totals(position, shares)
+        # A certain value keeps a probability of just 1, however many rows repeat it.
+        self.probabilities = totals(position, shares) if len(self.values) > 1 else np.ones(1)
         self.below_zero = float(shares[raw < 0].sum())
         self.mean = float(self.values @ self.probabilities)
         self.bottom = float(self.values[0])

@@ -54,3 +54,9 @@ def test_a_right_answer_is_not_faulted_by_a_second_method_that_stalls_or_rounds(
 def test_a_target_that_only_a_vast_pack_can_meet_is_not_called_infeasible():
     outcome, detail = contracts.trial(706, 1707)
     assert outcome == "right" or "gave up" in detail, detail
+
+
+@pytest.mark.parametrize(("seed", "index"), [(811, 1580), (812, 186)])
+def test_a_share_may_force_an_order_past_its_capacity_or_on_a_supplier_that_never_delivers(seed, index):
+    outcome, detail = contracts.trial(seed, index)
+    assert outcome == "right", detail

@@ -189,6 +189,11 @@ class Master:
         found = self._solution(solution.values, solution.objective, Box(low, high), whole=False)
         values, margin = solution.values[: self._threshold] * self._scales, 1e-9 * self.units
         confined = ((values <= low + margin) & (low > box.low)) | ((values >= high - margin) & (high < box.high))
+        for source in self._chords:
+            # A rule can keep an order off the region's edge while its output rests there.
+            column, least_output = self._output_columns[source], self._outputs[source].at(box.low[source])
+            is_raised = lower[column] > least_output / self.units[source]
+            confined[source] |= is_raised and solution.values[column] <= lower[column] + 1e-9
         least, threshold, most = (each[self._threshold] for each in (lower, solution.values, upper))
         is_at_an_end = min(threshold - least, most - threshold) <= 1e-9 * (radius + abs(threshold))
         held = self._contract.cvar_weight > 0 and radius < _WIDEST_THRESHOLD and is_at_an_end

@@ -27,9 +27,8 @@ class Curve:
         width = np.diff(knots)
         ends, middle = law.survival(knots), law.survival(knots[:-1] + width / 2)
         left, right = ends[:-1], ends[1:]
-        parabolas = np.array(
-            [2 * (left - 2 * middle + right) / width**2, (4 * middle - 3 * left - right) / width, left]
-        )
+        bend, slope = 2 * (left - 2 * middle + right) / width**2, (4 * middle - 3 * left - right) / width
+        parabolas = np.array([bend, slope, left])
         if np.isinf(law.top) and (last := law.mean_above(EDGE)) > knots[-1]:
             # What lies past the last quantile stands at its mean, so that a large enough stock leaves no shortage.
             parabolas, knots = np.column_stack([parabolas, [0, 0, ends[-1]]]), np.append(knots, last)

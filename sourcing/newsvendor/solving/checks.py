@@ -201,9 +201,7 @@ def overlooked_tails(saa: SampleAverage, plan: Plan, figures: Figures, scale: fl
     products = saa.contract.products
     missed = least_shortages(saa.contract, saa.uncertainty, plan) - figures.shortage
     is_costly = missed * (products.worth - products.salvage) > _WIDEST_GAP * saa.options.check_tolerance * scale
-    return [
-        f"the far tail of demand for `{name}` costs more than was counted" for name in products.names[is_costly][:1]
-    ]
+    return [f"the far tail of `{name}`'s demand costs more than was counted" for name in products.names[is_costly][:1]]
 
 
 def _unsolved(residual: float) -> list[str]:
