@@ -189,10 +189,9 @@ class Master:
         found = self._solution(solution.values, solution.objective, Box(low, high), whole=False)
         values, margin = solution.values[: self._threshold] * self._scales, 1e-9 * self.units
         confined = ((values <= low + margin) & (low > box.low)) | ((values >= high - margin) & (high < box.high))
-        for source in self._chords:
-            # A rule can keep an order off the region's edge while its output rests there.
-            column, least_output = self._output_columns[source], self._outputs[source].at(box.low[source])
-            is_raised = lower[column] > least_output / self.units[source]
+        for source, column in self._output_columns.items():
+            # An order can stay off the region's edge while its output rests there.
+            is_raised = lower[column] > self._outputs[source].at(box.low[source]) / self.units[source]
             confined[source] |= is_raised and solution.values[column] <= lower[column] + 1e-9
         least, threshold, most = (each[self._threshold] for each in (lower, solution.values, upper))
         is_at_an_end = min(threshold - least, most - threshold) <= 1e-9 * (radius + abs(threshold))
