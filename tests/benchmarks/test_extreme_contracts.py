@@ -45,7 +45,7 @@ def test_an_integer_search_goes_on_where_highs_leaves_a_gap_or_errs(seed, index)
     assert outcome == "right", detail
 
 
-@pytest.mark.parametrize(("seed", "index"), [(706, 1982), (806, 50), (20261224, 294)])
+@pytest.mark.parametrize(("seed", "index"), [(706, 1982), (806, 50), (816, 716), (20261224, 294)])
 def test_a_right_answer_is_not_faulted_by_a_second_method_that_stalls_or_rounds(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail

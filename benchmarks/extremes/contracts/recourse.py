@@ -29,6 +29,8 @@ DEMAND_POINTS = (300, 3000)
 UNLIMITED = 1e30
 # The step of a slope, as a share of the money that changes hands: large enough to keep its digits.
 SLOPE_STEP = 1e-9
+# The closed forms are rounded on the scale of all possible sales, so a speck of an order counts as this share of them.
+LEAST_TURNOVER = 1e-3
 
 
 @dataclass
@@ -150,7 +152,8 @@ class Recourse:
     def _spread(self) -> Spread:
         if self._listable:
             return self.profits()
-        rest, step = sum(self._flows), SLOPE_STEP * (self._turnover or SLOPE_STEP)
+        sales = sum(product.price * self.contract.mean_demand(product.name) for product in self.contract.products)
+        rest, step = sum(self._flows), SLOPE_STEP * (max(self._turnover, LEAST_TURNOVER * sales) or SLOPE_STEP)
         # A small product's whole profit may lie within one step.
         blurred = self.nodes.merged or len(self.contract.products) > 1
         return Shortfalls(lambda y: self._expected(self._last.shortfall(y - rest)), self.mean, step, blurred)
