@@ -4,6 +4,7 @@ import json
 from copy import deepcopy
 from math import asin, log, pi
 
+import highspy
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -292,6 +293,8 @@ def test_a_plan_that_breaks_a_term_is_wrong(quoted, product, supplier, top, faul
 
 
 def test_the_plain_pyomo_quotation_finds_the_optimum_of_the_judge(tmp_path):
+    # The peer asks for one thread, which HiGHS refuses once an earlier test has used more.
+    highspy.Highs.resetThreadScheduler(True)
     case = quotations.quotation(2, 2)
     history = quotations.drawn_history(case, 4)
     keys = quotations.with_history(case, history, tmp_path / "history.csv")

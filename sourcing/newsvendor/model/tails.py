@@ -60,4 +60,6 @@ def _beyond(demand: Law, stock: float) -> float:
     if not isinstance(demand, Continuous) or math.isfinite(demand.top) or math.isinf(stock):
         return 0
     steps = demand.mean * _BEYOND
-    return float(demand.survival(stock + steps[1:]) @ np.diff(steps))
+    chances = np.minimum.accumulate(demand.survival(stock + steps[1:]))
+    # Far out, some families give a floor of rounding error, which would add up over so wide a range.
+    return float((chances - chances[-1]) @ np.diff(steps))
