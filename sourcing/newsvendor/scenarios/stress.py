@@ -5,7 +5,8 @@ rare outcomes matter, and it stays in every fitted proposal as a guard against t
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress
+from dataclasses import replace
+from itertools import chain, compress
 from itertools import product as cartesian
 
 import numpy as np
@@ -28,6 +29,8 @@ _PLENTY = [(-2, 0), (0, -2)]
 _MANY_PRODUCTS = 6
 # Below this correlation, two quantities that are stressed together hold each other back.
 _OPPOSED = -0.2
+# Added to a correlation matrix's diagonal, so that a perfect correlation can be solved for.
+_RIDGE = 1e-6
 
 Group = tuple[Sequence[str], Sequence[str]]
 """The keys of some products' demand, and those of their supply."""
@@ -39,6 +42,9 @@ def stress_proposal(stage: Stage, uncertainty: Uncertainty, copula: Copula) -> P
         _stressed(nominal, stage, uncertainty, copula, list(zip(group, degrees, strict=True)))
         for group, degrees in _kinds(uncertainty)
     ]
+    for directions in _against_correlations(uncertainty):
+        shift = _RADIUS[2] * _unit_vector(copula.shocks_towards(directions), stage.shock_keys)
+        components.append(replace(nominal, means=nominal.means + shift, sds=np.hypot(nominal.sds, shift / 2)))
     return Proposal.mixed(components, np.ones(len(components)))
 
 
@@ -56,10 +62,27 @@ def _kinds(uncertainty: Uncertainty) -> Iterator[tuple[Group, tuple[int, int]]]:
 def _sides(uncertainty: Uncertainty, keys: Sequence[str]) -> list[Sequence[str]]:
     """Where one quantity going wrong makes another go right, stressing both moves neither. So each also goes alone."""
     linked = [key for key in keys if key in uncertainty.linked]
-    places, directions = list(map(uncertainty.linked.index, linked)), list(map(bad_direction, linked))
-    opposed = uncertainty.correlation[np.ix_(places, places)] * np.outer(directions, directions) < _OPPOSED
-    opponents = [set(compress(linked, row)) for row in opposed if row.any()]
+    opponents = [set(compress(linked, row)) for row in _agreement(uncertainty, linked) < _OPPOSED if row.any()]
     return list(dict.fromkeys(tuple(key for key in keys if key not in others) for others in opponents))
+
+
+def _against_correlations(uncertainty: Uncertainty) -> Iterator[dict[str, float]]:
+    """Directions in which opposed quantities all go wrong alike: for each product, and for all together.
+
+    Where supply rises with demand, a shortage needs the two to part, which stressing either does not bring about.
+    """
+    each = [uncertainty.random_keys_of(product) for product in range(len(uncertainty.products))]
+    groups = [tuple(key for key in demand + supply if key in uncertainty.linked) for demand, supply in each]
+    for keys in dict.fromkeys([*groups, tuple(dict.fromkeys(chain(*groups)))]):
+        if ((agreement := _agreement(uncertainty, keys)) < _OPPOSED).any():
+            weights = np.linalg.solve(agreement + _RIDGE * np.eye(len(keys)), np.ones(len(keys)))
+            yield {key: weight * bad_direction(key) for key, weight in zip(keys, weights.tolist(), strict=True)}
+
+
+def _agreement(uncertainty: Uncertainty, linked: Sequence[str]) -> Floats:
+    """The correlations of these quantities, signed so that they are positive where two go wrong together."""
+    places, directions = list(map(uncertainty.linked.index, linked)), list(map(bad_direction, linked))
+    return uncertainty.correlation[np.ix_(places, places)] * np.outer(directions, directions)
 
 
 def _stressed(
