@@ -10,7 +10,7 @@ from sourcing.laws.numerics import EDGE, Continuous, Law
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
-# In mean demands beyond the stock: the steps of a sum over the tail, which falls short of it by about a tenth.
+# The steps of a sum over the tail, which falls short of it by about a tenth. In stocks, or mean demands if larger.
 _BEYOND = np.append(0, np.geomspace(1e-4, 1e16, 400))
 # A free reservation leaves out no more than this share of a product's money.
 _OF_MONEY = 1e-5
@@ -20,7 +20,7 @@ _MOST_DOUBLINGS = 40
 
 
 def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
-    """No purchases bring a product's expected shortage below these. They are 0 where demand has an upper end."""
+    """No purchases bring a product's expected shortage below these. They are 0 for discrete or bounded demand."""
     return np.array(list(map(_beyond, uncertainty.each("demand"), _most_supply(contract, uncertainty, plan))))
 
 
@@ -50,16 +50,21 @@ def with_ample_reservations(
 
 def _most_supply(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
     products, lines = contract.products, contract.lines
-    made, best_yields = np.minimum(plan.orders, lines.top), [law.top for law in uncertainty.each("yield_rate")]
-    delivered = np.bincount(lines.product, made * np.where(made > 0, best_yields, 0), len(products))
+    best_yields = list(map(_highest, uncertainty.each("yield_rate")))
+    delivered = np.bincount(lines.product, np.minimum(plan.orders, lines.top) * best_yields, len(products))
     reserved = plan.reservations @ np.isfinite(contract.usable_cost)
     return products.initial_stock + delivered + reserved + products.spot_limit
+
+
+def _highest(law: Law) -> float:
+    """The top of its range, or else where its tail is cut off."""
+    return law.top if math.isfinite(law.top) else float(law.at(np.array([EDGE]))[0])
 
 
 def _beyond(demand: Law, stock: float) -> float:
     if not isinstance(demand, Continuous) or math.isfinite(demand.top) or math.isinf(stock):
         return 0
-    steps = demand.mean * _BEYOND
+    steps = max(demand.mean, stock) * _BEYOND
     chances = np.minimum.accumulate(demand.survival(stock + steps[1:]))
     # Far out, some families give a floor of rounding error, which would add up over so wide a range.
     return float((chances - chances[-1]) @ np.diff(steps))

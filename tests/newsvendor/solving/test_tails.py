@@ -36,10 +36,30 @@ def test_the_check_fails_if_every_sample_misses_the_tail(monkeypatch):
     assert "far tail of `a`'s demand" in result.warnings[-1]
 
 
-def with_a_free_reservation(method):
-    demand = {"dist": "scipy.pareto", "b": 2.5, "scale": 60}
+@pytest.mark.parametrize(("orders", "correlation"), [([200], 0.98), ([100, 100], 0.7)])
+def test_a_shortage_is_seen_where_yields_rise_with_demand(orders, correlation):
+    names, score = [f"s{index}" for index in range(len(orders))], 4.6
+    supply_sds = 0.05 * np.array(orders)
+    demand_sd = np.linalg.norm(supply_sds)
+    sd = np.sqrt(2 * demand_sd**2 - 2 * correlation * demand_sd * supply_sds.sum())
+    demand = {"dist": "normal", "mean": sum(orders) - score * sd, "sd": demand_sd}
+    yield_rate = {"dist": "normal", "mean": 1, "sd": 0.05}
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 25, "shortage_penalty": 2.5e7, "demand": demand}],
+        suppliers=[{"name": name, "cost": 24, "yield_rate": yield_rate} for name in names],
+        correlations=[{"between": ["demand.a", f"yield_rate.{name}"], "value": correlation} for name in names],
+        decision={"orders": dict(zip(names, orders, strict=True))},
+    ).solve()
+    shortage = sd * (stats.norm.pdf(score) - score * stats.norm.sf(score))
+    assert result.check.passed
+    assert result.metrics["expected_shortage"] == pytest.approx(shortage, rel=0.02)
+
+
+def with_a_free_reservation(method, exponent=2.5, suppliers=()):
+    demand = {"dist": "scipy.pareto", "b": exponent, "scale": 60}
     return sourcing.Newsvendor(
         products=[{"name": "a", "price": 10, "shortage_penalty": 1e7, "demand": demand}],
+        suppliers=list(suppliers),
         backups=[{"name": "open", "reservation_cost": 0, "exercise_cost": 6}],
     ).solve(method=method, insights=False)
 
@@ -51,6 +71,19 @@ def test_a_free_reservation_reaches_past_a_heavy_tail(method):
     assert result.check.passed
     assert 1e7 * beyond < 0.1
     assert result.objective == pytest.approx(4 * 100, rel=2e-3)
+
+
+def test_a_yield_without_an_upper_end_does_not_stand_in_for_a_reservation():
+    supplier = {"name": "main", "cost": 4, "yield_rate": {"dist": "normal", "mean": 0.9, "sd": 0.05}}
+    result = with_a_free_reservation("saa", suppliers=[supplier])
+    assert result.check.passed
+    assert 1e7 * 60 / 1.5 * (60 / result.reservations["open"]) ** 1.5 < 0.1
+
+
+def test_the_check_fails_where_a_tail_outlasts_every_doubling():
+    result = with_a_free_reservation("kkt", exponent=1.2)
+    assert 1e7 * 60 / 0.2 * (60 / result.reservations["open"]) ** 0.2 > abs(result.objective)
+    assert not result.check.passed
 
 
 def test_a_reservation_that_covers_only_the_samples_fails_its_check(monkeypatch):
