@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
@@ -19,6 +20,7 @@ from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.model.program_plan import ENDLESS
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.tails import never_large_enough, with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
 from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.sampling import Size
@@ -57,8 +59,13 @@ def open_program(case: NewsvendorCase, scenarios: WholeLike | None) -> pyo.Concr
     saa = SampleAverage.of(case)
     samples, size, given = saa.whole, _program_size(saa), saa.contract.given_plan(case.decision)
     sample, found = samples.draw(size, SOLVING), None
-    if not sample.exact and (found := _without_clauses(saa)) and any(each.proposals for each in found.chosen_by.parts):
-        sample = samples.adapted(found.optimum.plan, found.optimum.lagrangians).draw(size, SOLVING)
+    if not sample.exact and (found := _without_clauses(saa)):
+        if never_large_enough(saa.contract, saa.uncertainty).any():
+            # A clause may limit a free reservation, so the model needs the tail that an ample one would hide.
+            plan = optimise(saa.contract.without_targets(), sample.by_part(saa.contract), 1e-7).plan
+            sample = samples.adapted(plan, found.optimum.lagrangians).draw(size, SOLVING)
+        elif any(each.proposals for each in found.chosen_by.parts):
+            sample = samples.adapted(found.optimum.plan, found.optimum.lagrangians).draw(size, SOLVING)
     _require_room(sample.count, _width(saa.contract))
     model = build_program(saa.contract, sample, given)
     best = found.valuation.objective if found and given is None else None
@@ -116,9 +123,36 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
+    plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
     solution = _valued(saa, origin, model, plan, optimum)
     binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
     return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
+
+
+def _ample_where_allowed(saa: SampleAverage, model: pyo.ConcreteModel, plan: Plan) -> Plan:
+    """Free reservations reach past the tail, as in `solve`, unless a clause limits them or charges for them."""
+    ample = with_ample_reservations(saa.contract, saa.uncertainty, plan).reservations
+    reservations = plan.reservations.copy()
+    for backup in np.flatnonzero(ample > reservations):
+        if _raised(model, model.reserve[saa.contract.backups.names[backup]], float(ample[backup])):
+            reservations[backup] = ample[backup]
+    return Plan(plan.orders, reservations)
+
+
+def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
+    """Whether the variable could be set to this level, at no cost to the objective or to any constraint."""
+    if variable.fixed or (variable.has_ub() and level > variable.ub):
+        return False
+
+    def standing() -> list[float]:
+        constraints = model.component_data_objects(pyo.Constraint, active=True)
+        return [pyo.value(_objective_of(model)), *(min(each.slack(), 0) for each in constraints)]
+
+    solved, before = variable.value, standing()
+    variable.set_value(level, skip_validation=True)
+    if is_harmed := np.less(standing(), before).any():
+        variable.set_value(solved, skip_validation=True)
+    return not is_harmed
 
 
 def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
@@ -131,7 +165,7 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
         solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
     else:
         solution, error = _as_modelled(saa, origin.scenarios, model, plan, optimum), abs(on_sample - fresh.objective)
-    if (error := max(error, _regret(saa, origin))) <= _COARSE * saa.options.check_tolerance * solution.scale:
+    if (error := max(error, _regret(saa, origin, plan))) <= _COARSE * saa.options.check_tolerance * solution.scale:
         return solution
     warning = (
         f"the check failed: the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}; "
@@ -140,12 +174,15 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
     return replace(solution, check=replace(solution.check, passed=False), warnings=[*solution.warnings, warning])
 
 
-def _regret(saa: SampleAverage, origin: _Origin) -> float:
+def _regret(saa: SampleAverage, origin: _Origin, solved: Plan) -> float:
     """What the model's sample would lose by its choice of plan, were there no clauses."""
     if origin.best is None or saa.contract.has_fill_rates or saa.contract.has_in_stock_targets:
         return 0
     chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
-    valuation = saa.adapted(chosen.plan, chosen.lagrangians).value(chosen.plan, chosen.lagrangians)
+    ample = partial(with_ample_reservations, saa.contract, saa.uncertainty)
+    # Where a clause holds a free reservation back, it is the sample that sets its size.
+    plan = ample(chosen.plan) if np.array_equal(ample(solved).reservations, solved.reservations) else chosen.plan
+    valuation = saa.adapted(plan, chosen.lagrangians).value(plan, chosen.lagrangians)
     return origin.best - valuation.objective
 
 

@@ -1,6 +1,7 @@
 """Demand that lies beyond all that a plan could supply."""
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy import stats
 
@@ -89,3 +90,20 @@ def test_the_check_fails_where_a_tail_outlasts_every_doubling():
 def test_a_reservation_that_covers_only_the_samples_fails_its_check(monkeypatch):
     monkeypatch.setattr(tails, "_MOST_DOUBLINGS", 0)
     assert not with_a_free_reservation("saa").check.passed
+
+
+@pytest.mark.parametrize("limit", [None, 30000])
+def test_a_free_reservation_in_a_pyomo_model_reaches_as_far_as_its_clauses_allow(limit):
+    demand = {"dist": "scipy.lognorm", "s": SIGMA, "scale": 100}
+    problem = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 25, "shortage_penalty": 1e4, "demand": demand}],
+        backups=[{"name": "open", "reservation_cost": 0, "exercise_cost": 6}],
+    )
+    model = problem.to_pyomo(scenarios=256)
+    if limit:
+        model.limit = pyo.Constraint(expr=model.reserve["open"] <= limit)
+    result = problem.solve_pyomo(model)
+    assert result.check.passed
+    assert result.reservations["open"] == pytest.approx(model.reserve["open"].value)
+    assert result.reservations["open"] <= (limit or np.inf)
+    assert result.objective == pytest.approx(19 * 100 * np.exp(SIGMA**2 / 2), rel=1e-3)
