@@ -110,7 +110,9 @@ class OrderTables:
         if backups.min_take.any():
             least = backups.min_take[backup] * backups.forfeit[backup] * planned["quantity"]
             row["Take-or-pay"] = digits.committed(least, [source])
-        bought = digits.units(self._solution.figures.bought[backup], planned["quantity"])
+        # A free reservation can be vast, and must not round the purchases away.
+        size = min(planned["quantity"], self._contract.unit_quantity.sum())
+        bought = digits.units(self._solution.figures.bought[backup], size)
         return row | {"Committed": self._committed([source]), "Expected to buy": bought}
 
     def _committed(self, sources: list[int], fixed: float = 0) -> Cell:

@@ -107,3 +107,8 @@ def test_a_free_reservation_in_a_pyomo_model_reaches_as_far_as_its_clauses_allow
     assert result.reservations["open"] == pytest.approx(model.reserve["open"].value)
     assert result.reservations["open"] <= (limit or np.inf)
     assert result.objective == pytest.approx(19 * 100 * np.exp(SIGMA**2 / 2), rel=1e-3)
+
+
+def test_a_vast_reservation_does_not_round_the_purchases_away():
+    row = next(line for line in str(with_a_free_reservation("saa")).splitlines() if line.startswith("  open "))
+    assert row.split()[-1] == "100"
