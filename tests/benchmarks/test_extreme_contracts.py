@@ -39,7 +39,9 @@ def test_a_small_product_or_a_rare_scenario_is_solved_on_its_own_scale(seed, ind
     assert outcome == "right", detail
 
 
-@pytest.mark.parametrize(("seed", "index"), [(701, 1688), (705, 13338), (802, 3472), (810, 14240), (814, 11095)])
+@pytest.mark.parametrize(
+    ("seed", "index"), [(701, 1688), (705, 13338), (802, 3472), (810, 14240), (814, 11095), (818, 1787)]
+)
 def test_an_integer_search_goes_on_where_highs_leaves_a_gap_or_errs(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail

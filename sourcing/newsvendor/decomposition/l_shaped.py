@@ -22,7 +22,7 @@ from sourcing.newsvendor.decomposition.master import MasterSolution, Point
 from sourcing.newsvendor.decomposition.polish import Polish
 from sourcing.newsvendor.decomposition.quasi_newton import is_smooth
 from sourcing.newsvendor.model.contract import Contract
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.ranges import Box, in_steps
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.reductions.first_stage import FirstStage
 
@@ -189,6 +189,9 @@ class LShaped:
         # Cuts come cheaply from the relaxation. Without them a risk threshold would run to the end of its range.
         if box is stage.box and not self._has_cuts:
             start, bound, _ = search.relax(box, start, bound, rough=True)
+            if search.refines:
+                # Where the sums at stake lie far apart HiGHS can err, which shows only against a plan to beat.
+                self._relax_with(box, in_steps(start.values, stage.steps, up=True)[stage.is_integer], start, bound)
         tried, slack = set[bytes](), _LOOSE_SOLVE
         while bound > search.cutoff and not search.is_out_of_time():
             master.enter(box)
@@ -214,15 +217,19 @@ class LShaped:
             # A cut at this very point holds in the whole box, and says how far the box's own cuts are from exact.
             search.evaluate(trial.point, ROUGH * master.money * search.tolerance)
             corrections = search.corrections
-            if not (chosen := stage.tightened(box.narrowed(stage.is_integer, choice, choice))).is_empty:
-                search.relax(chosen, start, bound)
-                master.keep_binding()
+            self._relax_with(box, choice, start, bound)
             search.corrections = corrections
             if corrections.sum() > bound - search.cutoff > 0 or (
                 stage.missed_targets(start.values) and bound > search.cutoff
             ):
                 return start, bound, trial
         return start, bound, None
+
+    def _relax_with(self, box: Box, choice: Floats, start: Point, bound: float) -> None:
+        """Solve the rest of the box for this choice of the integers."""
+        if not (chosen := self._stage.tightened(box.narrowed(self._stage.is_integer, choice, choice))).is_empty:
+            self._search.relax(chosen, start, bound)
+            self._master.keep_binding()
 
     def _floor(self, box: Box) -> float:
         """No true bound on the box is lower, if the best plan lies in it."""
