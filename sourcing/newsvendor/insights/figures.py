@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.core.clock import out_of_time, progress
+from sourcing.core.clock import out_of_time, progress, require_time
 from sourcing.core.errors import InfeasibleError, SolverError, SourcingError, TimeLimitError
 from sourcing.frame.metrics import Insights, Metrics
 from sourcing.laws.numerics import EDGE, mean_of_at_least
@@ -33,6 +33,8 @@ _ALWAYS_AFFORDABLE, _OVERHEAD = 4e8, 1e7
 _FEW_SOURCES = 5
 # The gap of the mean-value plan. With many products and integer choices, closing it would take longer than the solve.
 _EXACT, _LARGE_GAP = 1e-13, 1e-4
+# Within a wider gap than this lie other plans, which may fare very differently in a true season.
+_OPEN_GAP = 1e-8
 # A figure whose margin of error is a larger share of it gets a warning.
 _ROUGH = 0.05
 # A shortage within this share of its allowance is held there by the target.
@@ -155,10 +157,13 @@ class _Insights:
 def _best_on(contract: Contract, season: Scenarios, *, exact: bool) -> Plan:
     """The best plan for one season that is certain."""
     if len(contract.products) < MANY_PRODUCTS or not contract.has_integers:
-        return optimise(contract, season.by_part(contract), _EXACT).plan
-    if (found := extensive_optimum(contract, season, gap=_EXACT if exact else _LARGE_GAP)) is None:
-        raise SolverError("the best plan for average demand and supply would take too long to find.")
-    return in_whole_steps(contract, found[0])
+        best = optimise(contract, season.by_part(contract), _EXACT)
+        if best.bound - best.value <= (_OPEN_GAP if exact else _LARGE_GAP) * max(abs(best.value), contract.unit_money):
+            return best.plan
+        require_time()
+    elif found := extensive_optimum(contract, season, gap=_EXACT if exact else _LARGE_GAP):
+        return in_whole_steps(contract, found[0])
+    raise SolverError("the best plan for average demand and supply would take too long to find.")
 
 
 def _gain_at_shortage(found: Candidate, shortage: Floats) -> float:

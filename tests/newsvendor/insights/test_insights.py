@@ -1,8 +1,12 @@
 """Insights where one figure of a case dwarfs another."""
 
+from dataclasses import replace
+
 import pytest
 
 import sourcing
+from sourcing.newsvendor.decomposition.optimum import optimise
+from sourcing.newsvendor.insights import figures
 from tests.newsvendor.contracts import NORMAL, discrete, simple
 
 
@@ -55,3 +59,13 @@ def test_a_critical_cost_far_below_zero_is_zero_however_it_is_sampled():
     suppliers = [{"name": name, "cost": 9, **risk} for name, risk in risks.items()]
     metrics = simple(product, suppliers=suppliers, backups=[]).solve().metrics
     assert [metrics.get(f"critical_cost_{name}") for name in "stu"] == [0, 0, 0]
+
+
+def test_a_mean_value_plan_whose_search_stopped_short_gives_no_figure(monkeypatch):
+    def stopped_short(*arguments):
+        return replace(found := optimise(*arguments), bound=found.value + 1)
+
+    monkeypatch.setattr(figures, "optimise", stopped_short)
+    result = simple({"demand": [60, 100, 140]}, {"yield_rate": 1}).solve().to_dict()
+    assert "value_of_stochastic_solution" not in result["metrics"]
+    assert "`value_of_stochastic_solution` is left out" in result["warnings"][0]
