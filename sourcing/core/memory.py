@@ -1,4 +1,4 @@
-"""How much memory one solve may take."""
+"""How much memory one solve may take, and how it gets it."""
 
 import os
 from contextlib import suppress
@@ -13,6 +13,8 @@ _SHARE = 0.5
 # Where the system will not say, as on Windows.
 _ASSUMED = 8 * GB
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+# About what one step of a solve holds in temporary arrays, at the sizes where fetching them anew shows in its time.
+_WORKING_SET = 8 * 2**20
 
 
 @cache
@@ -37,3 +39,13 @@ def require_memory(needed: float, subject: str, remedy: str) -> None:
         raise InputError(
             f"{subject} {needed / GB:.3g} GB of memory, and the limit here is {memory_limit() / GB:.3g} GB; {remedy}."
         )
+
+
+@cache
+def reuse_freed_memory() -> None:
+    """Spare a solve the page faults that would take a fifth of its time.
+
+    glibc hands free memory back to the system once there is twice as much as the largest block that it has freed, so
+    each step would fetch the same pages again. Freeing one larger block, never touched, raises that mark.
+    """
+    bytes(_WORKING_SET)

@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from sourcing.core.arguments import WholeLike
 from sourcing.core.clock import time_limit
 from sourcing.core.errors import InputError
+from sourcing.core.memory import reuse_freed_memory
 from sourcing.core.output import PROGRAM_SUFFIXES, require_writable
 from sourcing.frame.case import Case, file_warnings
 from sourcing.frame.export import write_program
@@ -42,6 +43,7 @@ class Problem(Case, Generic[ResultType]):
         """
         if options:
             return self.replace({f"solve.{key}": value for key, value in options.items()}).solve()
+        reuse_freed_memory()
         with time_limit(self.options.time_limit):
             return self._solve()
 

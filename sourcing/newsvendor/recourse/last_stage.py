@@ -95,7 +95,8 @@ class LastStage:
         return replace(found, risk_weight=weight)
 
     def _position(self, held: Floats, cash: Floats, demand: Floats, spot: Floats | None, reserved: Floats) -> _Position:
-        products, (stock, rights) = self._products, np.split(held, [len(self._products)])
+        products = self._products
+        stock, rights = held[: len(products)], held[len(products) :]
         gap = (demand - stock[:, :, None]).reshape(len(stock), -1)
         salvaged = cash + np.dot(products.salvage, stock) + self.pool.surplus @ reserved
         if_all_met = (salvaged[:, None] + np.tensordot(products.price - products.salvage, demand, 1)).ravel()
