@@ -83,10 +83,7 @@ def solve_arrays(program: ArrayProgram, basis: Basis | None = None, **options: O
     _pass_program(highs, program, np.zeros(columns), np.full(columns, np.inf), integer)
     if basis is not None:
         highs.setBasis(_highs_basis(basis, program))
-    status = _solve(highs, options, is_linear=not integer.any())
-    solution, info = highs.getSolution(), highs.getInfo()
-    values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-    return ArraySolution(status, info.objective_function_value, values, duals, info.simplex_iteration_count)
+    return _solution(highs, _solve(highs, options, is_linear=not integer.any()))
 
 
 class GrowingProgram:
@@ -198,10 +195,7 @@ class GrowingProgram:
             _set(highs, options)
             _run(highs)
             _set(highs, self._USUAL)
-        status, solution = _status(highs), highs.getSolution()
-        values, duals = np.array(solution.col_value), -np.array(solution.row_dual)
-        pivots = highs.getInfoValue("simplex_iteration_count")[1]
-        return ArraySolution(status, -highs.getObjectiveValue(), values, duals, pivots)
+        return _solution(highs, _status(highs), sign=-1)
 
 
 class FixedMatrix:
@@ -227,9 +221,7 @@ class FixedMatrix:
         for _ in range(2):
             _run(highs)
             if status := _STATUSES.get(highs.getModelStatus()):
-                solution, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
-                values, duals = np.array(solution.col_value), np.array(solution.row_dual)
-                return ArraySolution(status, highs.getObjectiveValue(), values, duals, pivots)
+                return _solution(highs, status)
             highs.clearSolver()
         return None
 
@@ -370,6 +362,13 @@ def _status(highs: highspy.Highs) -> Status:
             "or bring the largest and smallest figures of the case closer together."
         )
     return _STATUSES[status]
+
+
+def _solution(highs: highspy.Highs, status: Status, sign: int = 1) -> ArraySolution:
+    """`sign` is -1 where HiGHS was given the negative of a gain to minimise."""
+    found, pivots = highs.getSolution(), highs.getInfoValue("simplex_iteration_count")[1]
+    values, duals = np.array(found.col_value), np.array(found.row_dual)
+    return ArraySolution(status, sign * highs.getObjectiveValue(), values, sign * duals, pivots)
 
 
 def _highs_basis(basis: Basis, program: ArrayProgram) -> highspy.HighsBasis:

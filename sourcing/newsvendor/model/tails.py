@@ -40,8 +40,9 @@ def with_ample_reservations(
         gains = np.maximum(contract.products.worth - contract.usable_cost[backup], 0)
         last_seen = np.array([law.at(np.array([_LAST_SEEN]))[0] for law in demands])
         for _ in range(_MOST_DOUBLINGS * (len(contract.lines) + backup not in without)):
-            short = least_shortages(contract, uncertainty, plan) / contract.unit_quantity
-            is_unseen = (_most_supply(contract, uncertainty, plan) > last_seen) & (short > _OF_DEMAND)
+            supply = _most_supply(contract, uncertainty, plan)
+            short = np.array(list(map(_beyond, demands, supply))) / contract.unit_quantity
+            is_unseen = (supply > last_seen) & (short > _OF_DEMAND)
             if not ((gains * short > _OF_MONEY * contract.unit_price) | (is_unseen & (gains > 0))).any():
                 break
             plan.reservations[backup] *= 2

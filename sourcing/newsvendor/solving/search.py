@@ -10,9 +10,8 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.laws.numerics import Continuous
-from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.valuation import Valuation
 from sourcing.newsvendor.solving.extensive import extensive_search, plan_to_beat
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
@@ -97,10 +96,9 @@ def _meeting_targets(found: Candidate) -> Candidate:
             found.corrected.products.allowance if shortage is None else shortage, stockout
         )
         try:
-            optimum = optimise(corrected, saa.scenarios, saa.tolerance, start=found.optimum.plan)
+            optimum = replace(saa, contract=corrected).optimise(found.optimum.plan)
         except (InfeasibleError, TimeLimitError):
             break
-        optimum = replace(optimum, plan=with_ample_reservations(corrected, saa.uncertainty, optimum.plan))
         found = replace(
             found,
             optimum=optimum,
