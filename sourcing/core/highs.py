@@ -31,6 +31,8 @@ Option = float | int | str | bool
 Options = Mapping[str, Option]
 
 LARGEST_COEFFICIENT = 1e15
+# A sum is off by up to this share of its terms.
+_ROUNDING = 1e-15
 _ANY_THREADS = 0
 # A linear program this small is over before Ctrl-C could be missed, and a thread would double the smallest solves.
 _QUICK_COEFFICIENTS = 5000
@@ -143,11 +145,12 @@ class GrowingProgram:
         matrix, limits, cost = self._arrays()
         magnified = min(size, self._MAGNIFIED)
         scales, highs = np.where(integer, 1, magnified), _new_highs(options)
-        rows = (
-            matrix @ sparse.diags_array(magnified / scales),
-            np.full(len(limits), -np.inf),
-            (limits - matrix @ centre) * magnified,
-        )
+        matrix, room = matrix @ sparse.diags_array(magnified / scales), (limits - matrix @ centre) * magnified
+        # HiGHS would reject every solution of a row whose own rounding passes the tolerance, and search on for ever.
+        moves = np.maximum(np.abs(centre) * scales * np.isfinite(lower), 1)
+        rounding = _ROUNDING * (abs(matrix) @ moves)
+        shrunk = 1 / np.maximum(rounding / highs.getOptionValue("mip_feasibility_tolerance")[1], 1)
+        rows = sparse.diags_array(shrunk) @ matrix, np.full(len(limits), -np.inf), room * shrunk
         bounds = (lower - centre) * scales, (upper - centre) * scales
         _pass_program(highs, ArrayProgram(cost * size / scales, *rows), *bounds, integer)
         status, solution, info = _solve(highs, options, is_linear=False), highs.getSolution(), highs.getInfo()

@@ -2,7 +2,9 @@
 
 import pytest
 
+import sourcing
 from benchmarks.extremes import contracts
+from benchmarks.extremes.contracts.families import draw
 
 
 # Those left out take seconds each, and are left to the benchmark.
@@ -45,6 +47,11 @@ def test_a_small_product_or_a_rare_scenario_is_solved_on_its_own_scale(seed, ind
 def test_an_integer_search_goes_on_where_highs_leaves_a_gap_or_errs(seed, index):
     outcome, detail = contracts.trial(seed, index)
     assert outcome == "right", detail
+
+
+def test_a_rule_on_a_far_larger_order_does_not_stall_the_integer_search(tmp_path):
+    result = sourcing.load(draw(819, 149, tmp_path)[1]).solve()
+    assert result.metrics["value_of_stochastic_solution"] == pytest.approx(372107.666)
 
 
 @pytest.mark.parametrize(("seed", "index"), [(706, 1982), (806, 50), (816, 716), (20261224, 294)])
