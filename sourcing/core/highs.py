@@ -34,6 +34,7 @@ LARGEST_COEFFICIENT = 1e15
 # A sum is off by up to this share of its terms.
 _ROUNDING = 1e-15
 _ANY_THREADS = 0
+_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 # A linear program this small is over before Ctrl-C could be missed, and a thread would double the smallest solves.
 _QUICK_COEFFICIENTS = 5000
 # Enough for a tiny program, which may be all that stands between a late answer and none.
@@ -95,13 +96,20 @@ class GrowingProgram:
     """
 
     # The caller scales its rows, and HiGHS's own scaling is thrown by coefficients that are nearly zero.
-    _USUAL: ClassVar[Options] = {"presolve": "off", "simplex_scale_strategy": 0, **dict.fromkeys(_TOLERANCES, 1e-9)}
-    # Nearly parallel rows can defeat an old basis, or the tight tolerances.
+    _USUAL: ClassVar[Options] = {
+        "presolve": "off",
+        "simplex_strategy": _DUAL_SIMPLEX,
+        "simplex_scale_strategy": 0,
+        **dict.fromkeys(_TOLERANCES, 1e-9),
+    }
+    # Nearly parallel rows can defeat an old basis, or the tight tolerances; and a vast optimum, the dual method.
     _RETRIES: tuple[Options, ...] = (
         {},
         {"presolve": "on", "simplex_scale_strategy": 2},
         dict.fromkeys(_TOLERANCES, 1e-7),
         {"presolve": "on", **dict.fromkeys(_TOLERANCES, 1e-5)},
+        {"presolve": "on", "simplex_scale_strategy": 4, **dict.fromkeys(_TOLERANCES, 1e-7)},
+        {"presolve": "on", "simplex_scale_strategy": 2, "simplex_strategy": _PRIMAL_SIMPLEX},
     )
     # Any more, and the rounding error in the limits would pass the tolerance.
     _MAGNIFIED = 1e4
