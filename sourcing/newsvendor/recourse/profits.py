@@ -1,17 +1,22 @@
 """The distribution of a season's profit: its quantiles, its worst outcomes, and sums over independent parts."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import attrgetter
 
 import numpy as np
 from scipy.special import ndtri
 
-from sourcing.core.arrays import Flags, Floats
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.laws.numerics import totals, weighted_quantile
 
 # The pairs of values that all the sums together may take: a fraction of a second.
 _MOST_PAIRS = 2**21
 _FEWEST_VALUES = 128
+# A term that is far wider than those before it decides the sum's quantiles alone, and keeps up to so many values.
+_MOST_VALUES = 8192
 # A loss, or a probability, that is smaller than this share is rounding.
 _ROUNDING = 1e-9
 # A stride for a first look at the values. It is prime, so that it meets every block of a design.
@@ -53,19 +58,25 @@ class Profits:
     def is_loss(self) -> Flags:
         return self.values < -_ROUNDING * (self.weights @ np.abs(self.values))
 
+    @cached_property
+    def width(self) -> float:
+        """The range of the ordinary seasons."""
+        return self.quantile(0.95) - self.quantile(0.05)
+
     def percentiles(self, shares: Sequence[float]) -> list[float]:
         """For each share, the lowest profit that has that much probability at or below it."""
         return [self.quantile(share - _ROUNDING) for share in shares]
 
-    def binned(self, places: int = 7) -> "Profits":
+    def binned(self, places: int = 7, marks: Sequence[float] = ()) -> "Profits":
         """With no sorting: values are merged if their distances from a middling one agree to so many binary places.
 
-        The default is far finer than the bars of a chart.
+        So must their distances from any further `marks`. The default is far finer than the bars of a chart.
         """
         # By weight: most points of a sample that seeks out rare disasters may be disasters.
         seen, chances = self.values[::_STRIDE], self.weights[::_STRIDE]
-        distance = (self.values - weighted_quantile(seen, chances, chances.sum() / 2)).astype(np.float32)
-        group = distance.view(np.uint32) >> (np.finfo(np.float32).nmant - places)
+        middle = weighted_quantile(seen, chances, chances.sum() / 2)
+        group = reduce(np.add, (_rounded_rank(self.values - mark, places) for mark in (middle, *marks)))
+        group -= group.min()
         sums, weights = totals(group, self.values * self.weights), totals(group, self.weights)
         return Profits(sums[weights > 0] / weights[weights > 0], weights[weights > 0])
 
@@ -84,16 +95,26 @@ class Profits:
         return Profits(values[weights > 0], weights[weights > 0])
 
 
+def _rounded_rank(values: Floats, places: int) -> Integers:
+    """Whole numbers that rise with the values, and are equal where those agree to so many binary places."""
+    bits = values.astype(np.float32).view(np.int32)
+    return np.where(bits < 0, np.iinfo(np.int32).min - bits, bits) >> (np.finfo(np.float32).nmant - places)
+
+
 def most_values(terms: int) -> int:
-    """How many values each of so many terms may keep in a sum."""
-    return max(int(np.sqrt(_MOST_PAIRS / max(terms - 1, 1))), _FEWEST_VALUES)
+    """How many values each of so many terms brings to a sum."""
+    return int(np.clip(_MOST_PAIRS // terms, _FEWEST_VALUES, _MOST_VALUES))
 
 
 def independent_sum(terms: Sequence[Profits]) -> Profits:
-    """Exact while the sums are few enough to list; beyond that, close values are merged."""
-    total, most = terms[0], most_values(len(terms))
-    for term in terms[1:]:
-        term = term.merged(max(most, most**2 // len(total.values)))
-        total = total.merged(most**2 // len(term.values))
+    """Exact while the sums are few enough to list; beyond that, close values are merged. The widest term comes last."""
+    total, *others = sorted(terms, key=attrgetter("width"))
+    usual = max(math.isqrt(_MOST_PAIRS // max(len(others), 1)), _FEWEST_VALUES)
+    width = total.width
+    for term in others:
+        wanted = _MOST_VALUES if usual * term.width > _MOST_VALUES * width else usual * term.width / (width or 1)
+        pairs = max(usual**2, min(usual * int(wanted), _FEWEST_VALUES * _MOST_VALUES))
+        width, term = math.hypot(width, term.width), term.merged(max(usual, int(wanted), pairs // len(total.values)))
+        total = total.merged(pairs // len(term.values))
         total = Profits(np.add.outer(total.values, term.values).ravel(), np.outer(total.weights, term.weights).ravel())
     return total

@@ -125,7 +125,8 @@ def summarise(contract: Contract, samples: Sequence[Outcomes]) -> Valuation:
 def _slim(outcomes: Outcomes, exact: bool) -> Outcomes:
     if exact or outcomes.scenarios <= _MOST_KEPT:
         return outcomes
-    return replace(outcomes, profits=outcomes.profits.binned(places=11).merged(_MOST_KEPT // 8))
+    # Under a large penalty the middling profit can be a vast loss, which would leave none apart near zero.
+    return replace(outcomes, profits=outcomes.profits.binned(places=11, marks=[0]).merged(_MOST_KEPT // 8))
 
 
 def of_independent_parts(contract: Contract, plan: Plan, valuations: Sequence[Valuation]) -> Valuation:

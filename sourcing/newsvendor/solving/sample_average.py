@@ -142,7 +142,7 @@ class SampleAverage:
         """Among many parts, each keeps no more of its profit's distribution than their sum will use."""
         if len(self.parts) == 1 or valuation.exact:
             return valuation
-        distribution = valuation.distribution.merged(most_values(len(self.parts) + 8))
+        distribution = valuation.distribution.merged(most_values(len(self.parts)))
         return replace(
             valuation,
             distribution=distribution,
