@@ -7,29 +7,30 @@ from benchmarks.extremes import contracts
 from benchmarks.extremes.contracts.families import draw
 
 
+def assert_right(seed, index):
+    outcome, detail = contracts.trial(seed, index)
+    assert outcome == "right", detail
+
+
 # Those left out take seconds each, and are left to the benchmark.
 @pytest.mark.parametrize("index", sorted(set(range(20)) - {4, 13, 14}))
 def test_an_extreme_contract_is_right(index):
-    outcome, detail = contracts.trial(0, index)
-    assert outcome == "right", detail
+    assert_right(0, index)
 
 
 @pytest.mark.parametrize(("seed", "index"), [(20261221, 356), (20261221, 1576), (704, 2531), (704, 8398)])
 def test_a_critical_cost_survives_rare_outcomes_a_flat_top_and_a_far_larger_product(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)
 
 
 @pytest.mark.parametrize("index", [175, 504, 837])
 def test_a_small_product_beside_a_large_one_is_neither_short_nor_overbought_by_rounding(index):
-    outcome, detail = contracts.trial(703, index)
-    assert outcome == "right", detail
+    assert_right(703, index)
 
 
 @pytest.mark.parametrize(("seed", "index"), [(11, 1457), *((20261219, index) for index in (867, 1183, 1721, 1996))])
 def test_figures_a_million_apart_upset_neither_integers_nor_kkt_nor_a_stockout(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)
 
 
 @pytest.mark.parametrize(
@@ -37,16 +38,14 @@ def test_figures_a_million_apart_upset_neither_integers_nor_kkt_nor_a_stockout(s
     [*((705, index) for index in (4222, 8577, 10197, 13619)), (801, 251), (802, 2655), (807, 755), (20261224, 1930)],
 )
 def test_a_small_product_or_a_rare_scenario_is_solved_on_its_own_scale(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)
 
 
 @pytest.mark.parametrize(
     ("seed", "index"), [(701, 1688), (705, 13338), (802, 3472), (810, 14240), (814, 11095), (818, 1787)]
 )
 def test_an_integer_search_goes_on_where_highs_leaves_a_gap_or_errs(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)
 
 
 def test_a_rule_on_a_far_larger_order_does_not_stall_the_integer_search(tmp_path):
@@ -56,8 +55,17 @@ def test_a_rule_on_a_far_larger_order_does_not_stall_the_integer_search(tmp_path
 
 @pytest.mark.parametrize(("seed", "index"), [(706, 1982), (806, 50), (816, 716), (20261224, 294)])
 def test_a_right_answer_is_not_faulted_by_a_second_method_that_stalls_or_rounds(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)
+
+
+@pytest.mark.parametrize(("seed", "index"), [(801, 1876), (809, 136), (818, 1051)])
+def test_kkt_knows_a_shortage_of_a_billionth_of_demand(seed, index):
+    assert_right(seed, index)
+
+
+@pytest.mark.parametrize(("seed", "index"), [(812, 449), (819, 10)])
+def test_a_risk_weight_of_one_with_a_large_penalty_is_solved(seed, index):
+    assert_right(seed, index)
 
 
 def test_a_target_that_only_a_vast_pack_can_meet_is_not_called_infeasible():
@@ -67,5 +75,4 @@ def test_a_target_that_only_a_vast_pack_can_meet_is_not_called_infeasible():
 
 @pytest.mark.parametrize(("seed", "index"), [(811, 1580), (812, 186)])
 def test_a_share_may_force_an_order_past_its_capacity_or_on_a_supplier_that_never_delivers(seed, index):
-    outcome, detail = contracts.trial(seed, index)
-    assert outcome == "right", detail
+    assert_right(seed, index)

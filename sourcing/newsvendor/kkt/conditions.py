@@ -36,6 +36,7 @@ class Expectations:
     unit_value: Floats
     reserve_value: Floats
     sold: Floats
+    shortage: Floats
     bought: Floats
     stockout: Floats
     any_stockout: float
@@ -63,10 +64,7 @@ class Conditions(ABC):
             + np.bincount(lines.product, delivered, len(products))
             + expectations.bought.sum(axis=0)
         )
-        shortage, leftover = (
-            np.maximum(products.mean_demand - expectations.sold, 0),
-            np.maximum(stock - expectations.sold, 0),
-        )
+        shortage, leftover = np.maximum(expectations.shortage, 0), np.maximum(stock - expectations.sold, 0)
         earned = products.price @ expectations.sold + products.salvage @ leftover - products.penalty @ shortage
         exercised = (np.where(np.isfinite(contract.usable_cost), contract.usable_cost, 0) * expectations.bought).sum()
         paid = lines.cost @ np.where(lines.paid_on_order, plan.orders, delivered)

@@ -68,7 +68,8 @@ class OneProduct(Conditions):
         reserve_value[late] = np.cumsum((rises * (passed @ weights))[::-1])[::-1][1:]
         stockout = demand.survival(stock + depths[-1:, None] + SHORT_BY * demand.mean) @ weights
         unit_value = points.unit @ (marginal * weights)
-        return Expectations(unit_value, reserve_value, covered[-1:], bought[:, None], stockout, float(stockout[0]))
+        sold, shortage = covered[-1:], demand.uncovered(stock + depths[-1:, None]) @ weights
+        return Expectations(unit_value, reserve_value, sold, shortage, bought[:, None], stockout, float(stockout[0]))
 
     def _roles(self) -> tuple[list[int], list[int], list[int]]:
         """The backups that are always bought in full, and the other early and late ones, cheapest first."""

@@ -35,6 +35,7 @@ class Curve:
         self._survival = PPoly(parabolas, knots)
         self._covered = self._survival.antiderivative()
         self.law, self.mean, self.top = law, law.mean, float(knots[-1])
+        self._own_mean = float(self._covered(self.top))
         self.landmarks = law.at(_LANDMARKS)
 
     def survival(self, stock: Floats | float) -> Floats:
@@ -42,6 +43,10 @@ class Curve:
 
     def covered(self, stock: Floats | float) -> Floats:
         return self._covered(np.minimum(stock, self.top))
+
+    def uncovered(self, stock: Floats | float) -> Floats:
+        """E[(X - z)⁺], from the curve's own mean: beside the true one, its error would swamp a rare shortage."""
+        return self._own_mean - self.covered(stock)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sourcing.newsvendor.kkt.conditions import Conditions, Expectations
 from sourcing.newsvendor.kkt.quadrature import Points, panels
 from sourcing.newsvendor.model.contract import Plan
 
-_SOLD, _SHORT, _SHORT_BY_SUPPLIER = 0, 1, slice(2, None)
+_SOLD, _UNMET, _SHORT, _SHORT_BY_SUPPLIER = 0, 1, 2, slice(3, None)
 # Enough for the spline to keep about seven digits.
 _KNOTS = 129
 # A spline that strays by this share from a monotone curve through the same points is swinging.
@@ -22,7 +22,7 @@ _SWING = 1e-3
 class _Second:
     """The second product's expectations, as smooth functions of what remains of the reservation.
 
-    The columns are its sales, its chance of a shortage, and that chance weighted by each supplier's unit.
+    The columns are its sales, its shortage, its chance of one, and that chance weighted by each supplier's unit.
     """
 
     spline: PPoly
@@ -75,11 +75,14 @@ class TwoProducts(Conditions):
         reserve_value[backup] = surplus + margin[first] * exhausted + margin[second] * only_second
 
         sold = np.array([demand.covered(points.stock + reach[first]) @ weights, shared.second[_SOLD]])
+        shortage = np.array([demand.uncovered(points.stock + reach[first]) @ weights, shared.second[_UNMET]])
         stockout = np.array([demand.survival(points.stock + reach[first]) @ weights, shared.second[_SHORT]])
         bought[backup, ranking] = sold - [demand.covered(points.stock) @ weights, alone[_SOLD]]
         bought[backup, (products.salvage - cost).argmax()] += (reserved - bought.sum()) * (surplus > 0)
         any_stockout = float(stockout.sum() - stockout[0] * alone[_SHORT])
-        return Expectations(unit_value, reserve_value, sold[ranking], bought, stockout[ranking], any_stockout)
+        return Expectations(
+            unit_value, reserve_value, sold[ranking], shortage[ranking], bought, stockout[ranking], any_stockout
+        )
 
     def _sharing(self, points: Points, first: int, other: _Second, reserved: float) -> _Sharing:
         demand, stock, weights = self.demand[first], points.stock, points.weights
@@ -98,7 +101,8 @@ class TwoProducts(Conditions):
         knots = self._knots(plan, product, float(np.clip(reach, 1e-6 * demand.mean, demand.top)))
         points = self.supply(plan, product, knots, demand.landmarks, 1)
         short = demand.survival(points.stock) * points.weights
-        columns = [demand.covered(points.stock) * points.weights, short, *(points.unit * short)]
+        sold, unmet = (each(points.stock) * points.weights for each in (demand.covered, demand.uncovered))
+        columns = [sold, unmet, short, *(points.unit * short)]
         means = np.column_stack([totals(points.origin, column) for column in columns])
         mean_stock = float((points.stock * points.weights)[points.origin == 0].sum())
         return _Second(_through(knots, means), min(knots[-1], reach), mean_stock)
