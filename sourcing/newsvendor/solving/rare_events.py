@@ -76,7 +76,9 @@ def plan_losses(
     leftover = np.zeros(scenarios.weights.shape)
     for product, (_, short, left) in enumerate(sales(contract, scenarios, plan, purchases)):
         at_stake = max(products.worth[product] - products.salvage[product], money / contract.unit_quantity[product])
-        yield Loss(short, min(share * figures.shortage[product] + least, money / at_stake))
+        # At the top of a bounded demand a stockout can count although its shortage is next to nothing.
+        floor = least * (figures.stockout[product] < NEGLIGIBLE / 100)
+        yield Loss(short, min(share * figures.shortage[product] + floor, money / at_stake))
         yield from _marginal_losses(contract, scenarios, plan, product, short, tolerance)
         leftover += left
     yield Loss(leftover, share * figures.leftover.sum() + least)

@@ -112,3 +112,14 @@ def test_a_free_reservation_in_a_pyomo_model_reaches_as_far_as_its_clauses_allow
 def test_a_vast_reservation_does_not_round_the_purchases_away():
     row = next(line for line in str(with_a_free_reservation("saa")).splitlines() if line.startswith("  open "))
     assert row.split()[-1] == "100"
+
+
+@pytest.mark.parametrize("chance", [1e-6, 1e-7])
+def test_a_rare_stockout_at_the_top_of_a_bounded_demand_is_seen(chance):
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10, "demand": {"dist": "uniform", "low": 0, "high": 100}}],
+        suppliers=[{"name": "main", "cost": 5}],
+        decision={"orders": {"main": 100 * (1 - chance)}},
+    ).solve()
+    assert result.check.passed
+    assert result.metrics["stockout_probability"] == pytest.approx(chance, rel=0.1)
