@@ -17,6 +17,8 @@ Index = TypeVar("Index")
 
 # HiGHS's tightest. Its default of 1e-7 would use up the whole tolerance of the check.
 _TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+# As a share of the largest demand, whose rounding must stay within those tolerances.
+_LEAST_UNIT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,9 @@ def solve_program(plan: Plan, with_duals: bool = False) -> ProgramSolution | Non
     """Solve in units of about 1, and answer in the case's own. None if time ran out."""
     market = plan.market
     saleable = market.saleable(plan.stock)
-    unit = float(plan.demand.max()) or market.largest_demand
+    # A demand far above the stock only bounds the sales, and as a unit it would put them under HiGHS's tolerance.
+    largest = float(plan.demand.max()) or market.largest_demand
+    unit = float(np.clip(saleable.max(), _LEAST_UNIT * largest, largest))
     price_unit = max(market.unit_cost, float(plan.prices.max())) or market.price_cap
     try:
         model = build_program(replace(plan, stock=saleable), unit, price_unit)

@@ -26,6 +26,8 @@ def solve(case: PricingCase) -> PricingResult:
     if not is_finished(plan, check.details):
         status = "time_limit"
         warnings.append("Time ran out before the check had confirmed the profit.")
+    elif not check.passed:
+        warnings.append(f"The check failed: another calculation puts the profit {check.gap:.1e} of its size away.")
     insights = partial(_gap_to_optimum, plan) if case.policy and case.options.insights else None
     return PricingResult(
         problem=case,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sourcing import Pricing
+from sourcing import Pricing, load
 from sourcing.pricing import markdown
 from sourcing.pricing.check import check_plan
 from sourcing.pricing.grid_profit import grid_profit
@@ -64,3 +64,16 @@ def test_the_grid_and_the_search_have_the_same_profit(chances):
     stock = [np.maximum(sure[..., 0] + slack[:, None], 0), np.maximum(sure[..., 1] + slack, 0)]
     expected = markdown.profit_of_stock(market, price, stock)
     assert np.allclose(grid_profit(market, price, slack[:, None], slack), expected, rtol=1e-12, atol=1e-9)
+
+
+def test_a_rare_demand_far_above_the_stock_does_not_fail_a_right_plan():
+    keys = {"base_demand": [22.5], "extra_demand": [250_000], "extra_probability": [6e-7], "unit_cost": 22.49998}
+    result = Pricing(timing="single", **keys).solve()
+    assert result.check.passed
+    assert result.objective == pytest.approx(2e-5**2 / 4, rel=1e-6)
+
+
+def test_a_failed_check_says_why(monkeypatch):
+    monkeypatch.setattr("sourcing.pricing.check._recomputed_profit", lambda plan: 0.99 * plan.profit)
+    result = load("cases/pricing_single.toml").solve()
+    assert "1.0e-02" in result.warnings[0]
