@@ -174,3 +174,11 @@ def test_accepting_everyone_is_possible_though_no_range_holds_every_order():
     result = sourcing.load("cases/mts_mto.toml", keys).solve()
     # From a separate program with a prohibitive cost of rejection.
     assert (result.objective, result.check.passed) == (pytest.approx(5.358472, rel=1e-6), True)
+
+
+@pytest.mark.parametrize("backorder_cost", [1e3, 1e7])
+def test_a_range_grows_while_its_end_costs_much_however_seldom_it_is_met(backorder_cost):
+    keys = {"demand_rate": [0.8, 0], "production_rate": 1, "margin": [0, 0], "holding_cost": 1}
+    result = MtsMto(**keys, backorder_cost=[backorder_cost, backorder_cost / 2]).solve()
+    costs = [level - 4 * (1 - 0.8**level) + 4 * backorder_cost * 0.8**level for level in range(200)]
+    assert result.objective == pytest.approx(-min(costs), rel=1e-7)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Integers
+from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError, UnboundedError, UnstableError
 from sourcing.laws.numerics import totals
@@ -77,7 +77,8 @@ class Truncation(Growth[Solved]):
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
-        return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, _open_ends(grid, solution))
+        ends = _open_ends(grid, solution, _cost_shares(solution) if feasible else None)
+        return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends)
 
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
         return self.confirm
@@ -149,12 +150,20 @@ def _probes(grid: Grid, budget: int) -> Iterator[Region]:
             yield region.widened({end: int(stretch * widths[end[0]]) for end in ends})
 
 
-def _open_ends(grid: Grid, solution: Solution) -> list[OpenEnd]:
+def _cost_shares(solution: Solution) -> Floats:
+    """What is paid in each state, as a share of the objective."""
+    paid = solution.mass * (solution.weights @ np.abs(solution.lagrangian.cost))
+    return solution.process.horizon * paid / solution.scale
+
+
+def _open_ends(grid: Grid, solution: Solution, cost_shares: Floats | None = None) -> list[OpenEnd]:
+    """An end that is seldom met still matters if it costs all the more."""
     mass, ends = solution.mass / (solution.mass.sum() or 1.0), []
     for name, upper in grid.region.open_ends:
         distance = _distances(grid, name, upper)
         at_end = (distance <= 1) | solution.process.blocked.get((name, upper), False)
-        ends.append(OpenEnd.of(name, upper, float(mass[at_end].sum()), totals(distance, mass)))
+        share = max(mass[at_end].sum(), 0 if cost_shares is None else min(cost_shares[at_end].sum(), 1))
+        ends.append(OpenEnd.of(name, upper, float(share), totals(distance, mass)))
     return ends
 
 
