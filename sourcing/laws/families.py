@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
 from sourcing.laws.numerics import TAIL, Finite, Law, Spline, quietly
 
@@ -13,6 +14,10 @@ if TYPE_CHECKING:
 
 MOST_COUNTS = 2**16
 """A law of counts with more values than this is treated as continuous."""
+# A tail too long to list goes on in groups that grow by this share, which keeps seven digits, to 1e5 times as far.
+_GROUP_GROWTH, _GROUPS = 1e-3, 11_500
+# What the list then lacks of the mean lies further out still, unless it is under this share, and so may be rounding.
+_NOTABLE = 1e-9
 
 
 def scipy_family(name: str) -> "Family | None":
@@ -68,11 +73,34 @@ def _counts(family: "Family", parameters: dict[str, float]) -> Law:
             probabilities = family.pmf(values, **parameters)
             if probabilities[-1] < TAIL**1.5 and values[-1] > mean:
                 break
-    missing = 1 - probabilities.sum()
-    if not missing < 1e-6:
-        raise InputError("this distribution has too many likely values to list; use a continuous one.")
-    kept = (np.cumsum(probabilities) > TAIL) & (np.cumsum(probabilities[::-1])[::-1] > TAIL)
-    return Finite(values[kept], probabilities[kept], endless=math.isinf(top))
+        if not 1 - probabilities.sum() < 1e-6:
+            raise InputError("this distribution has too many likely values to list; use a continuous one.")
+        if values[-1] < top and probabilities[-1] * len(values) ** 2 > TAIL**1.5:
+            middles, widths = _groups(values[-1] + 1, len(values))
+            values = np.append(values, middles)
+            probabilities = np.append(probabilities, widths * np.nan_to_num(family.pmf(middles, **parameters)))
+    return Finite(*_cut(values, probabilities, mean, top), endless=math.isinf(top))
+
+
+def _groups(first: float, listed: int) -> tuple[Floats, Floats]:
+    """The middles and sizes of ever larger groups of counts, each of odd size so that its middle is a count."""
+    widths = 2 * np.floor(listed * _GROUP_GROWTH * (1 + _GROUP_GROWTH) ** np.arange(_GROUPS) / 2) + 1
+    return first + np.cumsum(widths) - (widths + 1) / 2, widths
+
+
+def _cut(values: Floats, probabilities: Floats, mean: float, top: float) -> tuple[Floats, Floats]:
+    """Without the far tails. Under a large penalty the upper one counts, so it stands at the counts around its mean."""
+    is_far = np.cumsum(probabilities[::-1])[::-1] <= TAIL
+    kept = (np.cumsum(probabilities) > TAIL) & ~is_far
+    chance, partial_mean = probabilities[is_far].sum(), probabilities[is_far] @ values[is_far]
+    if (unlisted := mean * probabilities.sum() - values @ probabilities) > _NOTABLE * abs(mean) and math.isinf(top):
+        chance, partial_mean = TAIL, partial_mean + unlisted + (TAIL - chance) * mean
+    if not chance:
+        return values[kept], probabilities[kept]
+    last = values[kept][-1]
+    steps, share = divmod(max(partial_mean / chance - last, 1), 1)
+    far = np.minimum(last + steps + np.arange(2), top)
+    return np.append(values[kept], far), np.append(probabilities[kept], [chance * (1 - share), chance * share])
 
 
 def _wide_counts(family: "Family", parameters: dict[str, float], mean: float, spread: float) -> Law:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sourcing.core.arrays import Flags, Floats
-from sourcing.laws.numerics import EDGE, Continuous, Law
+from sourcing.laws.numerics import EDGE, Finite, Law
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
@@ -20,7 +20,7 @@ _MOST_DOUBLINGS = 40
 
 
 def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
-    """No purchases bring a product's expected shortage below these. They are 0 for discrete or bounded demand."""
+    """No purchases bring a product's expected shortage below these. They are 0 for bounded demand."""
     return np.array(list(map(_beyond, uncertainty.each("demand"), _most_supply(contract, uncertainty, plan))))
 
 
@@ -63,9 +63,20 @@ def _highest(law: Law) -> float:
 
 
 def _beyond(demand: Law, stock: float) -> float:
-    if not isinstance(demand, Continuous) or math.isfinite(demand.top) or math.isinf(stock):
+    if math.isfinite(demand.top) or math.isinf(stock):
         return 0
+    if isinstance(demand, Finite):
+        return _beyond_counts(demand, stock)
     steps = max(demand.mean, stock) * _BEYOND
     chances = np.minimum.accumulate(demand.survival(stock + steps[1:]))
     # Far out, some families give a floor of rounding error, which would add up over so wide a range.
     return float((chances - chances[-1]) @ np.diff(steps))
+
+
+def _beyond_counts(demand: Finite, stock: float) -> float:
+    """The list ends with its far tail at that tail's mean, which is read as a power law's."""
+    start = min(stock, _highest(demand))
+    excess = float(np.maximum(demand.values - start, 0) @ demand.probabilities)
+    if start == stock or not excess:
+        return excess
+    return float(excess * (start / stock) ** (start * demand.probabilities[demand.values > start].sum() / excess))

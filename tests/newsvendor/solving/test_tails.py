@@ -1,9 +1,11 @@
 """Demand that lies beyond all that a plan could supply."""
 
+from functools import partial
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import sourcing
 from sourcing.newsvendor.model import tails
@@ -123,3 +125,30 @@ def test_a_rare_stockout_at_the_top_of_a_bounded_demand_is_seen(chance):
     ).solve()
     assert result.check.passed
     assert result.metrics["stockout_probability"] == pytest.approx(chance, rel=0.1)
+
+
+def zipf_shortage(power, stock):
+    return (special.zeta(power - 1, stock // 1 + 1) - stock * special.zeta(power, stock // 1 + 1)) / special.zeta(power)
+
+
+@pytest.mark.parametrize(
+    ("demand", "shortage"),
+    [
+        ({"dist": "scipy.zipf", "a": 2.2}, partial(zipf_shortage, 2.2)),
+        ({"dist": "scipy.zipf", "a": 4}, partial(zipf_shortage, 4)),
+        ({"dist": "scipy.geom", "p": 0.04}, lambda stock: 0.96**stock / 0.04),
+    ],
+)
+def test_counts_without_an_upper_end_keep_the_mean_of_their_far_tail(demand, shortage):
+    products = [{"name": "a", "price": 10, "shortage_penalty": 1e6, "demand": demand}]
+    result = sourcing.Newsvendor(products=products, suppliers=[{"name": "main", "cost": 4}]).solve()
+    orders = np.arange(40_000)
+    assert result.objective == pytest.approx((10 * shortage(0) - (1e6 + 10) * shortage(orders) - 4 * orders).max())
+
+
+def test_a_free_reservation_reaches_past_the_list_of_a_heavy_law_of_counts():
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10, "shortage_penalty": 1e4, "demand": {"dist": "scipy.zipf", "a": 3}}],
+        backups=[{"name": "open", "reservation_cost": 0, "exercise_cost": 6}],
+    ).solve()
+    assert 1e4 * zipf_shortage(3, result.reservations["open"]) < 1e-5 * result.objective
