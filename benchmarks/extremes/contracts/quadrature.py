@@ -126,6 +126,13 @@ class Quadrature:
         cost = break_even(tiny, self._objective(base | {source.name: tiny}))
         if isclose(cost, guess, rel_tol=0.03):
             return cost
+        if guess > cost and any(key.startswith("capacity.") for pair in contract.correlations for key in pair):
+            # With a linked capacity a large order can pay where a small one does not.
+            cheaper = self.of(contract.changing(source, cost=cost))
+            alone = {line.name: 0.0 for line in contract.lines} | {source.name: 3 * demands[0].mean}
+            large = cheaper.search(base | alone)[0]
+            if large[source.name] > small:
+                return max(cost, break_even(large[source.name], self._objective(large)))
         forced = {source.name: small}
         scale = (abs(cost) or contract.products[0].worth) * small
         base = climb(without.contract, self._objective, base, scale, self._rounds)[0]

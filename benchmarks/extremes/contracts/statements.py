@@ -104,9 +104,12 @@ def binding(
 def spread_faults(spread: Spread, claimed: dict[str, float], tolerances: Tolerances) -> Iterator[str]:
     """Where profit is sampled, a quantile may be off both in money and in probability, since it jumps."""
     exact = tolerances.exact and spread.exact
+    contract = tolerances.contract
+    # A plan of nothing has no scale, and the judge's own sums leave it a speck of profit.
+    speck = 10 * SLACK * sum(product.worth * contract.mean_demand(product.name) for product in contract.products)
     for name in QUANTILES.keys() & claimed.keys():
         profit, level = claimed[name], QUANTILES[name] - SLACK
-        money = (EXACT if exact else FIGURE) * max(abs(profit), tolerances.scale) or SLACK
+        money = (EXACT if exact else FIGURE) * max(abs(profit), tolerances.scale) or speck or SLACK
         mass = DIGITS if exact else PROBABILITY
         low, high = spread.below(profit - money), spread.below(profit + money)
         if not low - mass <= level <= high + mass:
