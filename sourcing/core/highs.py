@@ -154,13 +154,10 @@ class GrowingProgram:
         magnified = min(size, self._MAGNIFIED)
         scales, highs = np.where(integer, 1, magnified), _new_highs(options)
         matrix, room = matrix @ sparse.diags_array(magnified / scales), (limits - matrix @ centre) * magnified
-        # HiGHS would reject every solution of a row whose own rounding passes the tolerance, and search on for ever.
-        moves = np.maximum(np.abs(centre) * scales * np.isfinite(lower), 1)
-        rounding = _ROUNDING * (abs(matrix) @ moves)
-        shrunk = 1 / np.maximum(rounding / highs.getOptionValue("mip_feasibility_tolerance")[1], 1)
-        rows = sparse.diags_array(shrunk) @ matrix, np.full(len(limits), -np.inf), room * shrunk
+        program = ArrayProgram(cost * size / scales, matrix, np.full(len(limits), -np.inf), room)
+        terms = abs(matrix) @ np.maximum(np.abs(centre) * scales * np.isfinite(lower), 1)
         bounds = (lower - centre) * scales, (upper - centre) * scales
-        _pass_program(highs, ArrayProgram(cost * size / scales, *rows), *bounds, integer)
+        _pass_program(highs, _within_rounding(highs, program, terms), *bounds, integer)
         status, solution, info = _solve(highs, options, is_linear=False), highs.getSolution(), highs.getInfo()
         values = centre + np.array(solution.col_value) / scales if solution.value_valid else np.zeros(0)
         bound = -info.mip_dual_bound / size - cost @ centre
@@ -311,8 +308,22 @@ def _pass_program(highs: highspy.Highs, program: ArrayProgram, lower: Floats, up
         raise SolverError("HiGHS refused the program; bring its bounds below 1e20 in size.")
 
 
+def _within_rounding(highs: highspy.Highs, program: ArrayProgram, terms: Floats) -> ArrayProgram:
+    """With each row scaled down until the rounding of its `terms` is within the integer search's tolerance.
+
+    That search would discard true solutions, and then either stall or call a worse one optimal.
+    """
+    scales = 1 / np.maximum(_ROUNDING * terms / highs.getOptionValue("mip_feasibility_tolerance")[1], 1)
+    matrix = sparse.diags_array(scales) @ program.matrix
+    return ArrayProgram(program.cost, matrix, program.row_lower * scales, program.row_upper * scales)
+
+
 def _pass_form(highs: highspy.Highs, form: "MatrixForm") -> None:
     program = ArrayProgram(form.cost, form.matrix, form.row_lower, form.row_upper)
+    if form.integer.any():
+        limits = np.abs([form.row_lower, form.row_upper])
+        terms = limits.max(axis=0, initial=0, where=np.isfinite(limits)) + abs(form.matrix).sum(axis=1)
+        program = _within_rounding(highs, program, terms)
     _pass_program(highs, program, form.lower, form.upper, form.integer)
     highs.changeObjectiveOffset(form.offset)
     highs.changeObjectiveSense(highspy.ObjSense.kMaximize if form.maximise else highspy.ObjSense.kMinimize)

@@ -12,13 +12,10 @@ from sourcing.newsvendor.decomposition.blocks import by_blocks, has_many_blocks
 from sourcing.newsvendor.decomposition.l_shaped import Found, LShaped
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
-from sourcing.newsvendor.model.ranges import Box, typical_quantities, useful_limits
+from sourcing.newsvendor.model.ranges import Box, tidied, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.reductions.reduction import Reduction
-
-# A quantity is known to about the first share of itself, which shows in a product that is smaller by the second factor.
-_ROUNDING, _FAR_LARGER = 1e-13, 1e4
 
 
 @dataclass(frozen=True)
@@ -65,7 +62,7 @@ def optimise(
         for each, own in zip(found, sources, strict=True)
     ]
     return Optimum(
-        plan=contract.plan(np.clip(_tidied(contract, gathered(sources, plans)), box.low, box.high)),
+        plan=contract.plan(np.clip(tidied(contract, gathered(sources, plans)), box.low, box.high)),
         lagrangians=list(zip(contract.parts(), lagrangians, strict=True)),
         value=sum(each.value for each in found),
         bound=sum(each.bound for each in found),
@@ -96,15 +93,3 @@ def _first_guess(contract: Contract) -> Plan:
     product = contract.lines.product
     rivals = np.append(np.bincount(product)[product], np.full(len(contract.backups), 2 * len(contract.backups)))
     return contract.plan(typical_quantities(contract) / rivals)
-
-
-def _tidied(contract: Contract, quantities: Floats) -> Floats:
-    """Shed the solver's rounding error, so that an order of 23 reads as 23. Any other digit may matter.
-
-    Beside a far smaller product, that error must not fall short: it would leave that one out of stock.
-    """
-    short = np.array([float(f"{each:.10g}") for each in quantities])
-    is_far_larger = (quantities > _FAR_LARGER * contract.unit_quantity.min()) & (contract.steps == 0)
-    return np.where(
-        np.abs(short - quantities) <= 1e-12 * quantities, short, quantities * (1 + _ROUNDING * is_far_larger)
-    )

@@ -117,6 +117,9 @@ class _Builder:
             return self._arrived(i, s) + sum(model.bought[b, i, s] for b in backups[i]) + spot
 
         def fill_rate(_: object, i: str) -> NumericValue:
+            if products.allowance[self.product[i]] == 0:
+                # By its probability, a rare scenario's shortage would hide within the solver's tolerance.
+                return sum(model.sold[i, s] for s in model.scenarios) >= math.fsum(demand[self.product[i]])
             needed = _expected(model, lambda s: model.demand[i, s]) - float(products.allowance[self.product[i]])
             return _expected(model, lambda s: model.sold[i, s]) >= needed
 

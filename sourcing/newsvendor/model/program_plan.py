@@ -5,10 +5,12 @@ It is written from the terms themselves, and shares nothing with the reductions 
 
 import math
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -34,6 +36,8 @@ class PlanProgram:
             self.lines_of.setdefault(supplier, []).append(index)
         self._keys = list(self.line)
         self._needed, self._largest = (fixed.orders, fixed.orders) if fixed else self._bounds()
+        self._widest = self._largest if fixed else self._widest_bounds()
+        model.is_wide = pyo.Param(initialize=0, mutable=True)
         self._add_quantities(fixed)
         self._add_switches()
         self._add_capacities()
@@ -79,6 +83,15 @@ class PlanProgram:
         roomy = in_steps(np.max([needed, room, contract.lines.min_order], axis=0), contract.lines.step, up=True)
         return needed, np.minimum(roomy, contract.lines.max_order)
 
+    def _widest_bounds(self) -> Floats:
+        lines, endless = self._contract.lines, ENDLESS * typical_quantities(self._contract)[: len(self.line)]
+        return np.maximum(np.minimum(np.minimum(lines.max_order, lines.max_total), endless), self._largest)
+
+    def _bound(self, lines: Sequence[int], limit: float = math.inf) -> NumericValue | float:
+        """On these lines' orders together. The wide one makes a weaker program, so it holds only on demand."""
+        usual, wide = (float(min(each[lines].sum(), limit)) for each in (self._largest, self._widest))
+        return usual + (wide - usual) * self._model.is_wide if wide > usual else usual
+
     def _add_quantities(self, fixed: Plan | None) -> None:
         model, lines, backups = self._model, self._contract.lines, self._contract.backups
         model.order, model.reserve = pyo.Var(model.suppliers), pyo.Var(model.backups)
@@ -114,9 +127,7 @@ class PlanProgram:
         model.uses = pyo.Var(switched, within=pyo.Binary)
         model.only_if_used = pyo.Constraint(
             switched,
-            rule=lambda _, name: (
-                model.order[name] <= float(self._largest[self.lines_of[name]].sum()) * model.uses[name]
-            ),
+            rule=lambda _, name: model.order[name] <= self._bound(self.lines_of[name]) * model.uses[name],
         )
         model.min_order = pyo.Constraint(
             [name for name in switched if least[name]],
@@ -131,7 +142,7 @@ class PlanProgram:
                 model.line_minimum,
                 self.order(j := self.line[key]),
                 lines.min_order[j],
-                self._largest[j],
+                self._bound([j]),
                 model.uses_line[key],
             )
 
@@ -161,9 +172,26 @@ class PlanProgram:
             steps,
             rule=lambda _, j, k: filled(j, k) >= (width(j, k) * model.is_full[j, k] if (j, k) in model.is_full else 0),
         )
+        self._add_excess()
+        excess = dict(model.excess.items())
         model.order_in_steps = pyo.Constraint(
-            list(self._levels), rule=lambda _, j: model.order[j] == self._made(j, len(self._levels[j]) - 1)
+            list(self._levels),
+            rule=lambda _, j: model.order[j] == self._made(j, len(self._levels[j]) - 1) + excess.get(j, 0),
         )
+
+    def _add_excess(self) -> None:
+        """What is ordered past the last step. Only a clause could call for it, so it takes the wide bounds."""
+        model = self._model
+        room = {j: self._widest[self.lines_of[j]].sum() - levels[-1] for j, levels in self._levels.items()}
+        names = [j for j in room if room[j] > 0]
+        model.excess, model.has_excess = pyo.Var(names, within=pyo.NonNegativeReals), pyo.Var(names, within=pyo.Binary)
+        model.has_excess.fix(0)
+        model.excess_limit = pyo.ConstraintList()
+        for j in names:
+            levels, switch = self._levels[j], model.has_excess[j]
+            model.excess_limit.add(model.excess[j] <= float(room[j]) * switch)
+            if len(levels) > 1:
+                model.excess_limit.add(self._made(j, len(levels) - 1) >= float(levels[-1]) * switch)
 
     def _add_tiers(self) -> None:
         """The order lies in the one tier that is on, and so does whatever part of it the capacity allows."""
@@ -176,7 +204,7 @@ class PlanProgram:
             [(*each, level) for each in index for level in levels[each[:2]]], within=pyo.NonNegativeReals
         )
         for key, own in tiers.items():
-            prices, largest = lines.prices[j := self.line[key]], self._largest[j]
+            prices = lines.prices[j := self.line[key]]
             model.tiers.add(sum(model.in_tier[key, k] for k in own) == 1)
             model.tiers.add(sum(model.tier_order[key, k] for k in own) == self.order(j))
             for k in own:
@@ -184,7 +212,7 @@ class PlanProgram:
                     model.tiers,
                     model.tier_order[key, k],
                     prices.starts[k],
-                    min(prices.ends[k], largest),
+                    self._bound([j], prices.ends[k]),
                     model.in_tier[key, k],
                 )
             for level in levels[key]:
@@ -248,9 +276,25 @@ class PlanProgram:
         return self._model.made[supplier, step] if step else 0
 
     @staticmethod
-    def _between(rows: pyo.ConstraintList, quantity: NumericValue, least: float, most: float, switch: pyo.Var) -> None:
+    def _between(
+        rows: pyo.ConstraintList, quantity: NumericValue, least: float, most: NumericValue, switch: pyo.Var
+    ) -> None:
         rows.add(quantity >= float(least) * switch)
-        rows.add(quantity <= float(most) * switch)
+        rows.add(quantity <= most * switch)
+
+
+def has_bounds_to_widen(model: pyo.ConcreteModel) -> bool:
+    rows = chain(model.only_if_used.values(), model.line_minimum.values(), model.tiers.values())
+    return len(model.excess) > 0 or any(any(True for _ in identify_mutable_parameters(row.expr)) for row in rows)
+
+
+def set_wide_bounds(model: pyo.ConcreteModel, *, is_wide: bool) -> None:
+    """With wide bounds an order may be `ENDLESS`, and may pass its capacity."""
+    model.is_wide.value = int(is_wide)
+    if is_wide:
+        model.has_excess.unfix()
+    else:
+        model.has_excess.fix(0)
 
 
 def up_to(limit: float) -> tuple[float, float | None]:

@@ -19,6 +19,8 @@ _WIDEST, _PROHIBITIVE = 1e7, 1e9
 _MOST_ROOM = 1e3
 # A share or a pack is read as a fraction with no larger denominator. All subsets of so many shares are tried.
 _FINEST, _MOST_SUBSETS = 10**6, 12
+# A quantity is known to about the first share of itself, which shows in a product that is smaller by the second factor.
+_ROUNDING, _FAR_LARGER = 1e-13, 1e4
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,18 @@ def in_steps(quantities: Floats, steps: Floats, *, up: bool) -> Floats:
 
 def nearest_steps(quantities: Floats, steps: Floats) -> Floats:
     return in_steps(quantities + steps / 2, steps, up=False)
+
+
+def tidied(contract: Contract, quantities: Floats) -> Floats:
+    """Shed the solver's rounding error, so that an order of 23 reads as 23. Any other digit may matter.
+
+    Beside a far smaller product, that error must not fall short: it would leave that one out of stock.
+    """
+    short = np.array([float(f"{each:.10g}") for each in quantities])
+    is_far_larger = (quantities > _FAR_LARGER * contract.unit_quantity.min()) & (contract.steps == 0)
+    return np.where(
+        np.abs(short - quantities) <= 1e-12 * quantities, short, quantities * (1 + _ROUNDING * is_far_larger)
+    )
 
 
 def _room_for_packs(shares: Floats, steps: Floats) -> float:

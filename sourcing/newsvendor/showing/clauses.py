@@ -6,11 +6,9 @@ from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import PyomoException
 
 from sourcing.core.arguments import WholeLike
-from sourcing.core.errors import InfeasibleError, InputError, TimeLimitError, UnboundedError
-from sourcing.core.highs import Outcome
+from sourcing.core.errors import InfeasibleError, InputError, UnboundedError
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
@@ -22,15 +20,16 @@ from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import never_large_enough, with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
-from sourcing.newsvendor.recourse.valuation import summarise
+from sourcing.newsvendor.recourse.valuation import summarise, value_by_part
 from sourcing.newsvendor.scenarios.sampling import Size
-from sourcing.newsvendor.solving.extensive import in_whole_steps, quantities_in, solve_for_smallest_plan
+from sourcing.newsvendor.solving.extensive import in_whole_steps, quantities_in
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import SOLVING
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.solving.solver import against_the_terms, evaluated
 from sourcing.newsvendor.solving.targets import binding_targets
+from sourcing.newsvendor.solving.with_clauses import buy_well_in_good_seasons, objective_of, solve_with_clauses
 
 MOST_PROGRAM_CELLS = 2_000_000
 """The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
@@ -39,6 +38,8 @@ MOST_PROGRAM_CELLS = 2_000_000
 _DEFAULT_CELLS, _MOST_CAPACITY_STEPS = 25_000, 64
 # A model's sample is too coarse if it misleads by this many times `check_tolerance`.
 _COARSE = 5
+# On listed scenarios, the model and the profit formula must agree to this share of the scale.
+_EXACT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -117,9 +118,9 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     if origin is None or (origin.case is not case and _terms(origin.case) != _terms(case)):
         raise InputError("`solve_pyomo` takes a model from this problem's own `to_pyomo`; build it from there.")
     saa, scenarios = SampleAverage.of(case), origin.scenarios
-    outcome = _solved(model, saa.contract.tie_break)
+    outcome = solve_with_clauses(model, saa.contract, scenarios)
     plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
-    optimum = float(pyo.value(_objective_of(model)))
+    optimum = float(pyo.value(objective_of(model)))
     if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
@@ -146,7 +147,7 @@ def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
 
     def standing() -> list[float]:
         constraints = model.component_data_objects(pyo.Constraint, active=True)
-        return [pyo.value(_objective_of(model)), *(min(each.slack(), 0) for each in constraints)]
+        return [pyo.value(objective_of(model)), *(min(each.slack(), 0) for each in constraints)]
 
     solved, before = variable.value, standing()
     variable.set_value(level, skip_validation=True)
@@ -158,20 +159,31 @@ def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
 def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
     """Afresh if the plan alone explains the model's optimum, and otherwise as the model has it."""
     plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
-    on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities)).value
-    fresh = evaluated(plain, plan)
-    if abs(on_sample - optimum) <= 2e-7 * fresh.scale and not saa.contract.has_fill_rates:
+    sample = origin.scenarios.by_part(plain.contract)
+    on_sample, fresh = optimise(plain.contract, sample, 1e-8, Box.at(plan.quantities)), evaluated(plain, plan)
+    is_explained = abs(on_sample.value - optimum) <= _EXACT * fresh.scale and not saa.contract.has_fill_rates
+    is_open = saa.contract.cvar_weight == 1 and not buy_well_in_good_seasons(model, saa.contract)
+    if is_explained and saa.contract.cvar_weight == 1 and not is_open:
+        # A clause on the good seasons' purchases does not show in that objective.
+        [usual] = value_by_part(plain.contract, sample, plan, on_sample.lagrangians)
+        lost = usual.figures.profit - pyo.value(model.expected_profit)
+        is_explained = lost <= (_EXACT if origin.scenarios.exact else saa.options.check_tolerance) * fresh.scale
+    if is_explained:
         details = {**fresh.check.details, "sample_objective": optimum}
         solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
     else:
-        solution, error = _as_modelled(saa, origin.scenarios, model, plan, optimum), abs(on_sample - fresh.objective)
+        solution = _as_modelled(saa, origin.scenarios, model, plan, optimum)
+        solution = _failed(solution, "HiGHS could not choose the purchases in good seasons") if is_open else solution
+        error = abs(on_sample.value - fresh.objective)
     if (error := max(error, _regret(saa, origin, plan))) <= _COARSE * saa.options.check_tolerance * solution.scale:
         return solution
-    warning = (
-        f"the check failed: the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}; "
-        "ask `to_pyomo` for more `scenarios`."
-    )
-    return replace(solution, check=replace(solution.check, passed=False), warnings=[*solution.warnings, warning])
+    reason = f"the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}"
+    return _failed(solution, f"{reason}; ask `to_pyomo` for more `scenarios`")
+
+
+def _failed(solution: Solution, reason: str) -> Solution:
+    warnings = [*solution.warnings, f"the check failed: {reason}."]
+    return replace(solution, check=replace(solution.check, passed=False), warnings=warnings)
 
 
 def _regret(saa: SampleAverage, origin: _Origin, solved: Plan) -> float:
@@ -188,29 +200,6 @@ def _regret(saa: SampleAverage, origin: _Origin, solved: Plan) -> float:
 
 def _terms(case: NewsvendorCase) -> dict[str, object]:
     return {key: value for key, value in case.given_keys().items() if key != "solve"}
-
-
-def _objective_of(model: pyo.ConcreteModel) -> pyo.Objective:
-    active = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(active) != 1 or active[0].sense != pyo.maximize:
-        raise InputError("the model needs exactly one active objective, to be maximised; deactivate any other.")
-    return active[0]
-
-
-def _solved(model: pyo.ConcreteModel, tie_break: float) -> Outcome:
-    try:
-        outcome = solve_for_smallest_plan(model, _objective_of(model), tie_break)
-    except (PyomoException, NotImplementedError) as error:
-        raise InputError(f"HiGHS cannot take this model ({error}); keep the added clauses linear.") from None
-    if outcome.status == "infeasible":
-        raise InfeasibleError("no plan meets the model's constraints; loosen the added clauses or `min_fill_rate`.")
-    if outcome.status == "unbounded":
-        raise UnboundedError(
-            "the model's objective grows without end; lower `salvage`, or bound the plan or the added terms."
-        )
-    if outcome.objective is None:
-        raise TimeLimitError("time ran out before HiGHS found a plan; raise `solve.time_limit`.")
-    return outcome
 
 
 def _as_modelled(
@@ -240,10 +229,15 @@ def _as_modelled(
         else (valuation.figures.profit, modelled)
     )
     gap = abs(ours - theirs) / valuation.scale
-    check = Check("enumeration", bool(gap <= saa.options.check_tolerance), float(gap), {"sample_objective": theirs})
+    check = Check("enumeration", True, float(gap), {"sample_objective": theirs})
     warning = (
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."
     )
     solution = Solution.of(contract, plan, plain_lagrangians(contract), valuation, check)
-    return replace(solution, objective=optimum, exact=scenarios.exact, warnings=[] if scenarios.exact else [warning])
+    solution = replace(
+        solution, objective=optimum, exact=scenarios.exact, warnings=[] if scenarios.exact else [warning]
+    )
+    if gap <= min(saa.options.check_tolerance, _EXACT if scenarios.exact else math.inf):
+        return solution
+    return _failed(solution, f"HiGHS has {theirs:.9g} where the profit formula has {ours:.9g}")

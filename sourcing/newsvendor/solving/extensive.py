@@ -14,7 +14,7 @@ from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.prices import ON_THE_MARK
-from sourcing.newsvendor.model.ranges import Box, nearest_steps, typical_quantities, useful_limits
+from sourcing.newsvendor.model.ranges import Box, nearest_steps, tidied, typical_quantities, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import Backups, Lines, Products
 from sourcing.newsvendor.reductions.reduction import Reduction
@@ -35,7 +35,7 @@ _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
 # From so many products, and up to so many variables, it is the faster way to the plan itself.
 MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
 # HiGHS closes no smaller gap, and a program that takes more nodes than this is no quick second opinion.
-_LEAST_GAP, _MOST_NODES = 1e-9, 5000
+_LEAST_GAP, MOST_NODES = 1e-9, 5000
 _QUANTITIES = (
     *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
     *("min_order", "max_order", "min_total", "max_total", "step", "top"),
@@ -64,7 +64,7 @@ def extensive_by_part(saa: SampleAverage, fixed: Plan | None = None) -> SecondOp
         programs = [(contract.parts(coupled=True)[0], saa.whole.draw(saa.whole.solving_size(_MOST_VARIABLES), SOLVING))]
     if len(programs) > _MOST_PROGRAMS or not all(s.exact and _is_quick(contract.only(part), s) for part, s in programs):
         return None
-    trusted = all(_is_in_proportion(contract.only(part), scenarios) for part, scenarios in programs)
+    trusted = all(is_in_proportion(contract.only(part), scenarios) for part, scenarios in programs)
     if fixed and not trusted:
         return None
     found = []
@@ -85,7 +85,7 @@ def extensive_search(saa: SampleAverage) -> Optimum | None:
     if len(saa.parts) > 1 or len(contract.products) < MANY_PRODUCTS or not (contract.has_integers and saa.exact):
         return None
     [scenarios] = saa.scenarios
-    if _variables(contract, scenarios) > _MOST_SEARCHED or not _is_in_proportion(contract, scenarios):
+    if _variables(contract, scenarios) > _MOST_SEARCHED or not is_in_proportion(contract, scenarios):
         return None
     if (found := extensive_optimum(contract, scenarios)) is None or not (optimum := valued_if_allowed(saa, found[0])):
         return None
@@ -95,7 +95,7 @@ def extensive_search(saa: SampleAverage) -> Optimum | None:
 def plan_to_beat(saa: SampleAverage) -> Plan | None:
     """Where figures lie far apart an integer solve can miss a plan, so the search starts from the extensive form's."""
     pairs = zip(saa.parts, saa.scenarios, strict=True)
-    if not (saa.exact and saa.contract.has_integers) or all(_is_in_proportion(p.contract, s) for p, s in pairs):
+    if not (saa.exact and saa.contract.has_integers) or all(is_in_proportion(p.contract, s) for p, s in pairs):
         return None
     return in_whole_steps(saa.contract, second.plan) if (second := extensive_by_part(saa)) else None
 
@@ -117,12 +117,12 @@ def in_whole_steps(contract: Contract, plan: Plan) -> Plan:
     """A solver's plan without its rounding errors."""
     quantities = nearest_steps(plan.quantities, contract.steps)
     quantities[quantities < ON_THE_MARK * typical_quantities(contract)] = 0
-    return contract.plan(np.array([float(f"{each:.12g}") for each in quantities]))
+    return contract.plan(tidied(contract, quantities))
 
 
 def is_small(contract: Contract, scenarios: Scenarios) -> bool:
     """Whether the extensive form is quick, and its figures close enough together to trust HiGHS on it."""
-    return _is_quick(contract, scenarios) and _is_in_proportion(contract, scenarios)
+    return _is_quick(contract, scenarios) and is_in_proportion(contract, scenarios)
 
 
 def _variables(contract: Contract, scenarios: Scenarios) -> int:
@@ -137,7 +137,7 @@ def _is_quick(contract: Contract, scenarios: Scenarios) -> bool:
     return bool(_variables(contract, scenarios) <= _MOST_VARIABLES and binaries <= _MOST_BINARIES)
 
 
-def _is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
+def is_in_proportion(contract: Contract, scenarios: Scenarios) -> bool:
     quantity, price, lines = contract.unit_quantity, contract.unit_price, contract.lines
     steepest = max(price.max(), contract.products.worth.max())
     stated = np.concatenate(
@@ -166,7 +166,7 @@ def extensive_optimum(
     )
     charge = contract.tie_break / price
     try:
-        outcome = solve_for_smallest_plan(model, model.objective, charge, gap, mip_max_nodes=_MOST_NODES)
+        outcome = solve_for_smallest_plan(model, model.objective, charge, gap, mip_max_nodes=MOST_NODES)
     except SolverError:
         return None
     if outcome.status != "optimal" or outcome.objective is None:
@@ -180,18 +180,18 @@ def solve_for_smallest_plan(
 ) -> Outcome:
     """A slight `charge` on each unit of the plan picks the smallest of equally good ones."""
     stated = goal.expr
-    goal.expr = stated - charge * sum(_sources(model))
+    goal.expr = stated - charge * sum(sources_in(model))
     try:
-        return PyomoSolver(model, **_TIGHT, mip_rel_gap=max(gap, _LEAST_GAP), **options).solve()
+        return PyomoSolver(model, **{**_TIGHT, **options}, mip_rel_gap=max(gap, _LEAST_GAP)).solve()
     finally:
         goal.expr = stated
 
 
 def quantities_in(model: "ConcreteModel") -> Floats:
-    return np.array([variable.value or 0 for variable in _sources(model)], dtype=float)
+    return np.array([variable.value or 0 for variable in sources_in(model)], dtype=float)
 
 
-def _sources(model: "ConcreteModel") -> list["Var"]:
+def sources_in(model: "ConcreteModel") -> list["Var"]:
     return [*model.order_line.values(), *model.reserve.values()]
 
 

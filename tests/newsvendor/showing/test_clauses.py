@@ -1,9 +1,11 @@
 """The Pyomo model in a user's hands."""
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
 import sourcing
+from sourcing.core.matrix_form import matrix_form
 from tests.newsvendor.contracts import discrete, random_case, simple
 
 
@@ -110,3 +112,58 @@ def test_a_model_meets_a_fill_rate_of_one_in_the_worst_season():
     problem = simple(product, {"yield_rate": {"dist": "uniform", "low": 0.5, "high": 1}})
     result = problem.solve_pyomo(problem.to_pyomo(scenarios=256))
     assert 0.5 * result.orders["main"] + result.reservations["backup"] == pytest.approx(200)
+
+
+def with_a_backup(supplier, product=(), **keys):
+    return sourcing.Newsvendor(
+        products=[{"name": "a", "price": 20, "demand": [80, 120], **dict(product)}],
+        suppliers=[{"name": "main", "cost": 5, **supplier}],
+        backups=[{"name": "backup", "reservation_cost": 1, "exercise_cost": 8}],
+        **keys,
+    )
+
+
+@pytest.mark.parametrize("capacity", [40, [30, 50]])
+def test_a_clause_may_call_for_an_order_past_its_capacity(capacity):
+    problem = with_a_backup({"capacity": capacity})
+    model = problem.to_pyomo()
+    model.clause = pyo.Constraint(expr=model.reserve["backup"] <= model.order["main"])
+    result = problem.solve_pyomo(model)
+    assert result.check.passed
+    assert result.objective == pytest.approx(2000 - 5 * 40 - 8 * 60 - (120 - np.min(capacity)))
+
+
+@pytest.mark.parametrize("terms", [{"fixed_cost": 0.5}, {"min_order": 10}, {"price_breaks": [[10, 5]], "cost": 6}])
+def test_a_clause_may_call_for_an_order_far_above_demand(terms):
+    problem = with_a_backup(terms)
+    model = problem.to_pyomo()
+    model.clause = pyo.Constraint(expr=model.order["main"] >= 5000)
+    assert problem.solve_pyomo(model).objective == pytest.approx(2000 - 5 * 5000 - terms.get("fixed_cost", 0))
+
+
+def test_a_model_with_a_constant_capacity_is_handed_out_as_a_linear_program():
+    problem = with_a_backup({"capacity": 40})
+    problem.solve_pyomo(model := problem.to_pyomo())
+    assert not matrix_form(model).integer.any()
+
+
+@pytest.mark.parametrize("size", [1, 1e4])
+def test_vast_sums_in_the_risk_rows_do_not_mislead_the_integer_search(size):
+    product = {"demand": [36.78 * size, 100.2 * size], "shortage_penalty": 4896000, "salvage": 0.669}
+    problem = with_a_backup({"fixed_cost": 44.89 * size}, product, risk={"cvar_level": 0.99, "cvar_weight": 1})
+    model = problem.to_pyomo()
+    model.clause = pyo.Constraint(expr=model.order["main"] <= 22.07 * size)
+    result, stated = problem.solve_pyomo(model), problem.replace({"suppliers.main.max_order": 22.07 * size}).solve()
+    assert result.check.passed
+    assert result.objective == pytest.approx(stated.objective)
+    assert result.metrics["expected_profit"] == pytest.approx(stated.metrics["expected_profit"])
+
+
+def test_a_clause_on_good_seasons_shows_under_a_risk_weight_of_one():
+    problem = with_a_backup({"max_order": 0}, risk={"cvar_level": 0.5, "cvar_weight": 1})
+    model = problem.to_pyomo()
+    model.reserve["backup"].fix(120)
+    model.clause = pyo.Constraint(model.scenarios, rule=lambda m, s: m.bought["backup", "a", s] <= 100)
+    result = problem.solve_pyomo(model)
+    assert result.check.passed
+    assert (result.objective, result.metrics["expected_profit"]) == pytest.approx((12 * 80 - 120, 12 * 90 - 120))
