@@ -94,7 +94,7 @@ def _cut(values: Floats, probabilities: Floats, mean: float, top: float) -> tupl
     kept = (np.cumsum(probabilities) > TAIL) & ~is_far
     chance, partial_mean = probabilities[is_far].sum(), probabilities[is_far] @ values[is_far]
     if (unlisted := mean * probabilities.sum() - values @ probabilities) > _NOTABLE * abs(mean) and math.isinf(top):
-        chance, partial_mean = TAIL, partial_mean + unlisted + (TAIL - chance) * mean
+        chance, partial_mean = TAIL, partial_mean + unlisted
     if not chance:
         return values[kept], probabilities[kept]
     last = values[kept][-1]

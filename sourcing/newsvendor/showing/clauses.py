@@ -20,7 +20,7 @@ from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import never_large_enough, with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
-from sourcing.newsvendor.recourse.valuation import summarise, value_by_part
+from sourcing.newsvendor.recourse.valuation import summarise, value
 from sourcing.newsvendor.scenarios.sampling import Size
 from sourcing.newsvendor.solving.extensive import in_whole_steps, quantities_in
 from sourcing.newsvendor.solving.sample_average import SampleAverage
@@ -121,11 +121,14 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     outcome = solve_with_clauses(model, saa.contract, scenarios)
     plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
     optimum = float(pyo.value(objective_of(model)))
-    if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
+    endless = ENDLESS * typical_quantities(saa.contract)
+    if (plan.quantities >= 0.99 * endless).any():
         saa.contract.require_bounded()
     status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
     plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
     solution = _valued(saa, origin, model, plan, optimum)
+    if model.is_wide.value and np.isclose(plan.quantities, endless, rtol=1e-3, atol=saa.contract.steps).any():
+        solution = _failed(solution, "an order has run to the model's own bound; give it a `max_order`")
     binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
     return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
 
@@ -159,15 +162,14 @@ def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
 def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
     """Afresh if the plan alone explains the model's optimum, and otherwise as the model has it."""
     plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
-    sample = origin.scenarios.by_part(plain.contract)
-    on_sample, fresh = optimise(plain.contract, sample, 1e-8, Box.at(plan.quantities)), evaluated(plain, plan)
+    on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities))
+    fresh = evaluated(plain, plan)
     is_explained = abs(on_sample.value - optimum) <= _EXACT * fresh.scale and not saa.contract.has_fill_rates
     is_open = saa.contract.cvar_weight == 1 and not buy_well_in_good_seasons(model, saa.contract)
     if is_explained and saa.contract.cvar_weight == 1 and not is_open:
         # A clause on the good seasons' purchases does not show in that objective.
-        [usual] = value_by_part(plain.contract, sample, plan, on_sample.lagrangians)
-        lost = usual.figures.profit - pyo.value(model.expected_profit)
-        is_explained = lost <= (_EXACT if origin.scenarios.exact else saa.options.check_tolerance) * fresh.scale
+        usual = value(plain.contract, [origin.scenarios], plan, on_sample.lagrangians).figures.profit
+        is_explained = usual - pyo.value(model.expected_profit) <= _tolerance(saa, origin.scenarios) * fresh.scale
     if is_explained:
         details = {**fresh.check.details, "sample_objective": optimum}
         solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
@@ -179,6 +181,10 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
         return solution
     reason = f"the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}"
     return _failed(solution, f"{reason}; ask `to_pyomo` for more `scenarios`")
+
+
+def _tolerance(saa: SampleAverage, scenarios: Scenarios) -> float:
+    return min(saa.options.check_tolerance, _EXACT if scenarios.exact else math.inf)
 
 
 def _failed(solution: Solution, reason: str) -> Solution:
@@ -238,6 +244,6 @@ def _as_modelled(
     solution = replace(
         solution, objective=optimum, exact=scenarios.exact, warnings=[] if scenarios.exact else [warning]
     )
-    if gap <= min(saa.options.check_tolerance, _EXACT if scenarios.exact else math.inf):
+    if gap <= _tolerance(saa, scenarios):
         return solution
     return _failed(solution, f"HiGHS has {theirs:.9g} where the profit formula has {ours:.9g}")

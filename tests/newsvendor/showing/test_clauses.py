@@ -167,3 +167,12 @@ def test_a_clause_on_good_seasons_shows_under_a_risk_weight_of_one():
     result = problem.solve_pyomo(model)
     assert result.check.passed
     assert (result.objective, result.metrics["expected_profit"]) == pytest.approx((12 * 80 - 120, 12 * 90 - 120))
+
+
+def test_an_order_that_only_the_models_own_bound_holds_back_fails_the_check():
+    problem = with_a_backup({"fixed_cost": 1})
+    model = problem.to_pyomo()
+    model.objective.expr += 6 * model.order["main"]
+    result = problem.solve_pyomo(model)
+    assert not result.check.passed
+    assert "own bound" in result.warnings[-1]
