@@ -20,6 +20,8 @@ _ABOVE_ROUNDING, _LONGEST_STEP = 1e-7, 0.1
 _STRAIGHT, _STRAIGHT_EXACT = 2e-3, 1e-8
 # A small step's gain must stand out from the solves' own gaps, and from rounding.
 _LOOSEST, _ROUNDING = 1e-8, 1e-14
+# And from HiGHS's tolerance, which is this share of the money, unless products differ by more than the second factor.
+_SOLVER_NOISE, _SIZES_ALIKE = 1e-11, 10
 # A plan that moves by more than so many units for each one forced has drifted along a flat top, and was not displaced.
 _MOST_DISPLACED = 10
 # A cost that rests on rare outcomes is found again on ever larger samples, until two are this close, or at least that.
@@ -81,7 +83,7 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
         moved *= abs(moved) * contract.least_rate < _MOST_DISPLACED * quantity
         gain += np.clip(contract.tie_break * moved, -worth, worth)
         cost = float(contract.quoted_costs[source] + gain / units)
-        noise = sum(
+        noise = _SOLVER_NOISE * contract.unit_money * contract.smallest_share(_SIZES_ALIKE) + sum(
             each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
             for each in (forced, without)
         )
@@ -90,6 +92,9 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
         ):
             break
         quantity /= _SHRINK
+    else:
+        if saa.exact and not math.isnan(cost):
+            raise SolverError("rounding hides what the first unit is worth.")
     cost, may_jump = max(cost, 0.0), contract.lines.linked.any() and not math.isnan(cost)
     return _past_any_jump(saa, source, cost, without.value) if may_jump else cost
 
