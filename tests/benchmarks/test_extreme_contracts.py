@@ -23,9 +23,9 @@ def test_a_critical_cost_survives_rare_outcomes_a_flat_top_and_a_far_larger_prod
     assert_right(seed, index)
 
 
-@pytest.mark.parametrize("index", [175, 504, 837])
-def test_a_small_product_beside_a_large_one_is_neither_short_nor_overbought_by_rounding(index):
-    assert_right(703, index)
+@pytest.mark.parametrize(("seed", "index"), [(703, 175), (703, 504), (703, 837), (905, 977)])
+def test_a_small_product_beside_a_large_one_is_neither_short_nor_overbought_by_rounding(seed, index):
+    assert_right(seed, index)
 
 
 @pytest.mark.parametrize(("seed", "index"), [(11, 1457), *((20261219, index) for index in (867, 1183, 1721, 1996))])

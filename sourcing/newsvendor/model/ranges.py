@@ -21,6 +21,7 @@ _MOST_ROOM = 1e3
 _FINEST, _MOST_SUBSETS = 10**6, 12
 # A quantity is known to about the first share of itself, which shows in a product that is smaller by the second factor.
 _ROUNDING, _FAR_LARGER = 1e-13, 1e4
+_LAST_DIGIT = 1e-15
 
 
 @dataclass(frozen=True)
@@ -103,10 +104,11 @@ def tidied(contract: Contract, quantities: Floats) -> Floats:
     Beside a far smaller product, that error must not fall short: it would leave that one out of stock.
     """
     short = np.array([float(f"{each:.10g}") for each in quantities])
-    is_far_larger = (quantities > _FAR_LARGER * contract.unit_quantity.min()) & (contract.steps == 0)
-    return np.where(
-        np.abs(short - quantities) <= 1e-12 * quantities, short, quantities * (1 + _ROUNDING * is_far_larger)
-    )
+    far_larger = _FAR_LARGER * contract.unit_quantity.min()
+    is_far_larger = (np.maximum(quantities, typical_quantities(contract)) > far_larger) & (contract.steps == 0)
+    # A small quantity may be the difference of two large ones.
+    error = np.maximum(_ROUNDING * quantities, _LAST_DIGIT * quantities.max(initial=0) * (quantities > 0))
+    return np.where(np.abs(short - quantities) <= 1e-12 * quantities, short, quantities + error * is_far_larger)
 
 
 def _room_for_packs(shares: Floats, steps: Floats) -> float:
