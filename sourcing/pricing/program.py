@@ -70,7 +70,7 @@ def solve_program(plan: Plan, with_duals: bool = False) -> ProgramSolution | Non
     # A demand far above the stock only bounds the sales, and as a unit it would put them under HiGHS's tolerance.
     largest = float(plan.demand.max()) or market.largest_demand
     unit = float(np.clip(saleable.max(), _LEAST_UNIT * largest, largest))
-    price_unit = max(market.unit_cost, float(plan.prices.max())) or market.price_cap
+    price_unit = max(market.unit_cost, float((plan.probability * plan.prices).max())) or market.price_cap
     try:
         model = build_program(replace(plan, stock=saleable), unit, price_unit)
     except TimeLimitError:

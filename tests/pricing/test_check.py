@@ -77,3 +77,8 @@ def test_a_failed_check_says_why(monkeypatch):
     monkeypatch.setattr("sourcing.pricing.check._recomputed_profit", lambda plan: 0.99 * plan.profit)
     result = load("cases/pricing_single.toml").solve()
     assert "1.0e-02" in result.warnings[0]
+
+
+def test_a_vast_price_in_a_rare_outcome_does_not_fail_a_right_plan():
+    keys = {"base_demand": [628] * 2, "extra_demand": [10_299_200] * 2, "extra_probability": [5.92e-6] * 2}
+    assert Pricing(timing="responsive", **keys, cross_price_effect=0.3564, unit_cost=201.98).solve().check.passed
