@@ -274,3 +274,12 @@ def test_a_queue_that_collapses_far_out_is_unstable():
 @pytest.mark.parametrize(("cost", "objective"), [(np.arange(200.0).__getitem__, 1), (lambda jobs: 1.5**jobs, 2)])
 def test_a_formula_need_not_hold_as_far_as_the_probes_go(cost, objective):
     assert plain_queue(cost).solve().objective == pytest.approx(objective)
+
+
+def test_a_range_grows_while_its_end_adds_much_to_a_metric():
+    def dynamics(s):
+        running = Running(cost=s.jobs, metrics={"steep": 1.8**s.jobs})
+        return [running, Event(0.5, {"jobs": 1}), Event(1, {"jobs": -1}, when=s.jobs > 0)]
+
+    result = EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics).solve()
+    assert result.metrics["steep"] == pytest.approx(0.5 / (1 - 0.9))

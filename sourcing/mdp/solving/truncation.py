@@ -77,7 +77,7 @@ class Truncation(Growth[Solved]):
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
-        ends = _open_ends(grid, solution, _cost_shares(solution) if feasible else None)
+        ends = _open_ends(grid, solution, _shares(solution) if feasible else None)
         return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends)
 
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
@@ -150,19 +150,22 @@ def _probes(grid: Grid, budget: int) -> Iterator[Region]:
             yield region.widened({end: int(stretch * widths[end[0]]) for end in ends})
 
 
-def _cost_shares(solution: Solution) -> Floats:
-    """What is paid in each state, as a share of the objective."""
-    paid = solution.mass * (solution.weights @ np.abs(solution.lagrangian.cost))
-    return solution.process.horizon * paid / solution.scale
+def _shares(solution: Solution) -> Floats:
+    """What each state adds to the objective, and to each metric, as a share of it. A metric counts as at least 1."""
+    process, shares = solution.process, []
+    for name, amounts in [(None, solution.lagrangian.cost), *process.metrics.items()]:
+        added = solution.mass * (solution.weights @ np.abs(amounts))
+        shares.append(added / (max(added.sum(), 1) if name else solution.scale / process.horizon))
+    return np.array(shares)
 
 
-def _open_ends(grid: Grid, solution: Solution, cost_shares: Floats | None = None) -> list[OpenEnd]:
-    """An end that is seldom met still matters if it costs all the more."""
+def _open_ends(grid: Grid, solution: Solution, shares: Floats | None = None) -> list[OpenEnd]:
+    """An end that is seldom met still matters if it adds all the more to some figure."""
     mass, ends = solution.mass / (solution.mass.sum() or 1.0), []
     for name, upper in grid.region.open_ends:
         distance = _distances(grid, name, upper)
         at_end = (distance <= 1) | solution.process.blocked.get((name, upper), False)
-        share = max(mass[at_end].sum(), 0 if cost_shares is None else min(cost_shares[at_end].sum(), 1))
+        share = max(mass[at_end].sum(), 0 if shares is None else min(shares[:, at_end].sum(axis=1).max(), 1))
         ends.append(OpenEnd.of(name, upper, float(share), totals(distance, mass)))
     return ends
 
