@@ -7,7 +7,7 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.core.errors import InputError, suggestion
-from sourcing.laws.numerics import TAIL, Finite, Law, Spline, quietly
+from sourcing.laws.numerics import TAIL, Finite, Law, Spline, quietly, with_far_tail
 
 if TYPE_CHECKING:
     from sourcing.laws.numerics import Family
@@ -79,7 +79,7 @@ def _counts(family: "Family", parameters: dict[str, float]) -> Law:
             middles, widths = _groups(values[-1] + 1, len(values))
             values = np.append(values, middles)
             probabilities = np.append(probabilities, widths * np.nan_to_num(family.pmf(middles, **parameters)))
-    return Finite(*_cut(values, probabilities, mean, top), endless=math.isinf(top))
+    return Finite(*_cut(values, probabilities, mean), endless=math.isinf(top))
 
 
 def _groups(first: float, listed: int) -> tuple[Floats, Floats]:
@@ -88,19 +88,15 @@ def _groups(first: float, listed: int) -> tuple[Floats, Floats]:
     return first + np.cumsum(widths) - (widths + 1) / 2, widths
 
 
-def _cut(values: Floats, probabilities: Floats, mean: float, top: float) -> tuple[Floats, Floats]:
-    """Without the far tails. Under a large penalty the upper one counts, so it stands at the counts around its mean."""
-    is_far = np.cumsum(probabilities[::-1])[::-1] <= TAIL
-    kept = (np.cumsum(probabilities) > TAIL) & ~is_far
-    chance, partial_mean = probabilities[is_far].sum(), probabilities[is_far] @ values[is_far]
-    if (unlisted := mean * probabilities.sum() - values @ probabilities) > _NOTABLE * abs(mean) and math.isinf(top):
-        chance, partial_mean = TAIL, partial_mean + unlisted
-    if not chance:
-        return values[kept], probabilities[kept]
-    last = values[kept][-1]
-    steps, share = divmod(max(partial_mean / chance - last, 1), 1)
-    far = np.minimum(last + steps + np.arange(2), top)
-    return np.append(values[kept], far), np.append(probabilities[kept], [chance * (1 - share), chance * share])
+def _cut(values: Floats, probabilities: Floats, mean: float) -> tuple[Floats, Floats]:
+    """Without the far tails, but with the upper one's part of the mean."""
+    at_least = np.cumsum(probabilities[::-1])[::-1]
+    kept, unlisted = (np.cumsum(probabilities) > TAIL) & (at_least > TAIL), mean * at_least[0] - values @ probabilities
+    excess = np.maximum(values - values[kept][-1], 0) @ probabilities + unlisted * (unlisted > _NOTABLE * abs(mean))
+    values, probabilities, at_least = values[kept], probabilities[kept], at_least[kept]
+    at_least[1:] = with_far_tail(at_least[1:], np.diff(values), excess)
+    # Differences of large chances would lose the digits of small ones.
+    return values, np.where(at_least < 0.5, -np.diff(at_least, append=0), probabilities)
 
 
 def _wide_counts(family: "Family", parameters: dict[str, float], mean: float, spread: float) -> Law:

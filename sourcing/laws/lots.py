@@ -5,9 +5,19 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy import fft
+from scipy.special import ndtr
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.laws.numerics import EDGE, Continuous, Finite, Law, gauss_legendre, score_quadrature, totals
+from sourcing.laws.numerics import (
+    EDGE,
+    Continuous,
+    Finite,
+    Law,
+    gauss_legendre,
+    score_quadrature,
+    totals,
+    with_far_tail,
+)
 
 # Between two of these quantiles, and within one lot, a law is smooth enough for so many Gauss points.
 _SCORES, _POINTS = np.linspace(-EDGE, EDGE, 57), 6
@@ -50,6 +60,9 @@ def _split_continuous(law: Continuous, factor: float) -> Floats:
     survival[inside] = law.survival((edges[:-1, None] + widths[:, None] * nodes)[inside] / factor) @ weights
     more = np.minimum.accumulate(np.append(1.0, totals(lots, widths * survival)))
     more[: int(low) + 1] = 1
+    if math.isinf(law.top):
+        excess = max(factor * law.mean_above(EDGE) - high, 0) * ndtr(-EDGE)
+        more[1:] = with_far_tail(more[1:], np.ones(len(more) - 1), excess)
     return np.trim_zeros(-np.diff(more, append=0), "b")
 
 

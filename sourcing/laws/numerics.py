@@ -203,6 +203,15 @@ def weighted_quantile(values: Floats, weights: Floats, share: float) -> float:
     return float(values[order[min(int(np.searchsorted(weights[order].cumsum(), share)), len(order) - 1)]])
 
 
+def with_far_tail(survival: Floats, widths: Floats, excess: float) -> Floats:
+    """P(X > x) on steps of these widths, with the last ones raised to one level to hold the mean `excess` past them.
+
+    The law then ends where it is cut off, and yet E[(X - x)⁺] is right up to those steps, as a large penalty needs.
+    """
+    levels = (np.cumsum((survival * widths)[::-1]) + excess) / np.cumsum(widths[::-1])
+    return np.maximum(survival, levels.min(initial=1))
+
+
 def mean_of_at_least(law: Law, floor: float) -> float:
     """E[max(X, floor)], for a floor of zero or more."""
     if isinstance(law, Finite):

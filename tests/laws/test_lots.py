@@ -4,7 +4,8 @@ from scipy import stats
 
 import sourcing
 from sourcing.laws.distributions import law_of
-from sourcing.laws.lots import added_variance, mean_of, split, sum_of
+from sourcing.laws.families import from_scipy
+from sourcing.laws.lots import added_variance, mean_above, mean_of, split, sum_of
 
 
 @pytest.mark.parametrize("factor", [0.01, 1, 7])
@@ -35,3 +36,8 @@ def test_a_sum_of_very_long_laws_keeps_its_chances():
     total = sum_of([law, law])
     assert total == pytest.approx(stats.poisson(100_000).pmf(np.arange(len(total))), abs=1e-12)
     assert total.sum() == pytest.approx(1, abs=1e-9)
+
+
+def test_lots_keep_the_mean_of_the_tail_that_is_cut_off():
+    levels, lots = np.array([0, 100, 3000]), split(from_scipy("lomax", c=2.4), 1)
+    assert mean_above(lots, levels) == pytest.approx((1 + levels) ** -1.4 / 1.4, rel=1e-5)

@@ -17,6 +17,8 @@ _OF_MONEY = 1e-5
 # Past this score a sample cannot show what is left out, which must then be under this share of mean demand.
 _LAST_SEEN, _OF_DEMAND = EDGE - 0.5, 1e-10
 _MOST_DOUBLINGS = 40
+# Up to this score, a list of counts is as its family has it.
+_FAR_COUNTS = 6.0
 
 
 def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
@@ -74,8 +76,8 @@ def _beyond(demand: Law, stock: float) -> float:
 
 
 def _beyond_counts(demand: Finite, stock: float) -> float:
-    """The list ends with its far tail at that tail's mean, which is read as a power law's."""
-    start = min(stock, _highest(demand))
+    """The list is cut off, so its far tail is read as the power law with the same mean."""
+    start = min(stock, float(demand.at(np.array([_FAR_COUNTS]))[0]))
     excess = float(np.maximum(demand.values - start, 0) @ demand.probabilities)
     if start == stock or not excess:
         return excess
