@@ -48,7 +48,7 @@ STATED = {
         ("<5,000,000> values", "laws.distributions.MOST_VALUES"),
         ("`solve.scenarios` | <16,777,216>", "newsvendor.model.keys.MOST_SCENARIOS"),
         ("sources | <67,108,864>", "newsvendor.scenarios.sampling.MOST_CELLS"),
-        ("in a Pyomo model, <2,000,000>", "newsvendor.showing.clauses.MOST_PROGRAM_CELLS"),
+        ("in a Pyomo model, <2,000,000>", "newsvendor.showing.pyomo_model.MOST_PROGRAM_CELLS"),
         ("<1,600> bytes a state, <30> for", "mdp.building.region._BYTES_PER_STATE _BYTES_PER_ENTRY"),
         ("<1,200> more under", "mdp.building.region._BYTES_TO_MIX"),
         ("<150> bytes a state", "mdp.stencil.solution._BYTES_PER_STATE"),
@@ -85,7 +85,7 @@ STATED = {
     "models/mts-mto.md": [("at most <250> units", "queues.mts_mto.ranges._DEEPEST_LEVEL")],
     "models/substitution.md": [("up to <20> products", "queues.substitution.heuristics.priority.MOST_FOR_BEST_ORDER")],
     "how-to/add-a-clause.md": [
-        ("at most <64> values", "newsvendor.showing.clauses._MOST_CAPACITY_STEPS"),
+        ("at most <64> values", "newsvendor.showing.pyomo_model._MOST_CAPACITY_STEPS"),
         ("at least <10> times mean", "newsvendor.model.program_plan._ROOM"),
     ],
     "how-to/backtest.md": [

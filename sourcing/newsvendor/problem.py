@@ -84,7 +84,7 @@ class Newsvendor(NewsvendorCase, Problem["ContractResult"]):
             scenarios: About how many to sample: by default `solve.scenarios` if that is given, and otherwise few
                 enough for any solver. Discrete distributions are listed in full if they fit.
         """
-        from sourcing.newsvendor.showing.clauses import open_program
+        from sourcing.newsvendor.showing.pyomo_model import open_program
 
         return open_program(self, scenarios)
 

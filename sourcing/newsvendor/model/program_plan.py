@@ -5,12 +5,10 @@ It is written from the terms themselves, and shares nothing with the reductions 
 
 import math
 from collections.abc import Sequence
-from itertools import chain
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.numvalue import NumericValue
-from pyomo.core.expr.visitor import identify_mutable_parameters
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
@@ -21,6 +19,8 @@ ENDLESS = 1e4
 """An order of this many typical quantities stands for one without end, where a constraint needs a bound."""
 # A clause may ask for more than could be sold, so the bounds leave room for this many typical quantities.
 _ROOM = 10
+# The block of the wider bounds, under a name that no clause will want.
+_WIDE = "_wide_bounds"
 
 
 class PlanProgram:
@@ -37,12 +37,15 @@ class PlanProgram:
         self._keys = list(self.line)
         self._needed, self._largest = (fixed.orders, fixed.orders) if fixed else self._bounds()
         self._widest = self._largest if fixed else self._widest_bounds()
-        model.is_wide = pyo.Param(initialize=0, mutable=True)
+        model.add_component(_WIDE, pyo.Block())
+        self._wide = model.component(_WIDE)
+        self._wide.is_on, self._wide.is_in_use = pyo.Param(initialize=0, mutable=True), False
         self._add_quantities(fixed)
         self._add_switches()
         self._add_capacities()
         self._add_tiers()
         self._add_costs(limited=fixed is None)
+        set_wide_bounds(model, is_wide=False)
         if fixed is None:
             self._add_packs()
             self._add_shares()
@@ -85,12 +88,14 @@ class PlanProgram:
 
     def _widest_bounds(self) -> Floats:
         lines, endless = self._contract.lines, ENDLESS * typical_quantities(self._contract)[: len(self.line)]
-        return np.maximum(np.minimum(np.minimum(lines.max_order, lines.max_total), endless), self._largest)
+        stated = np.minimum(lines.max_order, lines.max_total)
+        return np.maximum(np.where(stated <= ENDLESS * endless, stated, endless), self._largest)
 
     def _bound(self, lines: Sequence[int], limit: float = math.inf) -> NumericValue | float:
         """On these lines' orders together. The wide one makes a weaker program, so it holds only on demand."""
         usual, wide = (float(min(each[lines].sum(), limit)) for each in (self._largest, self._widest))
-        return usual + (wide - usual) * self._model.is_wide if wide > usual else usual
+        self._wide.is_in_use |= wide > usual
+        return usual + (wide - usual) * self._wide.is_on if wide > usual else usual
 
     def _add_quantities(self, fixed: Plan | None) -> None:
         model, lines, backups = self._model, self._contract.lines, self._contract.backups
@@ -173,7 +178,7 @@ class PlanProgram:
             rule=lambda _, j, k: filled(j, k) >= (width(j, k) * model.is_full[j, k] if (j, k) in model.is_full else 0),
         )
         self._add_excess()
-        excess = dict(model.excess.items())
+        excess = dict(self._wide.excess.items())
         model.order_in_steps = pyo.Constraint(
             list(self._levels),
             rule=lambda _, j: model.order[j] == self._made(j, len(self._levels[j]) - 1) + excess.get(j, 0),
@@ -181,17 +186,16 @@ class PlanProgram:
 
     def _add_excess(self) -> None:
         """What is ordered past the last step. Only a clause could call for it, so it takes the wide bounds."""
-        model = self._model
+        wide = self._wide
         room = {j: self._widest[self.lines_of[j]].sum() - levels[-1] for j, levels in self._levels.items()}
         names = [j for j in room if room[j] > 0]
-        model.excess, model.has_excess = pyo.Var(names, within=pyo.NonNegativeReals), pyo.Var(names, within=pyo.Binary)
-        model.has_excess.fix(0)
-        model.excess_limit = pyo.ConstraintList()
+        wide.excess, wide.has_excess = pyo.Var(names, within=pyo.NonNegativeReals), pyo.Var(names, within=pyo.Binary)
+        wide.limits, wide.is_in_use = pyo.ConstraintList(), wide.is_in_use or bool(names)
         for j in names:
-            levels, switch = self._levels[j], model.has_excess[j]
-            model.excess_limit.add(model.excess[j] <= float(room[j]) * switch)
+            levels, switch = self._levels[j], wide.has_excess[j]
+            wide.limits.add(wide.excess[j] <= float(room[j]) * switch)
             if len(levels) > 1:
-                model.excess_limit.add(self._made(j, len(levels) - 1) >= float(levels[-1]) * switch)
+                wide.limits.add(self._made(j, len(levels) - 1) >= float(levels[-1]) * switch)
 
     def _add_tiers(self) -> None:
         """The order lies in the one tier that is on, and so does whatever part of it the capacity allows."""
@@ -284,17 +288,24 @@ class PlanProgram:
 
 
 def has_bounds_to_widen(model: pyo.ConcreteModel) -> bool:
-    rows = chain(model.only_if_used.values(), model.line_minimum.values(), model.tiers.values())
-    return len(model.excess) > 0 or any(any(True for _ in identify_mutable_parameters(row.expr)) for row in rows)
+    return bool(model.component(_WIDE).is_in_use)
+
+
+def has_wide_bounds(model: pyo.ConcreteModel) -> bool:
+    return bool(model.component(_WIDE).is_on.value)
 
 
 def set_wide_bounds(model: pyo.ConcreteModel, *, is_wide: bool) -> None:
-    """With wide bounds an order may be `ENDLESS`, and may pass its capacity."""
-    model.is_wide.value = int(is_wide)
+    """With wide bounds an order may be `ENDLESS`, and may pass its capacity. Without, they leave no trace in a file."""
+    wide = model.component(_WIDE)
+    wide.is_on.value = int(is_wide)
     if is_wide:
-        model.has_excess.unfix()
+        wide.unfix_all_vars()
+        wide.limits.activate()
     else:
-        model.has_excess.fix(0)
+        wide.excess.fix(0)
+        wide.has_excess.fix(0)
+        wide.limits.deactivate()
 
 
 def up_to(limit: float) -> tuple[float, float | None]:

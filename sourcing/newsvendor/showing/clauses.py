@@ -1,114 +1,34 @@
-"""The program in the user's hands: handed out as a Pyomo model, and taken back with added clauses."""
+"""A Pyomo model taken back with added clauses: its plan, valued and checked."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
-from sourcing.core.arguments import WholeLike
-from sourcing.core.errors import InfeasibleError, InputError, UnboundedError
+from sourcing.core.clock import out_of_time
+from sourcing.core.errors import InputError
 from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
-from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.keys import ContractOptions
-from sourcing.newsvendor.model.program import build_program
-from sourcing.newsvendor.model.program_plan import ENDLESS
+from sourcing.newsvendor.model.contract import Plan
+from sourcing.newsvendor.model.program_plan import ENDLESS, has_wide_bounds
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.tails import never_large_enough, with_ample_reservations
+from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
 from sourcing.newsvendor.recourse.valuation import summarise, value
-from sourcing.newsvendor.scenarios.sampling import Size
+from sourcing.newsvendor.showing.pyomo_model import COARSE, Origin
 from sourcing.newsvendor.solving.extensive import in_whole_steps, quantities_in
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-from sourcing.newsvendor.solving.samples import SOLVING
-from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
 from sourcing.newsvendor.solving.solver import against_the_terms, evaluated
 from sourcing.newsvendor.solving.targets import binding_targets
 from sourcing.newsvendor.solving.with_clauses import buy_well_in_good_seasons, objective_of, solve_with_clauses
 
-MOST_PROGRAM_CELLS = 2_000_000
-"""The limit on a Pyomo model's scenarios times its products and sources: a few GB."""
-
-# What HiGHS solves in about a second.
-_DEFAULT_CELLS, _MOST_CAPACITY_STEPS = 25_000, 64
-# A model's sample is too coarse if it misleads by this many times `check_tolerance`.
-_COARSE = 5
 # On listed scenarios, the model and the profit formula must agree to this share of the scale.
 _EXACT = 1e-6
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """What a model was built from, and the objective without clauses, if known. Copies of the model share it."""
-
-    case: NewsvendorCase
-    scenarios: Scenarios
-    best: float | None
-
-    def __deepcopy__(self, _: object) -> "_Origin":
-        return self
-
-
-def open_program(case: NewsvendorCase, scenarios: WholeLike | None) -> pyo.ConcreteModel:
-    if scenarios is not None:
-        case = case.replace({"solve.scenarios": scenarios})
-    saa = SampleAverage.of(case)
-    samples, size, given = saa.whole, _program_size(saa), saa.contract.given_plan(case.decision)
-    sample, found = samples.draw(size, SOLVING), None
-    if not sample.exact and (found := _without_clauses(saa)):
-        if never_large_enough(saa.contract, saa.uncertainty).any():
-            # A clause may limit a free reservation, so the model needs the tail that an ample one would hide.
-            plan = optimise(saa.contract.without_targets(), sample.by_part(saa.contract), 1e-7).plan
-            sample = samples.adapted(plan, found.optimum.lagrangians).draw(size, SOLVING)
-        elif any(each.proposals for each in found.chosen_by.parts):
-            sample = samples.adapted(found.optimum.plan, found.optimum.lagrangians).draw(size, SOLVING)
-    _require_room(sample.count, _width(saa.contract))
-    model = build_program(saa.contract, sample, given)
-    best = found.valuation.objective if found and given is None else None
-    model._origin = _Origin(case, sample, best)  # noqa: SLF001 (our own mark, hidden from Pyomo)
-    return model
-
-
-def _without_clauses(saa: SampleAverage) -> Candidate | None:
-    """It shows which rare outcomes the model needs. None if only a clause could give the case an answer."""
-    options = saa.options.model_copy(update={"scenarios": ContractOptions().scenarios})
-    try:
-        saa.contract.require_bounded()
-        return best_plan(SampleAverage.of_contract(saa.contract, saa.uncertainty, options))
-    except (InfeasibleError, UnboundedError):
-        return None
-
-
-def _width(contract: Contract) -> int:
-    return len(contract.products) + len(contract.lines) + int(np.isfinite(contract.backups.exercise_cost).sum())
-
-
-def _program_size(saa: SampleAverage) -> Size:
-    """That of the solve's own sample if the program is easy. A capacity gets few values, as each takes a binary."""
-    contract, options = saa.contract, saa.options
-    width = _width(contract)
-    count = options.scenarios
-    if "scenarios" not in options.model_fields_set:
-        has_binaries = contract.has_integers or contract.has_in_stock_targets or contract.lines.capacitated.any()
-        harder = 6 if has_binaries else 3 if contract.cvar_weight or contract.has_fill_rates else 1
-        count = min(count, 2 ** int(math.log2(max(_DEFAULT_CELLS / width / harder, 256))))
-    _require_room(0 if saa.uncertainty.is_listable else count, width)
-    side = math.isqrt(count)
-    listed = min(options.scenarios, MOST_PROGRAM_CELLS // width)
-    return Size(count, listed, side, side, min(2 * side, _MOST_CAPACITY_STEPS), centred=True)
-
-
-def _require_room(scenarios: int, width: int) -> None:
-    if scenarios * width > MOST_PROGRAM_CELLS:
-        raise InputError(
-            f"`solve.scenarios`: a Pyomo model of {scenarios:,} scenarios would be too large; "
-            f"ask for at most {MOST_PROGRAM_CELLS // width // 2:,}, or use `solve`, which needs none."
-        )
 
 
 def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
@@ -118,16 +38,21 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     if origin is None or (origin.case is not case and _terms(origin.case) != _terms(case)):
         raise InputError("`solve_pyomo` takes a model from this problem's own `to_pyomo`; build it from there.")
     saa, scenarios = SampleAverage.of(case), origin.scenarios
-    outcome = solve_with_clauses(model, saa.contract, scenarios)
+    searched = solve_with_clauses(model, saa.contract, scenarios)
     plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
     optimum = float(pyo.value(objective_of(model)))
     endless = ENDLESS * typical_quantities(saa.contract)
     if (plan.quantities >= 0.99 * endless).any():
         saa.contract.require_bounded()
-    status: Status = "time_limit" if outcome.status == "time_limit" else "evaluated" if case.decision else "optimal"
+    status: Status = "time_limit" if not searched.is_finished else "evaluated" if case.decision else "optimal"
     plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
     solution = _valued(saa, origin, model, plan, optimum)
-    if model.is_wide.value and np.isclose(plan.quantities, endless, rtol=1e-3, atol=saa.contract.steps).any():
+    if searched.is_finished and not searched.is_confirmed:
+        warning = (
+            "a second search for a better plan was cut short; raise `solve.time_limit`, or tighten any large bounds."
+        )
+        solution = replace(solution, warnings=[*solution.warnings, warning])
+    if has_wide_bounds(model) and np.isclose(plan.quantities, endless, rtol=1e-3, atol=saa.contract.steps).any():
         solution = _failed(solution, "an order has run to the model's own bound; give it a `max_order`")
     binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
     return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
@@ -159,7 +84,7 @@ def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
     return not is_harmed
 
 
-def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
+def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
     """Afresh if the plan alone explains the model's optimum, and otherwise as the model has it."""
     plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
     on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities))
@@ -177,8 +102,12 @@ def _valued(saa: SampleAverage, origin: _Origin, model: pyo.ConcreteModel, plan:
         solution = _as_modelled(saa, origin.scenarios, model, plan, optimum)
         solution = _failed(solution, "HiGHS could not choose the purchases in good seasons") if is_open else solution
         error = abs(on_sample.value - fresh.objective)
-    if (error := max(error, _regret(saa, origin, plan))) <= _COARSE * saa.options.check_tolerance * solution.scale:
+    if (
+        error := max(error, _regret(saa, origin, plan, on_sample.value, fresh))
+    ) <= COARSE * saa.options.check_tolerance * solution.scale:
         return solution
+    if out_of_time():
+        return _failed(solution, "time ran out before it had ended; raise `solve.time_limit`")
     reason = f"the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}"
     return _failed(solution, f"{reason}; ask `to_pyomo` for more `scenarios`")
 
@@ -192,8 +121,11 @@ def _failed(solution: Solution, reason: str) -> Solution:
     return replace(solution, check=replace(solution.check, passed=False), warnings=warnings)
 
 
-def _regret(saa: SampleAverage, origin: _Origin, solved: Plan) -> float:
-    """What the model's sample would lose by its choice of plan, were there no clauses."""
+def _regret(saa: SampleAverage, origin: Origin, solved: Plan, on_sample: float, fresh: Solution) -> float:
+    """What the model's sample would lose by its choice of plan, were there no clauses.
+
+    A plan that a clause moves is drawn to the rare outcomes which the sample lacks, and may lose all that they cost.
+    """
     if origin.best is None or saa.contract.has_fill_rates or saa.contract.has_in_stock_targets:
         return 0
     chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
@@ -201,7 +133,9 @@ def _regret(saa: SampleAverage, origin: _Origin, solved: Plan) -> float:
     # Where a clause holds a free reservation back, it is the sample that sets its size.
     plan = ample(chosen.plan) if np.array_equal(ample(solved).reservations, solved.reservations) else chosen.plan
     valuation = saa.adapted(plan, chosen.lagrangians).value(plan, chosen.lagrangians)
-    return origin.best - valuation.objective
+    is_moved = chosen.value - on_sample > saa.options.check_tolerance * fresh.scale
+    has_rare_outcomes = is_moved and saa.adapted(solved, fresh.lagrangians) is not saa
+    return max(origin.best - valuation.objective, (on_sample - fresh.objective) * has_rare_outcomes)
 
 
 def _terms(case: NewsvendorCase) -> dict[str, object]:
@@ -228,14 +162,11 @@ def _as_modelled(
         ]
         purchases.add_spot(contract, scenarios, product, amounts)
     valuation = summarise(contract, [outcomes_of(contract, scenarios, plan, purchases)])
-    modelled = float(pyo.value(model.expected_profit, exception=False) or 0)
-    ours, theirs = (
-        (valuation.objective, pyo.value(model.objective))
-        if contract.cvar_weight == 1
-        else (valuation.figures.profit, modelled)
-    )
+    ours, theirs = valuation.figures.profit, float(pyo.value(model.expected_profit, exception=False) or 0)
     gap = abs(ours - theirs) / valuation.scale
-    check = Check("enumeration", True, float(gap), {"sample_objective": theirs})
+    check = Check(
+        "enumeration", True, float(gap), {"sample_objective": optimum if contract.cvar_weight == 1 else theirs}
+    )
     warning = (
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."

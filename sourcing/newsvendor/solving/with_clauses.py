@@ -7,17 +7,17 @@ cut off what a clause calls for. So where either could be, its solution must bea
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.common.modeling import unique_component_name
 
-from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InfeasibleError, InputError, SolverError, TimeLimitError, UnboundedError
-from sourcing.core.highs import Options, Outcome
+from sourcing.core.clock import out_of_time, seconds_left, time_limit
+from sourcing.core.errors import InfeasibleError, InputError, SolverError, SourcingError, TimeLimitError, UnboundedError
+from sourcing.core.highs import Options, Status
 from sourcing.newsvendor.model.contract import Contract
-from sourcing.newsvendor.model.program_plan import has_bounds_to_widen, set_wide_bounds
+from sourcing.newsvendor.model.program_plan import ENDLESS, has_bounds_to_widen, has_wide_bounds, set_wide_bounds
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.solving.extensive import is_in_proportion, solve_for_smallest_plan, sources_in
 
@@ -26,6 +26,29 @@ _LOOSE: Options = dict.fromkeys((f"{kind}_feasibility_tolerance" for kind in ("p
 _SETTINGS: list[Options] = [{}, {**_LOOSE, "presolve": "off"}, {**_LOOSE, "mip_feasibility_tolerance": 1e-6}]
 # A solution is better only by more than this share of the objective, or of the contract's money.
 _ROUNDING = 1e-11
+# One that loses more than this share when its integers are rounded is branched on, up to so many times.
+_FLATTERED, _MOST_BRANCHES = 1e-7, 100
+_NO_PLAN: dict[Status, tuple[type[SourcingError], str]] = {
+    "infeasible": (
+        InfeasibleError,
+        "no plan meets the model's constraints; loosen the added clauses or `min_fill_rate`, "
+        f"or state a `max_order` if they need {ENDLESS:,.0f} times mean demand.",
+    ),
+    "unbounded": (
+        UnboundedError,
+        "the model's objective grows without end; lower `salvage`, or bound the plan or the added terms.",
+    ),
+    "optimal": (SolverError, "HiGHS found no plan that keeps to the model; bring its figures closer together."),
+    "time_limit": (TimeLimitError, "time ran out before HiGHS found a plan; raise `solve.time_limit`."),
+}
+
+
+@dataclass(frozen=True)
+class Searched:
+    """Whether the first search came to its end, and whether the others did."""
+
+    is_finished: bool
+    is_confirmed: bool
 
 
 def objective_of(model: pyo.ConcreteModel) -> pyo.Objective:
@@ -35,29 +58,17 @@ def objective_of(model: pyo.ConcreteModel) -> pyo.Objective:
     return active[0]
 
 
-def solve_with_clauses(model: pyo.ConcreteModel, contract: Contract, scenarios: Scenarios) -> Outcome:
+def solve_with_clauses(model: pyo.ConcreteModel, contract: Contract, scenarios: Scenarios) -> Searched:
     """The model is left holding the best solution."""
-    is_doubtful = not is_in_proportion(contract, scenarios)
-    proviso = " With figures this far apart, HiGHS can also say so in error." * is_doubtful
+    search, is_doubtful = _Search(model, contract), not is_in_proportion(contract, scenarios)
     try:
-        outcome = _Search(model, contract).run(is_doubtful=is_doubtful)
+        return search.run(is_doubtful=is_doubtful)
     except (PyomoException, NotImplementedError) as error:
         raise InputError(f"HiGHS cannot take this model ({error}); keep the added clauses linear.") from None
-    if outcome.status == "infeasible":
-        raise InfeasibleError(
-            f"no plan meets the model's constraints; loosen the added clauses or `min_fill_rate`.{proviso}"
-        )
-    if outcome.status == "unbounded":
-        raise UnboundedError(
-            f"the model's objective grows without end; lower `salvage`, or bound the plan or the added terms.{proviso}"
-        )
-    if outcome.objective is None and outcome.status == "optimal":
-        raise SolverError(
-            "HiGHS found no plan that keeps to the model's constraints; bring its figures closer together."
-        )
-    if outcome.objective is None:
-        raise TimeLimitError("time ran out before HiGHS found a plan; raise `solve.time_limit`.")
-    return outcome
+    except (InfeasibleError, UnboundedError) as error:
+        if not is_doubtful:
+            raise
+        raise type(error)(f"{error} With figures this far apart, HiGHS can also say so in error.") from None
 
 
 def buy_well_in_good_seasons(model: pyo.ConcreteModel, contract: Contract) -> bool:
@@ -67,11 +78,9 @@ def buy_well_in_good_seasons(model: pyo.ConcreteModel, contract: Contract) -> bo
     """
     goal = objective_of(model)
     stated, least = goal.expr, _less_rounding(pyo.value(goal), contract)
-    name = unique_component_name(model, "as_good")
-    model.add_component(name, pyo.Constraint(expr=stated >= least))
     goal.expr = model.expected_profit
     try:
-        with _fixed(sources_in(model)):
+        with _fixed(sources_in(model)), _added(model, stated >= least):
             for settings in _SETTINGS:
                 with suppress(SolverError):
                     if solve_for_smallest_plan(model, goal, 0, 0, **settings).objective is not None:
@@ -79,7 +88,6 @@ def buy_well_in_good_seasons(model: pyo.ConcreteModel, contract: Contract) -> bo
             return False
     finally:
         goal.expr = stated
-        model.del_component(name)
 
 
 @dataclass(frozen=True)
@@ -93,52 +101,85 @@ class _Search:
     def __init__(self, model: pyo.ConcreteModel, contract: Contract) -> None:
         self._model, self._contract, self._goal = model, contract, objective_of(model)
         self._best: _Found | None = None
-        self._is_late = False
+        self._errors: list[SourcingError] = []
+        self._branches, self._is_cut_short = 0, False
 
-    def run(self, *, is_doubtful: bool) -> Outcome:
+    def run(self, *, is_doubtful: bool) -> Searched:
         """Where no search finds a plan, the first says why."""
-        verdicts: list[Outcome | SolverError] = []
         try:
-            for is_wide in (False, True) if has_bounds_to_widen(self._model) else (False,):
-                for settings in _SETTINGS:
-                    verdicts.append(self._attempt(settings, is_wide=is_wide))
-                    if self._is_late or (self._best and not (is_doubtful and _integers_in(self._model))):
-                        break
+            self._search(_SETTINGS, is_wide=False)
+            is_finished = not self._is_cut_short
+            # A plan that is in hand still has to be valued.
+            with time_limit(seconds_left() / 2 if self._best else None):
+                if self._best and is_doubtful and _integers_in(self._model):
+                    self._search(_SETTINGS[1:], is_wide=False)
+                if has_bounds_to_widen(self._model):
+                    self._search(_SETTINGS, is_wide=True)
         finally:
             set_wide_bounds(self._model, is_wide=self._best is not None and self._best.is_wide)
-        if self._best:
-            _load(self._best.values)
-            return Outcome("time_limit" if self._is_late else "optimal", self._best.objective, None)
-        if isinstance(verdicts[0], SolverError):
-            raise verdicts[0]
-        return replace(verdicts[0], status="time_limit" if self._is_late else verdicts[0].status, objective=None)
+        if self._best is None:
+            raise (
+                self._errors[0]
+                if self._errors and is_finished
+                else _no_plan("optimal" if is_finished else "time_limit")
+            )
+        _load(self._best.values)
+        return Searched(is_finished, not self._is_cut_short)
 
-    def _attempt(self, settings: Options, *, is_wide: bool) -> Outcome | SolverError:
+    def _search(self, settings: list[Options], *, is_wide: bool) -> None:
+        """By the first of these settings under which HiGHS finds a solution."""
         set_wide_bounds(self._model, is_wide=is_wide)
-        try:
-            outcome = self._solve(settings)
-            objective = self._with_exact_integers(outcome, settings)
-        except SolverError as error:
-            return error
-        self._is_late, best = out_of_time(), self._best.objective if self._best else -math.inf
-        if objective is not None and best < _less_rounding(objective, self._contract):
-            self._best = _Found(objective, _values_in(self._model), is_wide)
-        return outcome
+        for each in settings:
+            try:
+                return self._branch(each)
+            except (InfeasibleError, SolverError, TimeLimitError, UnboundedError) as error:
+                self._errors.append(error)
+            finally:
+                self._is_cut_short |= out_of_time()
+            if self._is_cut_short:
+                break
+        return None
 
-    def _with_exact_integers(self, outcome: Outcome, settings: Options) -> float | None:
-        """What a solution truly earns. A switch that is nearly off, or a loose tolerance, can flatter it."""
+    def _branch(self, settings: Options) -> None:
+        """A switch that is nearly off can let a large order through. If that flatters a solution, try it both ways."""
+        claimed, integers = self._solve(settings), _integers_in(self._model)
+        specks = pyo.ComponentMap((each, each.value) for each in integers if each.value % 1)
+        earned = self._with_exact_integers(settings) if (settings or specks) and not out_of_time() else claimed
+        if self._beats_the_best(earned):
+            self._best = _Found(earned, _values_in(self._model), has_wide_bounds(self._model))
+        if not specks or not self._beats_the_best(claimed - _FLATTERED * abs(claimed)):
+            return
+        self._branches += 1
+        self._is_cut_short |= self._branches > _MOST_BRANCHES
+        variable, value = max(specks.items(), key=lambda each: abs(each[1] - round(each[1])))
+        for side in () if self._is_cut_short else (variable <= math.floor(value), variable >= math.ceil(value)):
+            with _added(self._model, side), suppress(InfeasibleError):
+                self._branch(settings)
+
+    def _with_exact_integers(self, settings: Options) -> float:
+        """What the solution in the model truly earns, under tight tolerances if HiGHS can keep to them."""
         integers = _integers_in(self._model)
-        if outcome.objective is None or out_of_time() or not (settings or any(each.value % 1 for each in integers)):
-            return outcome.objective
         _load(pyo.ComponentMap((each, round(each.value)) for each in integers))
         with _fixed(integers):
-            with suppress(SolverError):
-                if (objective := self._solve({}).objective) is not None:
-                    return objective
-            return self._solve(settings).objective if settings else None
+            for each in ({}, settings) if settings else ({},):
+                with suppress(InfeasibleError, SolverError, UnboundedError):
+                    return self._solve(each)
+        return -math.inf
 
-    def _solve(self, settings: Options) -> Outcome:
-        return solve_for_smallest_plan(self._model, self._goal, self._contract.tie_break, 0, **settings)
+    def _beats_the_best(self, objective: float) -> bool:
+        best = self._best.objective if self._best else -math.inf
+        return objective > best and _less_rounding(objective, self._contract) > best
+
+    def _solve(self, settings: Options) -> float:
+        outcome = solve_for_smallest_plan(self._model, self._goal, self._contract.tie_break, 0, **settings)
+        if outcome.objective is None:
+            raise _no_plan(outcome.status)
+        return outcome.objective
+
+
+def _no_plan(status: Status) -> SourcingError:
+    kind, message = _NO_PLAN[status]
+    return kind(message)
 
 
 def _less_rounding(objective: float, contract: Contract) -> float:
@@ -170,3 +211,13 @@ def _fixed(variables: list[pyo.Var]) -> Iterator[None]:
     finally:
         for variable in free:
             variable.unfix()
+
+
+@contextmanager
+def _added(model: pyo.ConcreteModel, relation: object) -> Iterator[None]:
+    name = unique_component_name(model, "_for_now")
+    model.add_component(name, pyo.Constraint(expr=relation))
+    try:
+        yield
+    finally:
+        model.del_component(name)

@@ -176,3 +176,32 @@ def test_an_order_that_only_the_models_own_bound_holds_back_fails_the_check():
     result = problem.solve_pyomo(model)
     assert not result.check.passed
     assert "own bound" in result.warnings[-1]
+
+
+def test_a_model_reaches_the_tail_that_matters_once_a_clause_takes_the_backup_away():
+    product = {"shortage_penalty": 557_000, "demand": {"dist": "uniform", "low": 50, "high": 150}}
+    problem = with_a_backup({"yield_rate": {"dist": "normal", "mean": 0.8, "sd": 0.087}}, product)
+    model = problem.to_pyomo()
+    model.reserve["backup"].fix(0)
+    result = problem.solve_pyomo(model)
+    assert result.check.passed
+    assert result.objective == pytest.approx(735.13, rel=2e-3)
+
+
+def test_a_switch_with_a_vast_bound_lets_nothing_through():
+    problem = with_a_backup({"disruption": 0.3}, {"demand": [0.8, 1.2]})
+    model = problem.to_pyomo()
+    model.has_excess = pyo.Var(within=pyo.Binary)
+    model.clause = pyo.Constraint(expr=model.reserve["backup"] <= 1e10 * model.has_excess)
+    model.objective.expr -= 0.5 * model.has_excess
+    assert problem.solve_pyomo(model).objective == pytest.approx(problem.solve().objective - 0.5)
+
+
+def test_a_risk_weight_of_one_may_give_way_to_an_objective_of_ones_own():
+    problem = with_a_backup({"disruption": 0.3}, risk={"cvar_level": 0.5, "cvar_weight": 1})
+    model = problem.to_pyomo()
+    model.objective.deactivate()
+    model.own = pyo.Objective(expr=model.expected_profit, sense=pyo.maximize)
+    result = problem.solve_pyomo(model)
+    assert result.check.passed
+    assert result.objective == pytest.approx(problem.replace({"risk.cvar_weight": 0}).solve().objective)
