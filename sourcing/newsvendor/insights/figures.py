@@ -50,7 +50,12 @@ def metrics_of(case: NewsvendorCase, solution: Solution) -> Metrics:
 
 def insights(case: NewsvendorCase, solution: Solution) -> Insights:
     """Each figure is worked out on its own, so that one that fails or runs out of time costs no other."""
-    work, figures, late = _Insights(SampleAverage.of(case), solution), {}, []
+    saa = SampleAverage.of(case)
+    if solution.exact and solution.scenarios > saa.options.scenarios:
+        # The solve's sample grew until it listed everything, and the insights are to be as exact.
+        options = saa.options.model_copy(update={"scenarios": solution.scenarios})
+        saa = SampleAverage.of_contract(saa.contract, saa.uncertainty, options)
+    work, figures, late = _Insights(saa, solution), {}, []
     for name, compute in work.wanted().items():
         progress(f"working out {name}")
         try:

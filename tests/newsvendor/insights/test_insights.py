@@ -69,3 +69,14 @@ def test_a_mean_value_plan_whose_search_stopped_short_gives_no_figure(monkeypatc
     result = simple({"demand": [60, 100, 140]}, {"yield_rate": 1}).solve().to_dict()
     assert "value_of_stochastic_solution" not in result["metrics"]
     assert "`value_of_stochastic_solution` is left out" in result["warnings"][0]
+
+
+def test_a_sample_that_grew_into_a_full_list_gives_exact_insights():
+    problem = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 10, "shortage_penalty": 6e6, "demand": {"dist": "scipy.zipf", "a": 4.018}}],
+        suppliers=[{"name": "main", "cost": 4.313, "disruption": 0.001}],
+        backups=[{"name": "backup", "reservation_cost": 0.3488, "exercise_cost": 8}],
+    )
+    result, without = problem.solve(), problem.replace({"backups": []}).solve()
+    assert result.size["scenarios"] > problem.options.scenarios
+    assert result.metrics["value_of_backup"] == pytest.approx(result.objective - without.objective)
