@@ -22,7 +22,7 @@ _FAR_COUNTS = 6.0
 
 
 def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
-    """No purchases bring a product's expected shortage below these. They are 0 for bounded demand."""
+    """No purchases bring a product's expected shortage below these. They are 0 for a bounded, continuous demand."""
     return np.array(list(map(_beyond, uncertainty.each("demand"), _most_supply(contract, uncertainty, plan))))
 
 
@@ -65,19 +65,19 @@ def _highest(law: Law) -> float:
 
 
 def _beyond(demand: Law, stock: float) -> float:
-    if math.isfinite(demand.top) or math.isinf(stock):
+    if isinstance(demand, Finite) and stock < demand.top:
+        return _beyond_listed(demand, stock)
+    if isinstance(demand, Finite) or math.isfinite(demand.top) or math.isinf(stock):
         return 0
-    if isinstance(demand, Finite):
-        return _beyond_counts(demand, stock)
     steps = max(demand.mean, stock) * _BEYOND
     chances = np.minimum.accumulate(demand.survival(stock + steps[1:]))
     # Far out, some families give a floor of rounding error, which would add up over so wide a range.
     return float((chances - chances[-1]) @ np.diff(steps))
 
 
-def _beyond_counts(demand: Finite, stock: float) -> float:
-    """The list is cut off, so its far tail is read as the power law with the same mean."""
-    start = min(stock, float(demand.at(np.array([_FAR_COUNTS]))[0]))
+def _beyond_listed(demand: Finite, stock: float) -> float:
+    """A list of counts without an upper end is cut off, so its far tail is read as the power law with the same mean."""
+    start = stock if math.isfinite(demand.top) else min(stock, float(demand.at(np.array([_FAR_COUNTS]))[0]))
     excess = float(np.maximum(demand.values - start, 0) @ demand.probabilities)
     if start == stock or not excess:
         return excess
