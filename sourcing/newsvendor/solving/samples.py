@@ -43,6 +43,8 @@ _FRESH_TREES, _FRESH_SEARCHED_TREE, _FRESH_RISK_TREE = ((256, 256), (1024, 256))
 _NODES_UNDER_A_TARGET = 512
 # A pilot's draws at each node; and the nodes or draws that reach a far tail, of which a search affords half.
 _PILOT_DRAWS, _DEEP = 256, 512
+# Among many laws of supply a loss may need several to fail at once, and a pilot takes more nodes to see which.
+_MANY_LAWS, _MORE_NODES = 8, 4
 # Once time is up, a few tiny samples give the plan some value, and the check fails.
 _HURRIED, _HURRIED_SAMPLES = Size(128, 128, 16, 16), 3
 
@@ -85,7 +87,8 @@ class Samples:
         count = int(np.clip(_PILOT_POINTS * len(self.sampler.stress[0].shares), _PILOT_LIMITS[0], _PILOT_LIMITS[1]))
         size = Size(min(1 << count.bit_length() - 1, most), 1)
         if self.sampler.tree:
-            size = Size(1, _DEEP, self._fitting(self._depth, _PILOT_DRAWS), _PILOT_DRAWS)
+            nodes = self._depth * (_MORE_NODES if self._supply_laws > _MANY_LAWS else 1)
+            size = Size(1, _DEEP, self._fitting(nodes, _PILOT_DRAWS), _PILOT_DRAWS)
         proposals = proposals_for(self.sampler, losses, size, stream + _PILOT)
         return replace(self, proposals=proposals) if proposals else self
 
