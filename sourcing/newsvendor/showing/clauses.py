@@ -48,9 +48,7 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
     solution = _valued(saa, origin, model, plan, optimum)
     if searched.is_finished and not searched.is_confirmed:
-        warning = (
-            "a second search for a better plan was cut short; raise `solve.time_limit`, or tighten any large bounds."
-        )
+        warning = "a second search for a better plan was cut short; raise `solve.time_limit`, or lower large bounds."
         solution = replace(solution, warnings=[*solution.warnings, warning])
     if has_wide_bounds(model) and np.isclose(plan.quantities, endless, rtol=1e-3, atol=saa.contract.steps).any():
         solution = _failed(solution, "an order has run to the model's own bound; give it a `max_order`")
@@ -102,9 +100,8 @@ def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: 
         solution = _as_modelled(saa, origin.scenarios, model, plan, optimum)
         solution = _failed(solution, "HiGHS could not choose the purchases in good seasons") if is_open else solution
         error = abs(on_sample.value - fresh.objective)
-    if (
-        error := max(error, _regret(saa, origin, plan, on_sample.value, fresh))
-    ) <= COARSE * saa.options.check_tolerance * solution.scale:
+    error = max(error, _regret(saa, origin, plan, on_sample.value, fresh))
+    if error <= COARSE * saa.options.check_tolerance * solution.scale:
         return solution
     if out_of_time():
         return _failed(solution, "time ran out before it had ended; raise `solve.time_limit`")
@@ -164,17 +161,14 @@ def _as_modelled(
     valuation = summarise(contract, [outcomes_of(contract, scenarios, plan, purchases)])
     ours, theirs = valuation.figures.profit, float(pyo.value(model.expected_profit, exception=False) or 0)
     gap = abs(ours - theirs) / valuation.scale
-    check = Check(
-        "enumeration", True, float(gap), {"sample_objective": optimum if contract.cvar_weight == 1 else theirs}
-    )
+    details = {"sample_objective": optimum if contract.cvar_weight == 1 else theirs}
     warning = (
         f"the figures are those of the model's own {scenarios.count:,} scenarios, and so a little "
         "optimistic: its purchases or objective cannot be carried over to a fresh sample."
     )
+    check = Check("enumeration", True, float(gap), details)
     solution = Solution.of(contract, plan, plain_lagrangians(contract), valuation, check)
-    solution = replace(
-        solution, objective=optimum, exact=scenarios.exact, warnings=[] if scenarios.exact else [warning]
-    )
+    solution = replace(solution, objective=optimum, exact=scenarios.exact, warnings=[warning] * (not scenarios.exact))
     if gap <= _tolerance(saa, scenarios):
         return solution
     return _failed(solution, f"HiGHS has {theirs:.9g} where the profit formula has {ours:.9g}")
