@@ -182,7 +182,9 @@ class Spline(Continuous):
         from scipy.special import ndtr
 
         (inner, outer), (near, far) = self._quantiles[-2:], ndtr(-_SCORES[-2:])
-        exponent = math.log(outer / inner) / math.log(near / far) if inner > 0 else 0.0
+        # A tail that has only just passed zero would look steep from there.
+        origin = min(self._quantiles[len(_SCORES) // 2], 0)
+        exponent = math.log((outer - origin) / (inner - origin)) / math.log(near / far) if inner > 0 else 0.0
         extrapolated = max(outer, 0) * far / max(1 - exponent, TAIL)
         # A tail this heavy is better read off the true mean, since the table's own error no longer matters.
         if extrapolated > 1e-6 * (body := self._mean_in_table(-EDGE)) and self.below_zero < 0.5:

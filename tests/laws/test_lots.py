@@ -41,3 +41,7 @@ def test_a_sum_of_very_long_laws_keeps_its_chances():
 def test_lots_keep_the_mean_of_the_tail_that_is_cut_off():
     levels, lots = np.array([0, 100, 3000]), split(from_scipy("lomax", c=2.4), 1)
     assert mean_above(lots, levels) == pytest.approx((1 + levels) ** -1.4 / 1.4, rel=1e-5)
+
+
+def test_a_tail_that_has_only_just_passed_zero_adds_next_to_nothing():
+    assert mean_of(split(from_scipy("norm", loc=-6.9), 1)) < 1e-11
