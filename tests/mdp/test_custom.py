@@ -283,3 +283,27 @@ def test_a_range_grows_while_its_end_adds_much_to_a_metric():
 
     result = EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics).solve()
     assert result.metrics["steep"] == pytest.approx(0.5 / (1 - 0.9))
+
+
+def two_speeds(base, **keys):
+    def dynamics(s):
+        slow = Option("slow", [Event(1, {"jobs": -1}, when=s.jobs > 0)])
+        fast = Option("fast", [Event(1.2, {"jobs": -1}, when=s.jobs > 0), Running(cost=3)])
+        running = Running(cost=s.jobs, metrics={"steep": base**s.jobs})
+        return [running, Event(0.5, {"jobs": 1}), Choice("speed", [slow, fast])]
+
+    return EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics, **keys)
+
+
+def test_a_bound_on_a_steep_metric_is_judged_on_its_own_scale():
+    """The least that any policy reaches is 7/3."""
+    with pytest.raises(InfeasibleError):
+        two_speeds(1.8, constraints=[{"metric": "steep", "max": 2}]).solve()
+    result = two_speeds(1.8, constraints=[{"metric": "steep", "max": 2.5}]).solve()
+    assert result.metrics["steep"] == pytest.approx(2.5)
+
+
+def test_a_metric_too_steep_to_settle_is_warned_of_and_leaves_the_objective():
+    result = two_speeds(2.5).solve()
+    assert result.objective == pytest.approx(two_speeds(1).solve().objective)
+    assert "`steep` still grows" in result.warnings[0]

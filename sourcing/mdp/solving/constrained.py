@@ -93,8 +93,7 @@ def _meet_limits(search: PolicyGeneration) -> None:
     mixture, is_truncated = search.nearest(), bool(search.process.blocked)
     if not mixture.misses.any():
         return
-    gross = np.sum([share * each.gross_metrics for share, each in search.used(mixture)], axis=0)
-    sizes = search.units if is_truncated else np.maximum(search.bound_sizes, gross)
+    sizes = _truncated_sizes(search, mixture) if is_truncated else _sizes(search, mixture)
     is_exact = search.priced.dual is not None and not is_truncated
     if (mixture.misses <= (_ROUNDING if is_exact else MET) * sizes).all():
         if not (is_exact or is_truncated) and search.restart_precisely():
@@ -107,8 +106,20 @@ def _meet_limits(search: PolicyGeneration) -> None:
     if not search.converged:
         raise SolverError(NOT_CONVERGED)
     nearest = as_one_policy(search, mixture, search.occupation(mixture))
-    violation = float(mixture.misses @ (1 / search.units))
+    violation = float(mixture.misses @ (1 / _truncated_sizes(search, mixture)))
     raise UnmetLimitsError(unmet_message(search.limits, nearest.metric), violation, nearest)
+
+
+def _sizes(search: PolicyGeneration, mixture: Mixture) -> Floats:
+    """Of each bound, or of its metric under the mixture."""
+    gross = np.sum([share * each.gross_metrics for share, each in search.used(mixture)], axis=0)
+    return np.maximum(search.bound_sizes, gross)
+
+
+def _truncated_sizes(search: PolicyGeneration, mixture: Mixture) -> Floats:
+    """The search's units, unless a steep metric has made those vast, in states that are all but never reached."""
+    sizes = np.maximum(_sizes(search, mixture), search.bound_sizes == 0)
+    return np.minimum(search.units, PROMISED / MET * sizes)
 
 
 def _cheapest(search: PolicyGeneration) -> Mixture:
@@ -128,7 +139,7 @@ def _is_steep(search: PolicyGeneration, mixture: Mixture, limits: Sequence[Limit
         for wide, given in zip(search.limits, limits, strict=True)
     ]
     prices = _relative_prices(search, mixture)
-    return bool(prices @ margins > PROMISED or (prices * search.units).max() > _STEEPEST_PRICE)
+    return bool(prices @ margins > PROMISED or (prices * _truncated_sizes(search, mixture)).max() > _STEEPEST_PRICE)
 
 
 def _relative_prices(search: PolicyGeneration, mixture: Mixture) -> Floats:

@@ -24,6 +24,8 @@ from sourcing.mdp.solving.warm_start import carried
 
 _UNENDING_STATES = 100_000
 """Under `total`, absorbing states are looked for until the ranges hold this many."""
+_NEAR_OVERFLOW = 1e70
+"""A geometric metric that has reached this would overflow if its range grew much further."""
 _PROBE_STEP = 8
 """Each probe has this many times the states of the last, so that together they cost little more than the furthest."""
 _PROBED_STATES, _LEAST_PROBE = 20_000, 3
@@ -77,8 +79,19 @@ class Truncation(Growth[Solved]):
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
-        ends = _open_ends(grid, solution, _shares(solution) if feasible else None)
-        return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends)
+        ends, note = self._weighed_ends(grid, solution) if feasible else (_open_ends(grid, solution), "")
+        return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends, note)
+
+    def _weighed_ends(self, grid: Grid, solution: Solution) -> tuple[list[OpenEnd], str]:
+        """By their share of the objective and of each metric; with a note on a metric that no range could settle."""
+        shares, note = [_share(solution, solution.lagrangian.cost, solution.scale / solution.process.horizon)], ""
+        for name, amounts in solution.process.metrics.items():
+            share = _share(solution, amounts)
+            if np.abs(amounts).max(initial=0) < _NEAR_OVERFLOW:
+                shares.append(share)
+            elif any(end.mass > self._allowed for end in _open_ends(grid, solution, [share])):
+                note = f"The metric `{name}` still grows with the ranges, so it holds only for `size.bounds`."
+        return _open_ends(grid, solution, shares), note
 
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
         return self.confirm
@@ -150,22 +163,19 @@ def _probes(grid: Grid, budget: int) -> Iterator[Region]:
             yield region.widened({end: int(stretch * widths[end[0]]) for end in ends})
 
 
-def _shares(solution: Solution) -> Floats:
-    """What each state adds to the objective, and to each metric, as a share of it. A metric counts as at least 1."""
-    process, shares = solution.process, []
-    for name, amounts in [(None, solution.lagrangian.cost), *process.metrics.items()]:
-        added = solution.mass * (solution.weights @ np.abs(amounts))
-        shares.append(added / (max(added.sum(), 1) if name else solution.scale / process.horizon))
-    return np.array(shares)
+def _share(solution: Solution, amounts: Floats, size: float | None = None) -> Floats:
+    """What each state adds to a figure, as a share of its `size`: by default its own, or 1 if that is more."""
+    added = solution.mass * (solution.weights @ np.abs(amounts))
+    return added / (size or max(added.sum(), 1))
 
 
-def _open_ends(grid: Grid, solution: Solution, shares: Floats | None = None) -> list[OpenEnd]:
-    """An end that is seldom met still matters if it adds all the more to some figure."""
+def _open_ends(grid: Grid, solution: Solution, shares: Sequence[Floats] = ()) -> list[OpenEnd]:
+    """An end that is seldom met still matters if it has a larger one of these `shares`."""
     mass, ends = solution.mass / (solution.mass.sum() or 1.0), []
     for name, upper in grid.region.open_ends:
         distance = _distances(grid, name, upper)
         at_end = (distance <= 1) | solution.process.blocked.get((name, upper), False)
-        share = max(mass[at_end].sum(), 0 if shares is None else min(shares[:, at_end].sum(axis=1).max(), 1))
+        share = min(max(each[at_end].sum() for each in (mass, *shares)), 1)
         ends.append(OpenEnd.of(name, upper, float(share), totals(distance, mass)))
     return ends
 
