@@ -36,9 +36,9 @@ class PlanProgram:
             self.lines_of.setdefault(supplier, []).append(index)
         self._keys = list(self.line)
         self._needed, self._largest = (fixed.orders, fixed.orders) if fixed else self._bounds()
-        self._widest = self._largest if fixed else self._widest_bounds()
         model.add_component(_WIDE, pyo.Block())
         self._wide = model.component(_WIDE)
+        self._widest, self._wide.ends = (self._largest, {}) if fixed else self._widest_bounds()
         self._wide.is_on, self._wide.is_in_use = pyo.Param(initialize=0, mutable=True), False
         self._add_quantities(fixed)
         self._add_switches()
@@ -86,10 +86,13 @@ class PlanProgram:
         roomy = in_steps(np.max([needed, room, contract.lines.min_order], axis=0), contract.lines.step, up=True)
         return needed, np.minimum(roomy, contract.lines.max_order)
 
-    def _widest_bounds(self) -> Floats:
+    def _widest_bounds(self) -> tuple[Floats, dict[tuple[str, str], float]]:
+        """For all the lines; and for those whose bound is not the case's own, the order that has as good as met it."""
         lines, endless = self._contract.lines, ENDLESS * typical_quantities(self._contract)[: len(self.line)]
         stated = np.minimum(lines.max_order, lines.max_total)
-        return np.maximum(np.where(stated <= ENDLESS * endless, stated, endless), self._largest)
+        is_stated = stated <= ENDLESS * endless
+        widest = np.maximum(np.where(is_stated, stated, endless), self._largest)
+        return widest, {key: 0.999 * widest[j] - lines.step[j] for key, j in self.line.items() if not is_stated[j]}
 
     def _bound(self, lines: Sequence[int], limit: float = math.inf) -> NumericValue | float:
         """On these lines' orders together. The wide one makes a weaker program, so it holds only on demand."""
@@ -293,6 +296,11 @@ def has_bounds_to_widen(model: pyo.ConcreteModel) -> bool:
 
 def has_wide_bounds(model: pyo.ConcreteModel) -> bool:
     return bool(model.component(_WIDE).is_on.value)
+
+
+def rests_on_a_wide_bound(model: pyo.ConcreteModel) -> bool:
+    ends = model.component(_WIDE).ends
+    return has_wide_bounds(model) and any(model.order_line[key].value >= end for key, end in ends.items())
 
 
 def set_wide_bounds(model: pyo.ConcreteModel, *, is_wide: bool) -> None:

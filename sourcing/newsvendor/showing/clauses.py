@@ -13,7 +13,7 @@ from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
-from sourcing.newsvendor.model.program_plan import ENDLESS, has_wide_bounds
+from sourcing.newsvendor.model.program_plan import ENDLESS, rests_on_a_wide_bound
 from sourcing.newsvendor.model.ranges import Box, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import with_ample_reservations
@@ -29,6 +29,8 @@ from sourcing.newsvendor.solving.with_clauses import buy_well_in_good_seasons, o
 
 # On listed scenarios, the model and the profit formula must agree to this share of the scale.
 _EXACT = 1e-6
+# The plans, as multiples of the solved one, that show whether it is too small.
+_LARGER = (1.02, 1.05, 1.15, 1.5)
 
 
 def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
@@ -41,8 +43,7 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     searched = solve_with_clauses(model, saa.contract, scenarios)
     plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
     optimum = float(pyo.value(objective_of(model)))
-    endless = ENDLESS * typical_quantities(saa.contract)
-    if (plan.quantities >= 0.99 * endless).any():
+    if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
         saa.contract.require_bounded()
     status: Status = "time_limit" if not searched.is_finished else "evaluated" if case.decision else "optimal"
     plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
@@ -50,8 +51,11 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     if searched.is_finished and not searched.is_confirmed:
         warning = "a second search for a better plan was cut short; raise `solve.time_limit`, or lower large bounds."
         solution = replace(solution, warnings=[*solution.warnings, warning])
-    if has_wide_bounds(model) and np.isclose(plan.quantities, endless, rtol=1e-3, atol=saa.contract.steps).any():
-        solution = _failed(solution, "an order has run to the model's own bound; give it a `max_order`")
+    if rests_on_a_wide_bound(model):
+        solution = _failed(
+            solution,
+            "an order has run to the model's own bound; bound the added terms, or state a `max_order` nearer demand",
+        )
     binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
     return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
 
@@ -119,10 +123,7 @@ def _failed(solution: Solution, reason: str) -> Solution:
 
 
 def _regret(saa: SampleAverage, origin: Origin, solved: Plan, on_sample: float, fresh: Solution) -> float:
-    """What the model's sample would lose by its choice of plan, were there no clauses.
-
-    A plan that a clause moves is drawn to the rare outcomes which the sample lacks, and may lose all that they cost.
-    """
+    """What the model's sample would lose by its choice of plan: without clauses, and where they have moved it."""
     if origin.best is None or saa.contract.has_fill_rates or saa.contract.has_in_stock_targets:
         return 0
     chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
@@ -131,8 +132,18 @@ def _regret(saa: SampleAverage, origin: Origin, solved: Plan, on_sample: float, 
     plan = ample(chosen.plan) if np.array_equal(ample(solved).reservations, solved.reservations) else chosen.plan
     valuation = saa.adapted(plan, chosen.lagrangians).value(plan, chosen.lagrangians)
     is_moved = chosen.value - on_sample > saa.options.check_tolerance * fresh.scale
-    has_rare_outcomes = is_moved and saa.adapted(solved, fresh.lagrangians) is not saa
-    return max(origin.best - valuation.objective, (on_sample - fresh.objective) * has_rare_outcomes)
+    return max(origin.best - valuation.objective, _lost_to_rare_outcomes(saa, on_sample, fresh) if is_moved else 0)
+
+
+def _lost_to_rare_outcomes(saa: SampleAverage, on_sample: float, fresh: Solution) -> float:
+    """A plan is drawn to those that its sample lacks. It loses what they cost, if a larger plan would avoid that."""
+    overrated = on_sample - fresh.objective
+    if overrated <= COARSE * saa.options.check_tolerance * fresh.scale:
+        return 0
+    if (adapted := saa.adapted(fresh.plan, fresh.lagrangians)) is saa:
+        return 0
+    larger = [saa.contract.plan(factor * fresh.plan.quantities) for factor in _LARGER]
+    return min(overrated, max(adapted.value(plan, fresh.lagrangians).objective for plan in larger) - fresh.objective)
 
 
 def _terms(case: NewsvendorCase) -> dict[str, object]:

@@ -169,8 +169,12 @@ def test_a_clause_on_good_seasons_shows_under_a_risk_weight_of_one():
     assert (result.objective, result.metrics["expected_profit"]) == pytest.approx((12 * 80 - 120, 12 * 90 - 120))
 
 
-def test_an_order_that_only_the_models_own_bound_holds_back_fails_the_check():
-    problem = with_a_backup({"fixed_cost": 1})
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_an_order_that_only_the_models_own_bound_holds_back_fails_the_check(names):
+    problem = sourcing.Newsvendor(
+        products=[{"name": name, "price": 20, "demand": [80, 120]} for name in names],
+        suppliers=[{"name": "main", "fixed_cost": 1, "cost": dict(zip(names, [5, 8], strict=False))}],
+    )
     model = problem.to_pyomo()
     model.objective.expr += 6 * model.order["main"]
     result = problem.solve_pyomo(model)
@@ -205,3 +209,12 @@ def test_a_risk_weight_of_one_may_give_way_to_an_objective_of_ones_own():
     result = problem.solve_pyomo(model)
     assert result.check.passed
     assert result.objective == pytest.approx(problem.replace({"risk.cvar_weight": 0}).solve().objective)
+
+
+def test_a_plan_that_a_clause_pushes_into_a_tail_which_the_sample_lacks_fails_the_check(monkeypatch):
+    monkeypatch.setattr("sourcing.newsvendor.showing.pyomo_model._losses_under_clauses", lambda *_: lambda pilot: [])
+    product = {"shortage_penalty": 557_000, "demand": {"dist": "uniform", "low": 50, "high": 150}}
+    problem = with_a_backup({"yield_rate": {"dist": "normal", "mean": 0.8, "sd": 0.087}}, product)
+    model = problem.to_pyomo(1024)
+    model.reserve["backup"].fix(0)
+    assert "mislead" in problem.solve_pyomo(model).warnings[-1]
