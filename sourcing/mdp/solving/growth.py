@@ -151,11 +151,14 @@ class Growth(ABC, Generic[Found]):
             # Any end that is reached may be to blame, and a policy that strains to avoid one shows no true tail.
             blamed = [replace(end, mass=1.0, decay=1.0) for end in ends if end.mass > NEGLIGIBLE_MASS] or ends
             return region.widened({(end.name, end.upper): end.levels_to_add(NEGLIGIBLE_MASS, region) for end in blamed})
-        # Costs grow along a tail, so what it cuts off the objective is about its last mass times its length.
-        target = self._allowed / max(100, *(end.reach for end in ends))
+        target = self._target(ends)
         pressed = [end for end in ends if end.mass > _HEAVY] or [end for end in ends if end.mass > target]
         moving = pressed if pressed and not clear else ends
         return region.widened({(end.name, end.upper): end.levels_to_add(target, region) for end in moving})
+
+    def _target(self, ends: Sequence[OpenEnd]) -> float:
+        """Costs grow along a tail, so what it cuts off the objective is about its last mass times its length."""
+        return self._allowed / max(100, *(end.reach for end in ends))
 
     def _refuse_if_hopeless(self, attempt: Attempt[Found]) -> None:
         """Refuse once the least miss has levelled off above zero."""

@@ -93,6 +93,10 @@ class Truncation(Growth[Solved]):
                 note = f"The metric `{name}` still grows with the ranges, so it holds only for `size.bounds`."
         return _open_ends(grid, solution, shares), note
 
+    def _target(self, ends: Sequence[OpenEnd]) -> float:
+        """These ends are weighed by their costs already."""
+        return self._allowed / 10
+
     def _needs_confirming(self, attempt: Attempt[Solved]) -> bool:
         return self.confirm
 

@@ -299,7 +299,7 @@ def test_a_state_without_a_total_is_left_out_and_the_others_keep_their_numbers()
 
 def test_a_large_system_shows_a_few_rows_and_where_their_costs_come_from():
     text = str(sourcing.load("cases/upgrading.toml").explain())
-    assert "There are 741 states" in text
+    assert "There are 630 states" in text
     assert "1.5 · 3 = 4.5" in text
     assert "5 · 10 = 50" in text
     assert len(text.splitlines()) < 250
