@@ -14,6 +14,7 @@ from sourcing import (
     Jump,
     Option,
     Running,
+    SolverError,
     UnstableError,
 )
 from sourcing.mdp.building.region import TOTAL, Grid, Range, Region
@@ -307,3 +308,15 @@ def test_a_metric_too_steep_to_settle_is_warned_of_and_leaves_the_objective():
     result = two_speeds(2.5).solve()
     assert result.objective == pytest.approx(two_speeds(1).solve().objective)
     assert "`steep` still grows" in result.warnings[0]
+
+
+def test_a_bound_on_a_metric_too_steep_to_settle_is_refused():
+    with pytest.raises(SolverError, match="too steep"):
+        two_speeds(2.39, constraints=[{"metric": "steep", "max": 250}]).solve()
+
+
+def test_a_whole_power_of_the_state_does_not_wrap_around():
+    def dynamics(s):
+        return [Running(cost=2**s.jobs), Event(0.4, {"jobs": 1}), Event(1, {"jobs": -1}, when=s.jobs > 0)]
+
+    assert EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics).solve().objective == pytest.approx(0.6 / 0.2)

@@ -19,6 +19,7 @@ from sourcing.mdp.building.events import (
     Running,
     State,
 )
+from sourcing.mdp.building.levels import for_formulas
 from sourcing.mdp.building.options import OptionArrays
 from sourcing.mdp.building.region import End, Grid, Region
 from sourcing.mdp.building.rules import chosen_options
@@ -64,7 +65,7 @@ def offered_options(
     grid: Grid, dynamics: Dynamics, rule: Rule | None, discount: float
 ) -> list[tuple[Choice, list[OptionArrays]]]:
     """Each choice with its options, worked out in every state. What no policy controls is a choice of one option."""
-    choices = _choices(dynamics(grid.state))
+    choices = _choices(dynamics(for_formulas(grid.state)))
     chosen, offered = chosen_options(rule, grid, choices) if rule else {}, []
     for choice in choices:
         own = [OptionArrays(option, grid, discount, forced=choice.name == UNCONTROLLED) for option in choice.options]

@@ -106,7 +106,7 @@ def _meet_limits(search: PolicyGeneration) -> None:
     if not search.converged:
         raise SolverError(NOT_CONVERGED)
     nearest = as_one_policy(search, mixture, search.occupation(mixture))
-    violation = float(mixture.misses @ (1 / _truncated_sizes(search, mixture)))
+    violation = float(mixture.misses @ (1 / _truncated_sizes(search, mixture, leeway=1)))
     raise UnmetLimitsError(unmet_message(search.limits, nearest.metric), violation, nearest)
 
 
@@ -116,10 +116,10 @@ def _sizes(search: PolicyGeneration, mixture: Mixture) -> Floats:
     return np.maximum(search.bound_sizes, gross)
 
 
-def _truncated_sizes(search: PolicyGeneration, mixture: Mixture) -> Floats:
+def _truncated_sizes(search: PolicyGeneration, mixture: Mixture, leeway: float = PROMISED / MET) -> Floats:
     """The search's units, unless a steep metric has made those vast, in states that are all but never reached."""
     sizes = np.maximum(_sizes(search, mixture), search.bound_sizes == 0)
-    return np.minimum(search.units, PROMISED / MET * sizes)
+    return np.minimum(search.units, leeway * sizes)
 
 
 def _cheapest(search: PolicyGeneration) -> Mixture:

@@ -11,7 +11,14 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.core.clock import out_of_time
-from sourcing.core.errors import InfeasibleError, SourcingError, TimeLimitError, UnboundedError, UnstableError
+from sourcing.core.errors import (
+    InfeasibleError,
+    SolverError,
+    SourcingError,
+    TimeLimitError,
+    UnboundedError,
+    UnstableError,
+)
 from sourcing.laws.numerics import totals
 from sourcing.mdp.building.region import Grid, Region
 from sourcing.mdp.limits import Limit, unmet_message
@@ -26,6 +33,7 @@ _UNENDING_STATES = 100_000
 """Under `total`, absorbing states are looked for until the ranges hold this many."""
 _NEAR_OVERFLOW = 1e70
 """A geometric metric that has reached this would overflow if its range grew much further."""
+_UNSETTLED = "The metric `{}` still grows with the ranges, so it holds only for `size.bounds`."
 _PROBE_STEP = 8
 """Each probe has this many times the states of the last, so that together they cost little more than the furthest."""
 _PROBED_STATES, _LEAST_PROBE = 20_000, 3
@@ -79,19 +87,20 @@ class Truncation(Growth[Solved]):
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
-        ends, note = self._weighed_ends(grid, solution) if feasible else (_open_ends(grid, solution), "")
+        shares = {name: _share(solution, amounts) for name, amounts in solution.process.metrics.items()}
+        steep = [name for name in shares if np.abs(solution.process.metrics[name]).max(initial=0) > _NEAR_OVERFLOW]
+        unsettled = [name for name in steep if self._shows_at_an_end(grid, solution, shares.pop(name)) or not feasible]
+        if bounded := [limit.name for limit in self.limits if limit.name in unsettled]:
+            raise SolverError(
+                f"`constraints`: the metric `{bounded[0]}` is too steep to judge; give the model `bounds`."
+            )
+        costs = _share(solution, solution.lagrangian.cost, solution.scale / solution.process.horizon)
+        ends = _open_ends(grid, solution, [costs, *shares.values()] if feasible else [])
+        note = " ".join(_UNSETTLED.format(name) for name in unsettled)
         return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends, note)
 
-    def _weighed_ends(self, grid: Grid, solution: Solution) -> tuple[list[OpenEnd], str]:
-        """By their share of the objective and of each metric; with a note on a metric that no range could settle."""
-        shares, note = [_share(solution, solution.lagrangian.cost, solution.scale / solution.process.horizon)], ""
-        for name, amounts in solution.process.metrics.items():
-            share = _share(solution, amounts)
-            if np.abs(amounts).max(initial=0) < _NEAR_OVERFLOW:
-                shares.append(share)
-            elif any(end.mass > self._allowed for end in _open_ends(grid, solution, [share])):
-                note = f"The metric `{name}` still grows with the ranges, so it holds only for `size.bounds`."
-        return _open_ends(grid, solution, shares), note
+    def _shows_at_an_end(self, grid: Grid, solution: Solution, share: Floats) -> bool:
+        return any(end.mass > self._allowed for end in _open_ends(grid, solution, [share]))
 
     def _target(self, ends: Sequence[OpenEnd]) -> float:
         """These ends are weighed by their costs already."""
