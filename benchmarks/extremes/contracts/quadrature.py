@@ -131,8 +131,8 @@ class Quadrature:
             cheaper = self.of(contract.changing(source, cost=cost))
             alone = {line.name: 0.0 for line in contract.lines} | {source.name: 3 * demands[0].mean}
             large = cheaper.search(base | alone)[0]
-            if large[source.name] > small:
-                return max(cost, break_even(large[source.name], self._objective(large)))
+            if large[source.name] > small and (past := break_even(large[source.name], self._objective(large))) > cost:
+                return past
         forced = {source.name: small}
         scale = (abs(cost) or contract.products[0].worth) * small
         base = climb(without.contract, self._objective, base, scale, self._rounds)[0]
