@@ -68,6 +68,10 @@ def test_a_risk_weight_of_one_with_a_large_penalty_is_solved(seed, index):
     assert_right(seed, index)
 
 
+def test_an_in_stock_target_of_one_lets_off_a_correlated_scenario_that_is_next_to_impossible():
+    assert_right(20261227, 688)
+
+
 def test_a_target_that_only_a_vast_pack_can_meet_is_not_called_infeasible():
     outcome, detail = contracts.trial(706, 1707)
     assert outcome == "right" or "gave up" in detail, detail

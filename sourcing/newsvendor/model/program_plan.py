@@ -87,12 +87,12 @@ class PlanProgram:
         return needed, np.minimum(roomy, contract.lines.max_order)
 
     def _widest_bounds(self) -> tuple[Floats, dict[tuple[str, str], float]]:
-        """For all the lines; and for those whose bound is not the case's own, the order that has as good as met it."""
+        """For all lines. Where a bound is not the case's own, also the least order that may rest on it, in lots."""
         lines, endless = self._contract.lines, ENDLESS * typical_quantities(self._contract)[: len(self.line)]
         stated = np.minimum(lines.max_order, lines.max_total)
         is_stated = stated <= ENDLESS * endless
         widest = np.maximum(np.where(is_stated, stated, endless), self._largest)
-        return widest, {key: 0.999 * widest[j] - lines.step[j] for key, j in self.line.items() if not is_stated[j]}
+        return widest, {key: widest[j] / 2 for key, j in self.line.items() if not is_stated[j]}
 
     def _bound(self, lines: Sequence[int], limit: float = math.inf) -> NumericValue | float:
         """On these lines' orders together. The wide one makes a weaker program, so it holds only on demand."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sourcing.core.arrays import Flags, Floats, Integers
-from sourcing.laws.numerics import Finite, Law, weighted_quantile
+from sourcing.laws.numerics import Continuous, Finite, Law, weighted_quantile
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.keys import Product
 from sourcing.newsvendor.model.limits import lowest_exercise_cost
@@ -66,7 +66,7 @@ class Products(_Table):
         products, mean, labels = case.products, uncertainty.means("demand"), uncertainty.groups()
         fill_rate, in_stock = (_column(products, key, 0) for key in ("min_fill_rate", "min_in_stock_probability"))
         # No sample could show that a continuous law is always covered, as the worst case for a fill rate does.
-        fill_rate[(in_stock == 1) & (not uncertainty.is_listable)] = 1
+        fill_rate[(in_stock == 1) & any(isinstance(law, Continuous) for law in uncertainty.laws.values())] = 1
         has_spot = np.isfinite(uncertainty.means("spot_price"))
         return cls(
             _objects([product.name for product in products]),
