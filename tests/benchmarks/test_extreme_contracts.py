@@ -18,7 +18,10 @@ def test_an_extreme_contract_is_right(index):
     assert_right(0, index)
 
 
-@pytest.mark.parametrize(("seed", "index"), [(20261221, 356), (20261221, 1576), (704, 2531), (704, 8398), (903, 1061)])
+@pytest.mark.parametrize(
+    ("seed", "index"),
+    [(20261221, 356), (20261221, 1576), (704, 2531), (704, 8398), (903, 1061), (20261228, 462), (20261228, 869)],
+)
 def test_a_critical_cost_survives_rare_outcomes_a_flat_top_and_a_far_larger_product(seed, index):
     assert_right(seed, index)
 

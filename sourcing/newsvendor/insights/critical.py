@@ -18,6 +18,8 @@ _FIRST_STEP, _SHRINK, _MOST_STEPS = 1e-3, 16, 8
 _ABOVE_ROUNDING, _LONGEST_STEP = 1e-7, 0.1
 # The way there counts as straight if its mean slope is this close to the last: on a sample, and on listed scenarios.
 _STRAIGHT, _STRAIGHT_EXACT = 2e-3, 1e-8
+# A slope that stays within this share over the shorter steps is the first unit's, whatever the values' rounding.
+_SAME = 1e-6
 # A small step's gain must stand out from the solves' own gaps, and from rounding.
 _LOOSEST, _ROUNDING = 1e-8, 1e-14
 # And from HiGHS's tolerance, which is this share of the money, unless products differ by more than the second factor.
@@ -71,6 +73,7 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
     use = float(contract.unit_quantity.min()) if saa.exact else _smallest_use(contract, source)
     share = np.clip(_ABOVE_ROUNDING * contract.unit_quantity.max() / use, _FIRST_STEP, _LONGEST_STEP)
     quantity = min(share * use, contract.stated_limits[source])
+    costs = []
     for _ in range(_MOST_STEPS):
         step, start = quantity * only, contract.plan(without.plan.quantities + quantity * only)
         forced = optimise(contract, saa.scenarios, tolerance, Box(step, np.where(only, step, limits)), start)
@@ -82,7 +85,7 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
         )
         moved *= abs(moved) * contract.least_rate < _MOST_DISPLACED * quantity
         gain += np.clip(contract.tie_break * moved, -worth, worth)
-        cost = float(contract.quoted_costs[source] + gain / units)
+        costs.append(cost := float(contract.quoted_costs[source] + gain / units))
         noise = _SOLVER_NOISE * contract.unit_money * contract.smallest_share(_SIZES_ALIKE) + sum(
             each.bound - each.value + _ROUNDING * max(abs(each.value), contract.unit_money)
             for each in (forced, without)
@@ -93,7 +96,7 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
             break
         quantity /= _SHRINK
     else:
-        if saa.exact and not math.isnan(cost):
+        if saa.exact and np.ptp(costs[_MOST_STEPS // 4 :]) > _SAME * abs(cost):
             raise SolverError("rounding hides what the first unit is worth.")
     cost, may_jump = max(cost, 0.0), contract.lines.linked.any() and not math.isnan(cost)
     return _past_any_jump(saa, source, cost, without.value) if may_jump else cost

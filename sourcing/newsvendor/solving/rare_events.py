@@ -15,7 +15,7 @@ from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import SHORT_BY
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
-from sourcing.newsvendor.recourse.outcomes import best_purchases, outcomes_of, sales
+from sourcing.newsvendor.recourse.outcomes import Purchases, best_purchases, outcomes_of, sales
 from sourcing.newsvendor.recourse.valuation import summarise
 from sourcing.newsvendor.scenarios.cross_entropy import fitted
 from sourcing.newsvendor.scenarios.proposal import Proposal
@@ -87,6 +87,7 @@ def plan_losses(
         *zip(purchases.spot, figures.spot, strict=False),
     ]:
         yield Loss(amounts, share * mean + least)
+    yield from _spot_savings(contract, scenarios, purchases, tolerance)
     for amounts, mean in zip(scenarios.deliveries(plan.orders), figures.delivered, strict=True):
         yield Loss(amounts[:, None], share * mean + least)
     is_loss = valuation.distribution.is_loss.reshape(leftover.shape)
@@ -116,6 +117,17 @@ def _marginal_losses(
             yield Loss(
                 saved, max(_SLOPE_TOLERANCE * tolerance * mean, least * lines.mean_rate[line]) + NEGLIGIBLE * least
             )
+
+
+def _spot_savings(contract: Contract, scenarios: Scenarios, purchases: Purchases, tolerance: float) -> Iterator[Loss]:
+    """What a unit from a backup would save on the spot market. That may be nothing but at a rare price."""
+    if scenarios.spot is None:
+        return
+    for backup, product in np.argwhere(np.isfinite(contract.usable_cost) & (contract.products.spot_limit > 0)):
+        dearer = np.maximum(scenarios.spot[product] - contract.usable_cost[backup, product], 0)
+        saved = dearer * (purchases.spot[product] > 0)
+        mean = float(np.vdot(saved, scenarios.weights))
+        yield Loss(saved, _SLOPE_TOLERANCE * tolerance * mean + NEGLIGIBLE * contract.unit_price[product] / 100)
 
 
 def _rare_part(values: Floats, weights: Floats, rare: float) -> float:
