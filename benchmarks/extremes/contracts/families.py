@@ -27,6 +27,7 @@ def draw(seed: int, index: int, folder: str | None = None) -> tuple[str, Keys]:
         "terms": (partial(small.small, terms=True), 0.31, 0.5),
         "history and terms": (partial(small.history, folder=folder, terms=True), 0.08, 0.5),
         "continuous terms": (large.continuous_terms, 0.11, 0.3),
+        "service target": (large.service_target, 0.04, 0.3),
     }
     choices = Draw(f"{seed} {index}")
     [name] = choices.choices(list(families), [share for _, share, _ in families.values()])

@@ -178,6 +178,23 @@ def continuous_terms(draw: Draw) -> Keys:
     return keys
 
 
+def service_target(draw: Draw) -> Keys:
+    """One product with a risky supplier and no penalty, so that its target alone sets the plan."""
+    product = _product(draw, "a", counted=0.25)
+    product.pop("shortage_penalty", None)
+    suppliers = _suppliers(draw, product, draw.choice([1, 1, 2]), 0.15)
+    suppliers[0].pop("max_order", None)
+    _add_continuous_risk(draw, suppliers[0])
+    keys = _alone(draw, product, suppliers, [0, 0, 1])
+    if draw.chance(0.15):
+        draw.add_lumps(keys, 0.5)
+    if any(backup["exercise_cost"]["a"] >= product["price"] for backup in keys["backups"]) or draw.chance(0.65):
+        terms.in_stock(draw, keys)
+    else:
+        draw.add_fill_rate(product, complete=False)
+    return keys
+
+
 def first_order(draw: Draw) -> Keys:
     """A contract for the method `kkt`."""
     if draw.chance(0.25):

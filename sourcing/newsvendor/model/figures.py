@@ -56,6 +56,11 @@ class Figures:
             **{name: gathered(products, [getattr(each, name) for each in figures]) for name in by_product},
         )
 
+    @property
+    def service(self) -> Floats:
+        """What `Products.allowances` limit."""
+        return np.array([self.shortage, self.stockout])
+
     def gap_scale(self, contract: Contract, objective: float) -> float:
         """What a gap is divided by. A penalty counts only as far as the plan pays it."""
         products = contract.products

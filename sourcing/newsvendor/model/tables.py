@@ -91,6 +91,10 @@ class Products(_Table):
         return self.price + self.penalty
 
     @property
+    def allowances(self) -> Floats:
+        return np.array([self.allowance, self.stockout_allowance])
+
+    @property
     def spot_floor(self) -> Floats:
         """A lower spot price counts as this, or buying to scrap would earn without limit."""
         return np.maximum(self.salvage, 0)

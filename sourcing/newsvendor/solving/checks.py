@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.laws.numerics import Finite
@@ -79,7 +80,11 @@ def of_optimum(found: Candidate) -> Report:
         unchecked = compared("enumeration" if saa.exact else "simulation", found.valuation, found.optimum.value, 0)
         report = Report(unchecked.check).failing("time ran out before it had ended")
     report = report.failing(*["time ran out before the search had ended"] * found.optimum.timed_out)
-    return report.failing(*_missed_targets(found.valuation, saa.options.check_tolerance), improvable=not saa.exact)
+    tolerance, error = saa.options.check_tolerance, found.target_error / found.valuation.scale
+    loosely_met = [f"the plan meets its targets only to {error:.2%} of the objective"] * bool(
+        error > WIDEST_MARGIN * tolerance
+    )
+    return report.failing(*_missed_targets(found.valuation, tolerance), *loosely_met, improvable=not saa.exact)
 
 
 def of_fractile(saa: SampleAverage, plan: Plan, valuation: Valuation) -> Report:
@@ -91,7 +96,9 @@ def of_fractile(saa: SampleAverage, plan: Plan, valuation: Valuation) -> Report:
     return report.noting(sample_objective=best).failing(*_unbalanced(valuation))
 
 
-def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation) -> Report:
+def of_plan(
+    saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation, shadow_prices: Floats | None = None
+) -> Report:
     """The plan's value on other samples; or if every scenario is listed, by the program instead."""
     tolerance = saa.options.check_tolerance
     if valuation.exact:
@@ -104,7 +111,8 @@ def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation:
         again = saa.with_joint_figures(again, plan, lagrangians, CHECKING)
     error = float(margin_of_error(again.objectives, _SURE))
     report = compared("simulation", valuation, again.objective, tolerance, error).noting(objective=again.objective)
-    return report.failing(*_other_figures(valuation, again, tolerance), *_imprecision(valuation, tolerance))
+    report = report.failing(*_other_figures(valuation, again, tolerance))
+    return report.failing(*_imprecision(valuation, tolerance, shadow_prices))
 
 
 def of_kkt(valuation: Valuation, figures: Figures, residual: float | None, tolerance: float) -> Report:
@@ -175,7 +183,7 @@ def _by_enumeration(found: Candidate) -> Report:
 def _by_replication(found: Candidate) -> Report:
     """The plan's value on other samples, and how much better a plan chosen on those could be."""
     optimum, tolerance = found.optimum, found.chosen_by.options.check_tolerance
-    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation)
+    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation, found.shadow_prices)
     report = report.noting(sample_objective=optimum.value)
     if optimum.timed_out or (gap := optimality_gap(found)) is None:
         return report.failing("no other sample could be solved to compare the plan with")
@@ -208,8 +216,8 @@ def _unsolved(residual: float) -> list[str]:
     return [f"the first-order conditions hold only to {residual:.1e} of a price"] * (not residual <= _LARGEST_RESIDUAL)
 
 
-def _imprecision(valuation: Valuation, tolerance: float) -> Iterator[str]:
-    if (error := sampling_error(valuation, tolerance)).excess > WIDEST_MARGIN:
+def _imprecision(valuation: Valuation, tolerance: float, shadow_prices: Floats | None = None) -> Iterator[str]:
+    if (error := sampling_error(valuation, tolerance, shadow_prices)).excess > WIDEST_MARGIN:
         yield f"the largest sample there was room for leaves `{error.figure}` uncertain by {error.size:.2g}"
 
 

@@ -33,6 +33,7 @@ def optimality_gap(found: Candidate) -> Gap | None:
     """None if a replication cannot be solved.
 
     Under a target a sample allows the shortage or the stockouts that our plan has on it, plus its true slack.
+    That is left out where the target binds, as it is then judged at its shadow price.
     """
     saa, ours = found.valued_by, found.optimum
     contract, count = saa.contract, int(np.clip(saa.options.scenarios, *_SIZES))
@@ -40,8 +41,8 @@ def optimality_gap(found: Candidate) -> Gap | None:
     if is_listed := found.valuation.exact:
         # The valuation could list what the search only sampled, so one rival on that list settles the matter.
         sizes = [each.fresh_size for each in saa.parts]
-    slack = np.maximum(contract.products.allowance - found.valuation.figures.shortage, 0)
-    spare_stockouts = np.maximum(contract.products.stockout_allowance - found.valuation.figures.stockout, 0)
+    unused = np.maximum(contract.products.allowances - found.valuation.figures.service, 0)
+    slack, spare_stockouts = np.where(found.binds, 0, unused)
     samples, values, rivals = [], [], []
     for index in range(1 if is_listed else _REPLICATIONS):
         progress(f"checking on replication {index + 1} of {_REPLICATIONS}")

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.clock import unless_overdue
 from sourcing.newsvendor.decomposition.merging import optimise_merged
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
@@ -122,11 +123,19 @@ class SampleAverage:
     def value_parts(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> list[Valuation]:
         return [self._slim(each.value(*own, stream)) for each, own in unless_overdue(self._by_part(plan, lagrangians))]
 
-    def value(self, plan: Plan, lagrangians: Lagrangians, first: Sequence[Valuation] | None = None) -> Valuation:
+    def value(
+        self,
+        plan: Plan,
+        lagrangians: Lagrangians,
+        first: Sequence[Valuation] | None = None,
+        shadow_prices: Floats | None = None,
+    ) -> Valuation:
         """The plan's figures, as precisely as the check needs them. `first` are from `value_parts`."""
-        pairs = zip(self._by_part(plan, lagrangians), first or self.value_parts(plan, lagrangians), strict=True)
+        first = first or self.value_parts(plan, lagrangians)
+        prices = [None if shadow_prices is None else shadow_prices[:, part.products] for part, _ in lagrangians]
+        parts = zip(self._by_part(plan, lagrangians), first, prices, strict=True)
         valuation = of_independent_parts(
-            self.contract, plan, [self._slim(each.refined(v, *own)) for (each, own), v in pairs]
+            self.contract, plan, [self._slim(each.refined(v, *own, price)) for (each, own), v, price in parts]
         )
         return self.with_joint_figures(valuation, plan, lagrangians, VALUING) if self.are_parts_linked else valuation
 

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
@@ -134,11 +135,15 @@ class Samples:
             self.contract, replace(self, sampler=sampler, proposals=proposals).fresh(size, stream), plan, lagrangians
         )
 
-    def refined(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians) -> Valuation:
+    def refined(
+        self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians, shadow_prices: Floats | None = None
+    ) -> Valuation:
         """The valuation again on ever larger samples, until every figure is within its tolerance."""
         sizes = self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS)
         for size in sizes:
-            excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
+            excess = (
+                0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance, shadow_prices).excess
+            )
             if not self._is_worth_growing(valuation.scenarios, excess):
                 break
             wanted = next(sizes, size) if self._would_double_twice(valuation.scenarios, excess) else size

@@ -6,33 +6,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Flags, Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, TimeLimitError
-from sourcing.laws.numerics import Continuous
 from sourcing.newsvendor.decomposition.optimum import Optimum
 from sourcing.newsvendor.model.contract import Contract, Plan
+from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.recourse.valuation import Valuation
+from sourcing.newsvendor.solving.allowances import OF_ALLOWANCE, Service
 from sourcing.newsvendor.solving.extensive import extensive_search, plan_to_beat
-from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-from sourcing.newsvendor.solving.targets import has_risky_line, in_stock_targets_bind
+from sourcing.newsvendor.solving.targets import has_risky_line
 
 # Each new plan moves the outcomes that matter, but by less and less.
 _MOST_ADAPTATIONS, _MOST_CORRECTIONS = 4, 3
 # A sample that misjudges a plan by this share of `check_tolerance` may have chosen the wrong one.
 _MISJUDGED = 0.3
-# A fill rate is met to this share of mean demand, or of the shortage that it allows if that is less.
-_OF_DEMAND, _OF_ALLOWANCE = 2e-5, 4e-3
-# An in-stock target is met to this share of the stockouts that it allows, or to this probability if that is less.
-_OF_STOCKOUTS, _WIDEST_STOCKOUT_ERROR = 1e-2, 2e-4
 
 
 @dataclass(frozen=True)
 class Candidate:
     """The plan that is best on the scenarios of `chosen_by`, and its value on the samples of `valued_by`.
 
-    The `corrected` contract has the allowances under which it was chosen.
+    The `corrected` contract has the allowances under which it was chosen. It meets the stated ones so closely that, at
+    their `shadow_prices`, the difference is worth `target_error`. That includes any slack in a target that `binds`.
     """
 
     optimum: Optimum
@@ -40,6 +37,9 @@ class Candidate:
     chosen_by: SampleAverage
     valued_by: SampleAverage
     corrected: Contract
+    shadow_prices: Floats | None = None
+    target_error: float = 0
+    binds: Flags | bool = False
 
 
 def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
@@ -60,8 +60,9 @@ def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
             abs(old.objective - new.objective) <= tolerance * new.scale for old, new in zip(earlier, parts, strict=True)
         ):
             break
-    valuation = adapted.value(optimum.plan, optimum.lagrangians, parts)
-    return _meeting_targets(Candidate(optimum, valuation, saa, adapted, saa.contract))
+    if saa.exact or not (saa.contract.has_fill_rates or saa.contract.has_in_stock_targets):
+        return Candidate(optimum, adapted.value(optimum.plan, optimum.lagrangians, parts), saa, adapted, saa.contract)
+    return _meeting_targets(Service(saa, saa.contract, optimum), adapted, parts)
 
 
 def _valued(saa: SampleAverage, optimum: Optimum) -> tuple[SampleAverage, list[Valuation]]:
@@ -77,7 +78,7 @@ def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuatio
         misvalued = np.abs(products.worth * error).max()
         # A penalty that no plan avoids widens the scale, but must not hide an order that could be better.
         scale = min(valuation.scale, valuation.contract.unit_money)
-        if misvalued > share * scale or (np.abs(error) > _OF_ALLOWANCE * products.allowance).any():
+        if misvalued > share * scale or (np.abs(error) > OF_ALLOWANCE * products.allowance).any():
             return True
         if (has_risky_line(valuation.contract) & np.isfinite(products.stockout_allowance)).any():
             return True
@@ -85,56 +86,32 @@ def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuatio
     return abs(optimum.value - objective) > share * sum(each.scale for each in parts)
 
 
-def _meeting_targets(found: Candidate) -> Candidate:
-    """Move each allowance by the sample's error, for as long as that shows in a target."""
-    saa = found.chosen_by
-    for _ in range(0 if saa.exact else _MOST_CORRECTIONS):
-        shortage, stockout = _shortage_allowances(found), _stockout_allowances(found)
-        if out_of_time() or (shortage is None and stockout is None):
+def _meeting_targets(service: Service, valued_by: SampleAverage, parts: Sequence[Valuation]) -> Candidate:
+    """Move each allowance by the sample's error for as long as that shows, and keep the best plan that meets them."""
+    saa, meeting = service.saa, list[Candidate]()
+    prices = np.zeros(saa.contract.products.allowances.shape)
+    for corrections in range(_MOST_CORRECTIONS + 1):
+        optimum = service.optimum
+        if not prices.any():
+            prices = service.shadow_prices(Figures.of_parts(saa.contract.parts(), [each.figures for each in parts]))
+        valuation = valued_by.value(optimum.plan, optimum.lagrangians, parts, prices)
+        error = service.error(valuation.figures, prices)
+        found = Candidate(optimum, valuation, saa, valued_by, service.corrected, prices, error, service.binds_smoothly)
+        is_missed, has_room = service.off_target(valuation, prices)
+        if not (is_missed | has_room).any():
+            return found
+        meeting += [] if is_missed.any() else [found]
+        if corrections == _MOST_CORRECTIONS or out_of_time():
             break
-        corrected = found.corrected.with_allowances(
-            found.corrected.products.allowance if shortage is None else shortage, stockout
-        )
+        corrected = service.corrected_for(valuation.figures, is_missed | has_room)
         try:
-            optimum = replace(saa, contract=corrected).optimise(found.optimum.plan)
+            better = replace(saa, contract=corrected).optimise(optimum.plan)
         except (InfeasibleError, TimeLimitError):
             break
-        found = replace(
-            found,
-            optimum=optimum,
-            valuation=found.valued_by.value(optimum.plan, optimum.lagrangians),
-            corrected=corrected,
-        )
-    return found
-
-
-def _shortage_allowances(found: Candidate) -> Floats | None:
-    products, shortage, true = (
-        found.chosen_by.contract.products,
-        found.optimum.shortage,
-        found.valuation.figures.shortage,
-    )
-    precision = np.clip(_OF_ALLOWANCE * products.allowance, *np.outer([NEGLIGIBLE, _OF_DEMAND], products.mean_demand))
-    miss, binds = true - products.allowance, shortage >= found.corrected.products.allowance - precision
-    if not ((miss > precision) | (binds & (miss < -precision))).any():
-        return None
-    return np.divide(shortage, true, out=np.ones(len(true)), where=(shortage > 0) & (true > 0)) * products.allowance
-
-
-def _stockout_allowances(found: Candidate) -> Floats | None:
-    contract, true = found.corrected, found.valuation.figures.stockout
-    allowed = found.chosen_by.contract.products.stockout_allowance
-    miss, precision = true - allowed, np.clip(_OF_STOCKOUTS * allowed, NEGLIGIBLE, _WIDEST_STOCKOUT_ERROR)
-    binds = in_stock_targets_bind(contract, found.chosen_by.scenarios, found.optimum.plan)
-    # With discrete demand a target that binds is seldom met to the letter, and there is nothing to gain.
-    is_smooth = np.array([isinstance(law, Continuous) for law in found.chosen_by.uncertainty.each("demand")])
-    if not (
-        is_off := has_risky_line(contract)
-        & ((miss > precision) | (binds & is_smooth & (miss < -precision)))
-        & (true > 0)
-    ).any():
-        return None
-    return contract.products.stockout_allowance * np.divide(allowed, true, out=np.ones(len(true)), where=is_off)
+        if np.array_equal(better.plan.quantities, optimum.plan.quantities):
+            break
+        service, parts = Service(saa, corrected, better), valued_by.value_parts(better.plan, better.lagrangians)
+    return max(meeting, key=lambda each: each.valuation.objective, default=found)
 
 
 def _require_reachable_targets(saa: SampleAverage) -> None:

@@ -31,20 +31,29 @@ def binding_targets(contract: Contract, scenarios: Sequence[Scenarios], plan: Pl
 
 
 def in_stock_targets_bind(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Flags:
-    products, binds, is_risky = (
-        contract.products,
-        np.zeros(len(contract.products), dtype=bool),
-        has_risky_line(contract),
-    )
-    smaller = contract.plan(_A_LITTLE_LESS * plan.quantities)
-    sure = products.initial_stock + smaller.reservations @ np.isfinite(contract.usable_cost)
+    products, smaller = contract.products, contract.plan(_A_LITTLE_LESS * plan.quantities)
+    is_missed = stockouts(contract, scenarios, smaller) > products.stockout_allowance + IN_STOCK_SLACK
+    lines = contract.lines
+    arrives = np.bincount(lines.product, lines.mean_rate * np.minimum(smaller.orders, lines.top), len(products))
+    is_short = _reserved_stock(contract, smaller) + arrives < products.required_stock
+    return np.where(has_risky_line(contract), is_missed, is_short) & np.isfinite(products.stockout_allowance)
+
+
+def stockouts(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Floats:
+    """The chance that demand passes all the stock and reservations, for each product with an in-stock target."""
+    products, sure = contract.products, _reserved_stock(contract, plan)
+    chances = np.zeros(len(products))
     for part, own in zip(contract.parts(), scenarios, strict=True) if contract.has_in_stock_targets else []:
-        for position, product in enumerate(part.products):
+        for position in np.flatnonzero(np.isfinite(products.stockout_allowance[part.products])):
+            product = part.products[position]
             # A target of 1 rests on the worst season, which a sample does not hold.
             seasons = own.worst_case if own.worst_case and not products.stockout_allowance[product] else own
-            delivered = seasons.deliveries(smaller.orders[part.lines])[contract.lines.product[part.lines] == product]
+            delivered = seasons.deliveries(plan.orders[part.lines])[contract.lines.product[part.lines] == product]
             stock = sure[product] + delivered.sum(axis=0)[:, None]
             is_short = seasons.demand[position] - stock > SHORT_BY * products.mean_demand[product]
-            is_missed = (seasons.weights * is_short).sum() > products.stockout_allowance[product] + IN_STOCK_SLACK
-            binds[product] = is_missed if is_risky[product] else stock[0, 0] < products.required_stock[product]
-    return binds & np.isfinite(products.stockout_allowance)
+            chances[product] = (seasons.weights * is_short).sum()
+    return chances
+
+
+def _reserved_stock(contract: Contract, plan: Plan) -> Floats:
+    return contract.products.initial_stock + plan.reservations @ np.isfinite(contract.usable_cost)
