@@ -18,7 +18,7 @@ import sourcing
 from benchmarks import contracts_peers as peers
 from benchmarks.harness import Row, Timing, in_new_process, speedup, timed
 from sourcing.core.clock import time_limit
-from sourcing.core.highs import PyomoSolver
+from sourcing.core.highs.models import PyomoSolver
 from sourcing.newsvendor.model.program import build_program
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 

@@ -150,7 +150,8 @@ def pymdptoolbox(mdp: Uniformised) -> Solve:
 
 def highs_from_cold(mdp: Uniformised) -> Solve:
     """The occupation program with one column for each option, at HiGHS's default settings."""
-    from sourcing.core.highs import ArrayProgram, solve_arrays
+    from sourcing.core.highs.arrays import solve_arrays
+    from sourcing.core.highs.calls import ArrayProgram
     from sourcing.mdp.solving.program import OccupationProgram
 
     program = OccupationProgram(mdp.process, (), several_classes=False)

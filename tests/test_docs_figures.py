@@ -86,7 +86,7 @@ STATED = {
     "models/substitution.md": [("up to <20> products", "queues.substitution.heuristics.priority.MOST_FOR_BEST_ORDER")],
     "how-to/add-a-clause.md": [
         ("at most <64> values", "newsvendor.showing.pyomo_model._MOST_CAPACITY_STEPS"),
-        ("at least <10> times mean", "newsvendor.model.program_plan._ROOM"),
+        ("at least <10> times mean", "newsvendor.model.order_bounds._ROOM"),
     ],
     "how-to/backtest.md": [
         ("at least <2>.", "frame.problem.FEWEST_TESTED"),

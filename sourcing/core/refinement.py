@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers, without_noise
-from sourcing.core.highs import LARGEST_COEFFICIENT, FixedMatrix
+from sourcing.core.highs.arrays import FixedMatrix
+from sourcing.core.highs.calls import LARGEST_COEFFICIENT
 
 # A sum is right if it is off by no more than this share of its terms.
 _ROUNDING = 1e-15

@@ -1,7 +1,8 @@
 """What every model's public class offers."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 from pathlib import Path
 from typing import Any, Generic, TypeAlias, TypeVar
@@ -43,9 +44,14 @@ class Problem(Case, Generic[ResultType]):
         """
         if options:
             return self.replace({f"solve.{key}": value for key, value in options.items()}).solve()
+        with self._working():
+            return self._solve()
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
         reuse_freed_memory()
         with time_limit(self.options.time_limit):
-            return self._solve()
+            yield
 
     def backtest(self, periods: WholeLike | None = None, ahead: WholeLike = 1) -> Result:
         """What the case would have earned on its own history. Only a `newsvendor` has one."""

@@ -9,7 +9,6 @@ from sourcing.core.arguments import (
     TableLike,
     WholeLike,
 )
-from sourcing.core.clock import time_limit
 from sourcing.frame.case import CaseArguments, SolveArguments
 from sourcing.frame.problem import Problem, PyomoModel, backtest_counts
 from sourcing.newsvendor.model.case import NewsvendorCase
@@ -74,7 +73,7 @@ class Newsvendor(NewsvendorCase, Problem["ContractResult"]):
         """
         from sourcing.newsvendor.backtest.result import backtest
 
-        with time_limit(self.options.time_limit):
+        with self._working():
             return backtest(self, *backtest_counts(periods, ahead))
 
     def to_pyomo(self, scenarios: WholeLike | None = None) -> PyomoModel:
@@ -93,7 +92,7 @@ class Newsvendor(NewsvendorCase, Problem["ContractResult"]):
         from sourcing.newsvendor.result import result_of
         from sourcing.newsvendor.showing.clauses import solve_program
 
-        with time_limit(self.options.time_limit):
+        with self._working():
             return result_of(self, solve_program(self, model), has_clauses=True)
 
     def _solve(self) -> "ContractResult":

@@ -10,7 +10,7 @@ from pyomo.core.expr.relational_expr import RelationalExpression
 
 from sourcing.core.clock import in_time
 from sourcing.core.errors import SolverError, TimeLimitError
-from sourcing.core.highs import PyomoSolver
+from sourcing.core.highs.models import PyomoSolver
 from sourcing.pricing.plan import Plan, SecondPeriod
 
 Index = TypeVar("Index")

@@ -12,7 +12,10 @@ from scipy.sparse import csr_array, eye_array, random_array
 
 from sourcing import SolverError
 from sourcing.core.clock import time_limit
-from sourcing.core.highs import ArrayProgram, Basis, GrowingProgram, Outcome, PyomoSolver, solve_arrays
+from sourcing.core.highs.arrays import Basis, solve_arrays
+from sourcing.core.highs.calls import ArrayProgram
+from sourcing.core.highs.growing import GrowingProgram
+from sourcing.core.highs.models import Outcome, PyomoSolver
 from tests.toy import Toy
 
 

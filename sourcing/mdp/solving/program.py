@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.highs import ArrayProgram, ArraySolution, Basis, Options, solve_arrays
+from sourcing.core.highs.arrays import Basis, solve_arrays
+from sourcing.core.highs.calls import ArrayProgram, ArraySolution, Options
 from sourcing.mdp.limits import Limit
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.residuals import gains_differ

@@ -87,20 +87,23 @@ class Truncation(Growth[Solved]):
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
-        shares = {name: _share(solution, amounts) for name, amounts in solution.process.metrics.items()}
-        steep = [name for name in shares if np.abs(solution.process.metrics[name]).max(initial=0) > _NEAR_OVERFLOW]
-        unsettled = [name for name in steep if self._shows_at_an_end(grid, solution, shares.pop(name)) or not feasible]
+        metrics = solution.process.metrics
+        steep = [name for name in metrics if np.abs(metrics[name]).max(initial=0) > _NEAR_OVERFLOW]
+        unsettled = [name for name in steep if not feasible or self._shows_at_an_end(grid, solution, metrics[name])]
         if bounded := [limit.name for limit in self.limits if limit.name in unsettled]:
             raise SolverError(
                 f"`constraints`: the metric `{bounded[0]}` is too steep to judge; give the model `bounds`."
             )
-        costs = _share(solution, solution.lagrangian.cost, solution.scale / solution.process.horizon)
-        ends = _open_ends(grid, solution, [costs, *shares.values()] if feasible else [])
+        shares = []
+        if feasible:
+            shares = [_share(solution, amounts) for name, amounts in metrics.items() if name not in steep]
+            shares.append(_share(solution, solution.lagrangian.cost, solution.scale / solution.process.horizon))
+        ends = _open_ends(grid, solution, shares)
         note = " ".join(_UNSETTLED.format(name) for name in unsettled)
         return Attempt(Solved(solution, grid.state, grid), grid.region, *figures, ends, note)
 
-    def _shows_at_an_end(self, grid: Grid, solution: Solution, share: Floats) -> bool:
-        return any(end.mass > self._allowed for end in _open_ends(grid, solution, [share]))
+    def _shows_at_an_end(self, grid: Grid, solution: Solution, amounts: Floats) -> bool:
+        return any(end.mass > self._allowed for end in _open_ends(grid, solution, [_share(solution, amounts)]))
 
     def _target(self, ends: Sequence[OpenEnd]) -> float:
         """These ends are weighed by their costs already."""

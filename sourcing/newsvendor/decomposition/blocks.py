@@ -15,7 +15,8 @@ from scipy import sparse
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.clock import out_of_time, progress, unless_overdue
 from sourcing.core.errors import InfeasibleError, TimeLimitError
-from sourcing.core.highs import ArrayProgram, solve_arrays
+from sourcing.core.highs.arrays import solve_arrays
+from sourcing.core.highs.calls import ArrayProgram
 from sourcing.newsvendor.decomposition.cuts import Subproblems
 from sourcing.newsvendor.decomposition.l_shaped import Found, LShaped
 from sourcing.newsvendor.decomposition.master import Point

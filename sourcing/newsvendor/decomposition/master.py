@@ -9,7 +9,8 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import SolverError
-from sourcing.core.highs import GrowingProgram, Options
+from sourcing.core.highs.calls import Options
+from sourcing.core.highs.growing import GrowingProgram
 from sourcing.newsvendor.decomposition.capacity import Output
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities

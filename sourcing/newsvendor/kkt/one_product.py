@@ -55,11 +55,8 @@ class OneProduct(Conditions):
             is_used_up[backup] = level - stock > reserved[backup]
             purchase = np.clip(level - stock, 0, reserved[backup])
             stock, bought[backup] = stock + purchase, purchase @ weights
-        passed, covered = (
-            demand.survival(stock + depths[:, None]),
-            demand.covered(stock + depths[:, None]) @ weights,
-        )
-        bought[always], bought[late] = reserved[always], np.diff(covered)
+        passed, covered = demand.survival(stock + depths[:, None]), demand.covered(stock + depths[:, None])
+        bought[always], bought[late] = reserved[always], np.diff(covered @ weights)
 
         marginal, reserve_value = value.salvage + rises @ passed, np.zeros(len(cost))
         # Where a purchase has reached its level λ is its price, but under a vast penalty the rounding would show.
@@ -68,7 +65,7 @@ class OneProduct(Conditions):
         reserve_value[late] = np.cumsum((rises * (passed @ weights))[::-1])[::-1][1:]
         stockout = demand.survival(stock + depths[-1:, None] + SHORT_BY * demand.mean) @ weights
         unit_value = points.unit @ (marginal * weights)
-        sold, shortage = covered[-1:], demand.uncovered(stock + depths[-1:, None]) @ weights
+        sold, shortage = covered[-1:] @ weights, demand.unmet(covered[-1:]) @ weights
         return Expectations(unit_value, reserve_value, sold, shortage, bought[:, None], stockout, float(stockout[0]))
 
     def _roles(self) -> tuple[list[int], list[int], list[int]]:

@@ -44,9 +44,9 @@ class Curve:
     def covered(self, stock: Floats | float) -> Floats:
         return self._covered(np.minimum(stock, self.top))
 
-    def uncovered(self, stock: Floats | float) -> Floats:
+    def unmet(self, covered: Floats) -> Floats:
         """E[(X - z)⁺], from the curve's own mean: beside the true one, its error would swamp a rare shortage."""
-        return self._own_mean - self.covered(stock)
+        return self._own_mean - covered
 
 
 @dataclass(frozen=True)

@@ -74,8 +74,9 @@ class TwoProducts(Conditions):
         reserve_value, bought = np.zeros(len(plan.reservations)), np.zeros(contract.usable_cost.shape)
         reserve_value[backup] = surplus + margin[first] * exhausted + margin[second] * only_second
 
-        sold = np.array([demand.covered(points.stock + reach[first]) @ weights, shared.second[_SOLD]])
-        shortage = np.array([demand.uncovered(points.stock + reach[first]) @ weights, shared.second[_UNMET]])
+        covered = demand.covered(points.stock + reach[first])
+        sold = np.array([covered @ weights, shared.second[_SOLD]])
+        shortage = np.array([demand.unmet(covered) @ weights, shared.second[_UNMET]])
         stockout = np.array([demand.survival(points.stock + reach[first]) @ weights, shared.second[_SHORT]])
         bought[backup, ranking] = sold - [demand.covered(points.stock) @ weights, alone[_SOLD]]
         bought[backup, (products.salvage - cost).argmax()] += (reserved - bought.sum()) * (surplus > 0)
@@ -101,8 +102,8 @@ class TwoProducts(Conditions):
         knots = self._knots(plan, product, float(np.clip(reach, 1e-6 * demand.mean, demand.top)))
         points = self.supply(plan, product, knots, demand.landmarks, 1)
         short = demand.survival(points.stock) * points.weights
-        sold, unmet = (each(points.stock) * points.weights for each in (demand.covered, demand.uncovered))
-        columns = [sold, unmet, short, *(points.unit * short)]
+        covered = demand.covered(points.stock)
+        columns = [covered * points.weights, demand.unmet(covered) * points.weights, short, *(points.unit * short)]
         means = np.column_stack([totals(points.origin, column) for column in columns])
         mean_stock = float((points.stock * points.weights)[points.origin == 0].sum())
         return _Second(_through(knots, means), min(knots[-1], reach), mean_stock)

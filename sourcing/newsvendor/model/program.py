@@ -20,13 +20,15 @@ from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
 
 
-def build_program(contract: Contract, scenarios: Scenarios, fixed: Plan | None = None) -> pyo.ConcreteModel:
+def build_program(
+    contract: Contract, scenarios: Scenarios, fixed: Plan | None = None, *, for_clauses: bool = False
+) -> pyo.ConcreteModel:
     """The program; with a `fixed` plan, the program that chooses only the purchases."""
-    return _Builder(contract, scenarios, fixed).model
+    return _Builder(contract, scenarios, fixed, for_clauses=for_clauses).model
 
 
 class _Builder:
-    def __init__(self, contract: Contract, scenarios: Scenarios, fixed: Plan | None) -> None:
+    def __init__(self, contract: Contract, scenarios: Scenarios, fixed: Plan | None, *, for_clauses: bool) -> None:
         self.contract, self.scenarios = contract, scenarios
         self.model = model = pyo.ConcreteModel(name="contract")
         self.product, self.backup = (
@@ -42,7 +44,7 @@ class _Builder:
         model.probability = pyo.Param(
             model.scenarios, initialize=dict(enumerate(scenarios.weights[self.node, self.draw].tolist()))
         )
-        self.plan = PlanProgram(model, contract, scenarios, fixed)
+        self.plan = PlanProgram(model, contract, scenarios, fixed, for_clauses=for_clauses)
         self._add_purchases()
         self._add_sales()
         self._add_outlets()

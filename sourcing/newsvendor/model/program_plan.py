@@ -12,21 +12,22 @@ from pyomo.core.expr.numvalue import NumericValue
 
 from sourcing.core.arrays import Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
-from sourcing.newsvendor.model.ranges import in_steps, typical_quantities, useful_limits
+from sourcing.newsvendor.model.order_bounds import OrderBounds
 from sourcing.newsvendor.model.scenarios import Scenarios
-
-ENDLESS = 1e4
-"""An order of this many typical quantities stands for one without end, where a constraint needs a bound."""
-# A clause may ask for more than could be sold, so the bounds leave room for this many typical quantities.
-_ROOM = 10
-# The block of the wider bounds, under a name that no clause will want.
-_WIDE = "_wide_bounds"
 
 
 class PlanProgram:
     """`line` numbers the pairs of supplier and product, and `lines_of` lists each supplier's."""
 
-    def __init__(self, model: pyo.ConcreteModel, contract: Contract, scenarios: Scenarios, fixed: Plan | None) -> None:
+    def __init__(
+        self,
+        model: pyo.ConcreteModel,
+        contract: Contract,
+        scenarios: Scenarios,
+        fixed: Plan | None,
+        *,
+        for_clauses: bool,
+    ) -> None:
         self._model, self._contract, self._scenarios, lines = model, contract, scenarios, contract.lines
         self.line = {
             pair: j for j, pair in enumerate(zip(lines.names, contract.products.names[lines.product], strict=True))
@@ -35,17 +36,13 @@ class PlanProgram:
         for (supplier, _), index in self.line.items():
             self.lines_of.setdefault(supplier, []).append(index)
         self._keys = list(self.line)
-        self._needed, self._largest = (fixed.orders, fixed.orders) if fixed else self._bounds()
-        model.add_component(_WIDE, pyo.Block())
-        self._wide = model.component(_WIDE)
-        self._widest, self._wide.ends = (self._largest, {}) if fixed else self._widest_bounds()
-        self._wide.is_on, self._wide.is_in_use = pyo.Param(initialize=0, mutable=True), False
+        self._bounds = OrderBounds(model, contract, scenarios, fixed, wide=for_clauses)
         self._add_quantities(fixed)
         self._add_switches()
         self._add_capacities()
         self._add_tiers()
         self._add_costs(limited=fixed is None)
-        set_wide_bounds(model, is_wide=False)
+        self._bounds.switch(wide=False)
         if fixed is None:
             self._add_packs()
             self._add_shares()
@@ -70,35 +67,6 @@ class PlanProgram:
             self._model.tier_order[key, k] if level is None else self._model.tier_made[key, k, level] for k in tiers
         ]
         return float(self._scenarios.rate[line, node]) * self._price(line, units, self._scenarios.capacity[line, node])
-
-    def _bounds(self) -> tuple[Floats, Floats]:
-        """Finite bounds on the orders: what could be of use, and more than that for a clause."""
-        contract, count = self._contract, len(self.line)
-        useful, typical = (
-            useful_limits(contract, self._scenarios.by_part(contract))[:count],
-            typical_quantities(contract)[:count],
-        )
-        last_break = np.array([each.starts[-1] for each in contract.lines.prices])
-        most = np.max([ENDLESS * typical, last_break, contract.lines.min_order, contract.lines.min_total], axis=0)
-        needed = np.where(contract.pays_as_salvage[:count] & np.isfinite(useful), useful, np.minimum(useful, most))
-        stated = np.minimum(contract.lines.max_order, contract.lines.max_total)
-        room = np.where(stated <= ENDLESS * typical, stated, _ROOM * typical)
-        roomy = in_steps(np.max([needed, room, contract.lines.min_order], axis=0), contract.lines.step, up=True)
-        return needed, np.minimum(roomy, contract.lines.max_order)
-
-    def _widest_bounds(self) -> tuple[Floats, dict[tuple[str, str], float]]:
-        """For all lines. Where a bound is not the case's own, also the least order that may rest on it, in lots."""
-        lines, endless = self._contract.lines, ENDLESS * typical_quantities(self._contract)[: len(self.line)]
-        stated = np.minimum(lines.max_order, lines.max_total)
-        is_stated = stated <= ENDLESS * endless
-        widest = np.maximum(np.where(is_stated, stated, endless), self._largest)
-        return widest, {key: widest[j] / 2 for key, j in self.line.items() if not is_stated[j]}
-
-    def _bound(self, lines: Sequence[int], limit: float = math.inf) -> NumericValue | float:
-        """On these lines' orders together. The wide one makes a weaker program, so it holds only on demand."""
-        usual, wide = (float(min(each[lines].sum(), limit)) for each in (self._largest, self._widest))
-        self._wide.is_in_use |= wide > usual
-        return usual + (wide - usual) * self._wide.is_on if wide > usual else usual
 
     def _add_quantities(self, fixed: Plan | None) -> None:
         model, lines, backups = self._model, self._contract.lines, self._contract.backups
@@ -135,7 +103,7 @@ class PlanProgram:
         model.uses = pyo.Var(switched, within=pyo.Binary)
         model.only_if_used = pyo.Constraint(
             switched,
-            rule=lambda _, name: model.order[name] <= self._bound(self.lines_of[name]) * model.uses[name],
+            rule=lambda _, name: model.order[name] <= self._bounds.on(self.lines_of[name]) * model.uses[name],
         )
         model.min_order = pyo.Constraint(
             [name for name in switched if least[name]],
@@ -150,7 +118,7 @@ class PlanProgram:
                 model.line_minimum,
                 self.order(j := self.line[key]),
                 lines.min_order[j],
-                self._bound([j]),
+                self._bounds.on([j]),
                 model.uses_line[key],
             )
 
@@ -159,7 +127,7 @@ class PlanProgram:
         model, lines = self._model, self._contract.lines
         self._levels = {
             lines.names[j]: np.unique(
-                [0, *self._scenarios.capacity[j], max(self._needed[j], self._scenarios.capacity[j].max())]
+                [0, *self._scenarios.capacity[j], max(self._bounds.needed[j], self._scenarios.capacity[j].max())]
             )
             for j in np.flatnonzero(lines.capacitated)
         }
@@ -180,25 +148,12 @@ class PlanProgram:
             steps,
             rule=lambda _, j, k: filled(j, k) >= (width(j, k) * model.is_full[j, k] if (j, k) in model.is_full else 0),
         )
-        self._add_excess()
-        excess = dict(self._wide.excess.items())
-        model.order_in_steps = pyo.Constraint(
-            list(self._levels),
-            rule=lambda _, j: model.order[j] == self._made(j, len(self._levels[j]) - 1) + excess.get(j, 0),
-        )
 
-    def _add_excess(self) -> None:
-        """What is ordered past the last step. Only a clause could call for it, so it takes the wide bounds."""
-        wide = self._wide
-        room = {j: self._widest[self.lines_of[j]].sum() - levels[-1] for j, levels in self._levels.items()}
-        names = [j for j in room if room[j] > 0]
-        wide.excess, wide.has_excess = pyo.Var(names, within=pyo.NonNegativeReals), pyo.Var(names, within=pyo.Binary)
-        wide.limits, wide.is_in_use = pyo.ConstraintList(), wide.is_in_use or bool(names)
-        for j in names:
-            levels, switch = self._levels[j], wide.has_excess[j]
-            wide.limits.add(wide.excess[j] <= float(room[j]) * switch)
-            if len(levels) > 1:
-                wide.limits.add(self._made(j, len(levels) - 1) >= float(levels[-1]) * switch)
+        def in_steps(_: object, j: str) -> NumericValue:
+            made = self._made(j, len(self._levels[j]) - 1)
+            return model.order[j] == made + self._bounds.excess(self.lines_of[j], made, float(self._levels[j][-1]))
+
+        model.order_in_steps = pyo.Constraint(list(self._levels), rule=in_steps)
 
     def _add_tiers(self) -> None:
         """The order lies in the one tier that is on, and so does whatever part of it the capacity allows."""
@@ -219,7 +174,7 @@ class PlanProgram:
                     model.tiers,
                     model.tier_order[key, k],
                     prices.starts[k],
-                    self._bound([j], prices.ends[k]),
+                    self._bounds.on([j], prices.ends[k]),
                     model.in_tier[key, k],
                 )
             for level in levels[key]:
@@ -288,32 +243,6 @@ class PlanProgram:
     ) -> None:
         rows.add(quantity >= float(least) * switch)
         rows.add(quantity <= most * switch)
-
-
-def has_bounds_to_widen(model: pyo.ConcreteModel) -> bool:
-    return bool(model.component(_WIDE).is_in_use)
-
-
-def has_wide_bounds(model: pyo.ConcreteModel) -> bool:
-    return bool(model.component(_WIDE).is_on.value)
-
-
-def rests_on_a_wide_bound(model: pyo.ConcreteModel) -> bool:
-    ends = model.component(_WIDE).ends
-    return has_wide_bounds(model) and any(model.order_line[key].value >= end for key, end in ends.items())
-
-
-def set_wide_bounds(model: pyo.ConcreteModel, *, is_wide: bool) -> None:
-    """With wide bounds an order may be `ENDLESS`, and may pass its capacity. Without, they leave no trace in a file."""
-    wide = model.component(_WIDE)
-    wide.is_on.value = int(is_wide)
-    if is_wide:
-        wide.unfix_all_vars()
-        wide.limits.activate()
-    else:
-        wide.excess.fix(0)
-        wide.has_excess.fix(0)
-        wide.limits.deactivate()
 
 
 def up_to(limit: float) -> tuple[float, float | None]:

@@ -112,9 +112,15 @@ def independent_sum(terms: Sequence[Profits]) -> Profits:
     usual = max(math.isqrt(_MOST_PAIRS // max(len(others), 1)), _FEWEST_VALUES)
     width = total.width
     for term in others:
-        wanted = _MOST_VALUES if usual * term.width > _MOST_VALUES * width else usual * term.width / (width or 1)
-        pairs = max(usual**2, min(usual * int(wanted), _FEWEST_VALUES * _MOST_VALUES))
-        width, term = math.hypot(width, term.width), term.merged(max(usual, int(wanted), pairs // len(total.values)))
+        wanted = _values_for(term.width, width, usual)
+        pairs = max(usual**2, min(usual * wanted, _FEWEST_VALUES * _MOST_VALUES))
+        # Where one side has few values, the other may use up the pairs.
+        width, term = math.hypot(width, term.width), term.merged(max(wanted, pairs // len(total.values)))
         total = total.merged(pairs // len(term.values))
         total = Profits(np.add.outer(total.values, term.values).ravel(), np.outer(total.weights, term.weights).ravel())
     return total
+
+
+def _values_for(width: float, blur: float, usual: int) -> int:
+    """So many that their gaps vanish in the `blur`, which is the width of all the narrower terms together."""
+    return _MOST_VALUES if usual * width > _MOST_VALUES * blur else max(usual, int(usual * width / (blur or 1)))

@@ -13,8 +13,8 @@ from sourcing.frame.result import Check, Status
 from sourcing.newsvendor.decomposition.optimum import optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
-from sourcing.newsvendor.model.program_plan import ENDLESS, rests_on_a_wide_bound
-from sourcing.newsvendor.model.ranges import Box, typical_quantities
+from sourcing.newsvendor.model.order_bounds import OrderBounds
+from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
@@ -43,7 +43,8 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     searched = solve_with_clauses(model, saa.contract, scenarios)
     plan = in_whole_steps(saa.contract, saa.contract.plan(quantities_in(model)))
     optimum = float(pyo.value(objective_of(model)))
-    if (plan.quantities >= 0.99 * ENDLESS * typical_quantities(saa.contract)).any():
+    bounds = OrderBounds.of(model)
+    if is_endless := bounds.are_reached_by(plan):
         saa.contract.require_bounded()
     status: Status = "time_limit" if not searched.is_finished else "evaluated" if case.decision else "optimal"
     plan = plan if case.decision else _ample_where_allowed(saa, model, plan)
@@ -51,7 +52,7 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
     if searched.is_finished and not searched.is_confirmed:
         warning = "a second search for a better plan was cut short; raise `solve.time_limit`, or lower large bounds."
         solution = replace(solution, warnings=[*solution.warnings, warning])
-    if rests_on_a_wide_bound(model):
+    if is_endless and bounds.are_wide:
         solution = _failed(
             solution,
             "an order has run to the model's own bound; bound the added terms, or state a `max_order` nearer demand",

@@ -52,10 +52,10 @@ def open_program(case: NewsvendorCase, scenarios: WholeLike | None) -> pyo.Concr
     saa = SampleAverage.of(case)
     samples, size, given = saa.whole, _program_size(saa), saa.contract.given_plan(case.decision)
     sample, found = samples.draw(size, SOLVING), None
-    if not sample.exact and (found := _without_clauses(saa)):
-        sample = samples.adapted_to(_losses_under_clauses(saa, sample, found)).draw(size, SOLVING)
+    if not sample.exact and (found := _without_clauses(saa)) and (losses := _losses_under_clauses(saa, sample, found)):
+        sample = samples.adapted_to(losses).draw(size, SOLVING)
     _require_room(sample.count, _width(saa.contract))
-    model = build_program(saa.contract, sample, given)
+    model = build_program(saa.contract, sample, given, for_clauses=True)
     best = found.valuation.objective if found and given is None else None
     model._origin = Origin(case, sample, best)  # noqa: SLF001 (our own mark, hidden from Pyomo)
     return model
@@ -71,7 +71,7 @@ def _without_clauses(saa: SampleAverage) -> Candidate | None:
         return None
 
 
-def _losses_under_clauses(saa: SampleAverage, sample: Scenarios, found: Candidate) -> Losses:
+def _losses_under_clauses(saa: SampleAverage, sample: Scenarios, found: Candidate) -> Losses | None:
     """Those of the best plan, and of plans without backups or without suppliers, towards which a clause may push it."""
     contract, tolerance = saa.contract.without_targets(), saa.options.check_tolerance
     scenarios, watched = sample.by_part(contract), list[tuple[Optimum, float]]()
@@ -84,6 +84,8 @@ def _losses_under_clauses(saa: SampleAverage, sample: Scenarios, found: Candidat
         # A clause may limit a free reservation, so the model needs the tail that an ample one would hide.
         boxes.append((limits, tolerance))
     watched += [(optimise(contract, scenarios, _ROUGH, Box.up_to(high)), allowed) for high, allowed in boxes]
+    if not watched:
+        return None
     return lambda pilot: chain.from_iterable(
         plan_losses(saa.contract, each.plan, each.lagrangians, allowed, pilot) for each, allowed in watched
     )

@@ -9,7 +9,8 @@ import numpy as np
 from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
-from sourcing.core.highs import Option, Outcome, PyomoSolver
+from sourcing.core.highs.calls import Option
+from sourcing.core.highs.models import Outcome, PyomoSolver
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
@@ -35,7 +36,7 @@ _MOST_VARIABLES, _MOST_BINARIES, _MOST_PROGRAMS = 1000, 16, 20
 # From so many products, and up to so many variables, it is the faster way to the plan itself.
 MANY_PRODUCTS, _MOST_SEARCHED = 10, 1500
 # HiGHS closes no smaller gap, and a program that takes more nodes than this is no quick second opinion.
-_LEAST_GAP, MOST_NODES = 1e-9, 5000
+_LEAST_GAP, _MOST_NODES = 1e-9, 5000
 _QUANTITIES = (
     *("initial_stock", "mean_demand", "allowance", "required_stock", "spot_limit", "max_reservation"),
     *("min_order", "max_order", "min_total", "max_total", "step", "top"),
@@ -166,7 +167,7 @@ def extensive_optimum(
     )
     charge = contract.tie_break / price
     try:
-        outcome = solve_for_smallest_plan(model, model.objective, charge, gap, mip_max_nodes=MOST_NODES)
+        outcome = solve_for_smallest_plan(model, model.objective, charge, gap, mip_max_nodes=_MOST_NODES)
     except SolverError:
         return None
     if outcome.status != "optimal" or outcome.objective is None:

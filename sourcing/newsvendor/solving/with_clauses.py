@@ -15,9 +15,9 @@ from pyomo.common.modeling import unique_component_name
 
 from sourcing.core.clock import out_of_time, seconds_left, time_limit
 from sourcing.core.errors import InfeasibleError, InputError, SolverError, SourcingError, TimeLimitError, UnboundedError
-from sourcing.core.highs import Options, Status
+from sourcing.core.highs.calls import Options, Status
 from sourcing.newsvendor.model.contract import Contract
-from sourcing.newsvendor.model.program_plan import ENDLESS, has_bounds_to_widen, has_wide_bounds, set_wide_bounds
+from sourcing.newsvendor.model.order_bounds import ENDLESS, OrderBounds
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.solving.extensive import is_in_proportion, solve_for_smallest_plan, sources_in
 
@@ -100,6 +100,7 @@ class _Found:
 class _Search:
     def __init__(self, model: pyo.ConcreteModel, contract: Contract) -> None:
         self._model, self._contract, self._goal = model, contract, objective_of(model)
+        self._bounds = OrderBounds.of(model)
         self._best: _Found | None = None
         self._errors: list[SourcingError] = []
         self._branches, self._is_cut_short = 0, False
@@ -113,10 +114,10 @@ class _Search:
             with time_limit(seconds_left() / 2 if self._best else None):
                 if self._best and is_doubtful and _integers_in(self._model):
                     self._search(_SETTINGS[1:], is_wide=False)
-                if has_bounds_to_widen(self._model):
+                if self._bounds.can_widen:
                     self._search(_SETTINGS, is_wide=True)
         finally:
-            set_wide_bounds(self._model, is_wide=self._best is not None and self._best.is_wide)
+            self._bounds.switch(wide=self._best is not None and self._best.is_wide)
         if self._best is None:
             raise (
                 self._errors[0]
@@ -128,7 +129,7 @@ class _Search:
 
     def _search(self, settings: list[Options], *, is_wide: bool) -> None:
         """By the first of these settings under which HiGHS finds a solution."""
-        set_wide_bounds(self._model, is_wide=is_wide)
+        self._bounds.switch(wide=is_wide)
         for each in settings:
             try:
                 return self._branch(each)
@@ -146,7 +147,7 @@ class _Search:
         specks = pyo.ComponentMap((each, each.value) for each in integers if each.value % 1)
         earned = self._with_exact_integers(settings) if (settings or specks) and not out_of_time() else claimed
         if self._beats_the_best(earned):
-            self._best = _Found(earned, _values_in(self._model), has_wide_bounds(self._model))
+            self._best = _Found(earned, _values_in(self._model), self._bounds.are_wide)
         if not specks or not self._beats_the_best(claimed - _FLATTERED * abs(claimed)):
             return
         self._branches += 1

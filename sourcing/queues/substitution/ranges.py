@@ -32,7 +32,8 @@ def least_load(case: SubstitutionCase) -> float:
         return float(np.sum(demand / speeds))
     from scipy import sparse
 
-    from sourcing.core.highs import ArrayProgram, solve_arrays
+    from sourcing.core.highs.arrays import solve_arrays
+    from sourcing.core.highs.calls import ArrayProgram
 
     # Columns: what is made of each product, then the flow of each conversion, in units of the total demand.
     (sources, targets), unit, total = (

@@ -10,7 +10,7 @@ from pyomo.repn import generate_standard_repn
 
 import sourcing
 from sourcing import Choice, Event, EventMDP, Option, Running, TabularMDP
-from sourcing.core.highs import PyomoSolver
+from sourcing.core.highs.models import PyomoSolver
 from sourcing.present.blocks import Diagram
 from sourcing.present.document import Document, Equation
 from tests.printed import Program, displays, of_kind, paragraphs, records, section, slack, statements, worked_out

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sourcing
-from sourcing.core.highs import GrowingProgram
+from sourcing.core.highs.growing import GrowingProgram
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.commands import ROOT
 from tests.newsvendor.contracts import discrete, simple

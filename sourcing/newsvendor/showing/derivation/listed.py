@@ -10,7 +10,7 @@ from pyomo.core.expr.numvalue import NumericValue
 from sympy import Expr
 
 from sourcing.core.arrays import Floats, Integers
-from sourcing.core.highs import PyomoSolver
+from sourcing.core.highs.models import PyomoSolver
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.showing.derivation.algebra import symbol
