@@ -104,11 +104,14 @@ class Samples:
 
     @property
     def fresh_size(self) -> Size:
-        """More laws take more points, and so does a risk weight, which rests on the tail alone."""
+        """More laws take more points, and so does a risk weight, which rests on the tail alone.
+
+        Together the samples have four times the points that chose the plan, or more. `refined` adds what is needed.
+        """
         contract, asked = self.contract, self.options.scenarios
         laws = self._supply_laws + len(contract.products) + contract.products.has_spot.sum()
         effort = 8 if contract.cvar_weight and laws <= 8 else 2 if laws > 2 or contract.cvar_weight else 1
-        count = min(max(asked, _FEWEST_FRESH * effort), _MOST_FRESH, MOST_CELLS // self.sampler.width // 4)
+        count = min(max(asked // 2, _FEWEST_FRESH * effort), _MOST_FRESH, MOST_CELLS // self.sampler.width // 4)
         most_listed = max(asked, FRESH_SAMPLES * count) if self.sampler.uncertainty.is_listable else count
         nodes, draws = _FRESH_RISK_TREE if contract.cvar_weight else _FRESH_TREES[self._supply_laws > 1]
         nodes, draws = _FRESH_SEARCHED_TREE if self._is_slow else (nodes, draws)
