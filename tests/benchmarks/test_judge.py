@@ -391,3 +391,11 @@ def test_only_a_vast_penalty_excuses_a_critical_cost_at_the_top_of_demand(penalt
     read = read_contract(contract(demand, {"shortage_penalty": penalty}, {"cost": 50}, backups=[backup]))
     cost = Quadrature(read).critical_cost(read.lines[0], {"main": 0, "backup": 100}, claimed)
     assert cost == (expected and pytest.approx(expected, rel=0.01))
+
+
+def test_the_chance_of_a_loss_keeps_its_digits_under_a_vast_penalty():
+    keys = contract({"dist": "gamma", "mean": 1380, "sd": 200}, {"shortage_penalty": 1e7})
+    [method] = methods_for(read_contract(keys))
+    law, order = stats.gamma((1380 / 200) ** 2, scale=200**2 / 1380), 2400
+    expected = law.cdf(10 * order / 25) + law.sf(order + 15 * order / 1e7)
+    assert method.value({"main": order}).spread().below(0) == pytest.approx(expected, rel=1e-9)

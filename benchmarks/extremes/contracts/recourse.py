@@ -27,24 +27,17 @@ from benchmarks.extremes.contracts.valuation import STOCKOUT, SUM_LIMIT, Profits
 DEMAND_POINTS = (300, 3000)
 # Stands for a spot market with no limit.
 UNLIMITED = 1e30
-# The step of a slope, as a share of the money that changes hands: large enough to keep its digits.
-SLOPE_STEP = 1e-9
-# The closed forms are rounded on the scale of all possible sales, so a speck of an order counts as this share of them.
-LEAST_TURNOVER = 1e-3
 
 
 @dataclass
-class Shortfalls:
-    """A distribution of profit known by E[(y - profit)+], whose slope in y is the probability of earning less."""
+class ClosedForms:
+    """A distribution of profit known by P(profit < y) and E[(y - profit)+]."""
 
+    below: Callable[[float], float]
     shortfall: Callable[[float], float]
     mean: float
-    step: float
     blurred: bool
     exact: bool = False
-
-    def below(self, profit: float) -> float:
-        return max(self.shortfall(profit) - self.shortfall(profit - self.step), 0) / self.step
 
     def magnitude(self) -> float:
         return self.mean + 2 * self.shortfall(0)
@@ -152,11 +145,13 @@ class Recourse:
     def _spread(self) -> Spread:
         if self._listable:
             return self.profits()
-        sales = sum(product.price * self.contract.mean_demand(product.name) for product in self.contract.products)
-        rest, step = sum(self._flows), SLOPE_STEP * (max(self._turnover, LEAST_TURNOVER * sales) or SLOPE_STEP)
-        # A small product's whole profit may lie within one step.
-        blurred = self.nodes.merged or len(self.contract.products) > 1
-        return Shortfalls(lambda y: self._expected(self._last.shortfall(y - rest)), self.mean, step, blurred)
+        rest, last = sum(self._flows), self._last
+        return ClosedForms(
+            lambda y: self._expected(last.chance_below(y - rest)),
+            lambda y: self._expected(last.shortfall(y - rest)),
+            self.mean,
+            blurred=self.nodes.merged or len(self.contract.products) > 1,
+        )
 
     def _last_runs_out(self) -> Array:
         last = self._last

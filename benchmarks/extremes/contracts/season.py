@@ -9,6 +9,8 @@ from benchmarks.extremes.contracts.sources import Outlet, Product
 
 # A unit cost, and the units on offer at it.
 Offer = tuple[Array | float, Array | float]
+# A demand that is as good as never reached.
+NEVER = 1e30
 
 
 class Season:
@@ -59,18 +61,33 @@ class Season:
         return short, left, bought, flows + [-cost * units for cost, units in zip(self.costs, bought, strict=True)]
 
     def shortfall(self, target: Array | float) -> Array:
-        """E[(target - profit)+], summed over the stretches of demand on which profit is a straight line."""
-        product, loss = self.product, self.demand.loss
+        """E[(target - profit)+]."""
+        gap, stretches = self._below(target)
+        loss = self.demand.loss
+        return np.maximum(gap, 0) - sum(
+            slope * (loss(low) - (0 if high is None else loss(high))) for slope, low, high in stretches
+        )
+
+    def chance_below(self, target: Array | float) -> Array:
+        """P(profit < target)."""
+        gap, stretches = self._below(target)
+        tail = self.demand.tail
+        at_zero = (gap > 0) * (1 - tail(np.zeros(1)))
+        return at_zero + sum(tail(low) - (0 if high is None else tail(high)) for _, low, high in stretches)
+
+    def _below(self, target: Array | float) -> tuple[Array, list[tuple[Array | float, Array, Array | None]]]:
+        """The target less the profit at no demand; and where profit is below it, on each stretch with one slope."""
+        product = self.product
         slopes = [product.price - cost for cost in (product.last_salvage, *self._values[::-1], *self.costs)]
         points = [np.zeros(1), *(np.maximum(end, 0) for end in self._full[:0:-1]), *self.steps]
         paid = sum(cost * units for cost, units in zip(self.costs, self._always, strict=True))
-        gap = target - (product.salvaged(self.steps[0], self._returns) - paid)
-        expected = np.maximum(gap, 0)
+        first = gap = target - (product.salvaged(self.steps[0], self._returns) - paid)
+        stretches = []
         for slope, (start, end) in zip(slopes, pairwise(points), strict=True):
-            crossing = np.clip(start + gap / np.where(slope, slope, 1), start, end)
-            low, high = np.where(slope > 0, start, crossing), np.where(slope > 0, crossing, end)
-            expected = expected - slope * (loss(low) - loss(high))
+            level = np.where(gap > 0, start, end)
+            crossing = np.where(slope, np.clip(start + gap / np.where(slope, slope, 1), start, end), level)
+            stretches.append((slope, np.where(slope > 0, start, crossing), np.where(slope > 0, crossing, end)))
             gap = gap - slope * (end - start)
-        if penalty := product.shortage_penalty:
-            expected = expected + penalty * loss(self.steps[-1] + np.maximum(-gap / penalty, 0))
-        return expected
+        penalty = product.shortage_penalty
+        further = np.maximum(-gap / penalty, 0) if penalty else np.where(gap > 0, 0, NEVER)
+        return first, [*stretches, (-penalty, self.steps[-1] + further, None)]
