@@ -1,5 +1,6 @@
 """Which insights a contract has, each worked out on its own."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -125,7 +126,12 @@ class _Insights:
         if contract.cvar_weight or contract.has_fill_rates:
             theirs = found.valuation.objective + _gain_at_shortage(found, solution.figures.shortage)
             return Estimate(solution.objective - theirs, float(margin_of_error(found.valuation.objectives)))
-        return self._gain_over(Plan(found.optimum.plan.orders, np.zeros(len(contract.backups))))
+        gain = self._gain_over(Plan(found.optimum.plan.orders, np.zeros(len(contract.backups))))
+        if not found.misses:
+            return gain
+        # Each of the two plans may be off by the error in its sampled targets.
+        error = found.misses.worth + float(margin_of_error(found.valuation.service_at(found.misses.shadow_prices)))
+        return gain + Estimate(0, math.sqrt(2) * error)
 
     def _mean_value_plan(self) -> Plan:
         """The best plan were everything at its mean. A reservation that is free is kept in full."""

@@ -83,6 +83,11 @@ class Contract:
         return bool(np.isfinite(self.products.stockout_allowance).any())
 
     @property
+    def by_quadrature(self) -> Flags:
+        """The products whose in-stock target has a risky line, and yet needs no sample."""
+        return self.products.stockouts.astype(bool)
+
+    @property
     def steps(self) -> Floats:
         """Each source's quantity is a whole number of its step, unless that is 0."""
         return np.concatenate([self.lines.step, self.backups.step])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.scenarios import Scenarios
+from sourcing.newsvendor.model.tables import Products
 
 # HiGHS cannot hold figures further apart: a quantity over its typical size, and a cost over all that is at stake.
 _WIDEST, _PROHIBITIVE = 1e7, 1e9
@@ -22,6 +24,9 @@ _FINEST, _MOST_SUBSETS = 10**6, 12
 # A quantity is known to about the first share of itself, which shows in a product that is smaller by the second factor.
 _ROUNDING, _FAR_LARGER = 1e-13, 1e4
 _LAST_DIGIT = 1e-15
+# A larger order is of no help if it spares less sure stock than this share of mean demand.
+_NO_HELP = 1e-6
+_OFF_QUANTILE = 0.01
 
 
 @dataclass(frozen=True)
@@ -134,6 +139,8 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
         + _outlets(contract, scenarios)[:, None, None]
     )
     wanted = np.where(np.isfinite(products.stockout_allowance), products.required_stock - products.initial_stock, 0)
+    # Quadrature puts that quantile a little off.
+    wanted += _OFF_QUANTILE * np.where(contract.by_quadrature, products.required_stock, 0)
     short = np.maximum(short, np.nan_to_num(wanted, posinf=0)[:, None, None])
     peak = short.max(axis=2)[lines.product]
     covering = np.divide(peak, scenarios.rate, out=np.zeros(scenarios.rate.shape), where=scenarios.rate > 0)
@@ -143,9 +150,21 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
     needed = np.concatenate([covering.max(axis=1), np.where(contract.backups.early.any(), early, late)])
     # Where only the forfeited share of a reservation is worth taking, it must be that much larger.
     needed[len(lines) :] /= np.where(contract.backups.min_take > 0, contract.backups.min_take, 1)
+    for line in np.flatnonzero(lines.risky & contract.by_quadrature[lines.product] & (not scenarios.exact)):
+        needed[line] = _enough_for_the_target(products, lines.product[line], needed[line], typical[line])
     needed = np.where(contract.pays_as_salvage, np.inf, np.minimum(needed, _WIDEST * typical))
     needed[: len(lines)] = np.minimum(needed[: len(lines)], scenarios.capacity.max(axis=1))
     return np.maximum(needed, _covering(contract, scenarios.worst_case)) if scenarios.worst_case else needed
+
+
+def _enough_for_the_target(products: Products, product: int, order: float, typical: float) -> float:
+    """An in-stock target may call for a larger order than any sample does. This meets it, or no more would help."""
+    needed = partial(products.stockouts[product].needed, allowance=products.stockout_allowance[product])
+    least = max(needed(_WIDEST * typical) + _NO_HELP * products.mean_demand[product], products.initial_stock[product])
+    order = max(order, typical)
+    while order < _WIDEST * typical and needed(order) > least:
+        order *= 4
+    return order
 
 
 def _outlets(contract: Contract, scenarios: Scenarios) -> Floats:

@@ -8,6 +8,8 @@ import numpy as np
 
 from sourcing.core.arrays import Floats, Integers
 from sourcing.newsvendor.model.contract import Contract, Part
+from sourcing.newsvendor.model.stockouts import InScenarios, Stockouts
+from sourcing.newsvendor.model.tables import Products
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,14 @@ class Scenarios:
                 orders[line], np.minimum(orders[line], self.capacity[line])
             )
         return paid
+
+    def stockouts(self, products: Products, product: int, line: int) -> Stockouts:
+        """Of a product with an in-stock target and this risky line. `products` are those of these scenarios."""
+        by_quadrature: Stockouts | None = products.stockouts[product]
+        if by_quadrature and not self.exact:
+            return by_quadrature
+        tables = self.demand[product], self.rate[line, :, None], self.capacity[line, :, None], self.weights
+        return InScenarios(*(each.ravel() for each in np.broadcast_arrays(*tables)))
 
     def only(self, part: Part) -> Self:
         if len(part.products) == len(self.demand):

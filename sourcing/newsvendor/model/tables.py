@@ -15,6 +15,7 @@ from sourcing.newsvendor.model.keys import Product
 from sourcing.newsvendor.model.limits import lowest_exercise_cost
 from sourcing.newsvendor.model.lines import has_several, lines_of, total_limits
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS, is_risky
+from sourcing.newsvendor.model.stockouts import ByQuadrature
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
 Names = NDArray[np.object_]
@@ -43,6 +44,7 @@ class Products(_Table):
 
     `allowance` is the expected shortage that `min_fill_rate` allows, and `stockout_allowance` the chance of one that
     an in-stock target allows: infinite without them. With no risky line, that target calls for `required_stock`.
+    With one, `stockouts` finds that chance by quadrature, or is None where scenarios must give it.
     `spot_limit` is 0 where there is no spot market. `group` and `signal_group` label the random quantities that
     demand, with its spot price, and its signal depend on.
     """
@@ -56,6 +58,7 @@ class Products(_Table):
     allowance: Floats
     stockout_allowance: Floats
     required_stock: Floats
+    stockouts: Objects
     spot_limit: Floats
     has_spot: Flags
     group: Integers
@@ -79,6 +82,9 @@ class Products(_Table):
             allowance=np.where((fill_rate > 0) & (mean > 0), (1 - fill_rate) * mean, math.inf),
             stockout_allowance=np.where(in_stock > 0, 1 - in_stock, math.inf),
             required_stock=np.array(list(map(_quantile, uncertainty.each("demand"), in_stock))),
+            stockouts=_objects(
+                [ByQuadrature.of(uncertainty, i) if 0 < level < 1 else None for i, level in enumerate(in_stock)]
+            ),
             spot_limit=np.where(has_spot, _column(products, "spot_limit"), 0),
             has_spot=has_spot,
             group=_labels(uncertainty, ["demand", "spot_price"]),

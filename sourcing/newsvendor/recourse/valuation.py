@@ -68,6 +68,10 @@ class Valuation:
     def scale(self) -> float:
         return self.figures.gap_scale(self.contract, self.objective)
 
+    def service_at(self, shadow_prices: Floats) -> Floats:
+        """By sample, what its shortages and stockouts are worth at these prices."""
+        return np.array([np.vdot(shadow_prices, each.service) for each in self.samples])
+
     def spread(self) -> dict[str, float]:
         """The figures of the profit's distribution, beside `cvar`."""
         percentiles = zip(PERCENTILES, self.distribution.percentiles(list(PERCENTILES.values())), strict=True)

@@ -4,38 +4,44 @@ R is the stock that is sure, and N(Q) the quantile of demand less the risky line
 concave, so it is bounded by one row for each range of Q, which is exact once the range is narrow.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
-from sourcing.laws.numerics import weighted_quantile
+from sourcing.newsvendor.model.stockouts import Stockouts
+
+# Over a range that is this share of its upper end, a smooth N is taken to bend one way only.
+_NARROW = 0.02
 
 
 @dataclass(frozen=True)
 class InStock:
-    """`order` and `sure` are the variables Q and R. The arrays are by scenario, and `level` is β."""
+    """`order` and `sure` are the variables Q and R, and `allowance` is 1 - β."""
 
     order: int
     sure: int
-    demand: Floats
-    rate: Floats
-    capacity: Floats
-    weights: Floats
-    level: float
+    stockouts: Stockouts
+    allowance: float
+    _known: dict[float, float] = field(default_factory=dict, compare=False)
 
     def needed(self, order: float) -> float:
-        return weighted_quantile(self._short(order), self.weights, self.level)
+        # Each end of a range is the end of its neighbour too.
+        if order not in self._known:
+            self._known[order] = self.stockouts.needed(order, self.allowance)
+        return self._known[order]
 
     def row(self, low: float, high: float) -> tuple[float, float]:
         """μ and a bound, such that R + μ·Q is at least the bound wherever Q is in this range and meets the target.
 
-        μ is minus the slope of N's chord. Each scenario's least X - S(Q) + μ·Q lies at an end, or at its capacity.
+        μ is minus the slope of N's chord. Each outcome's greatest S(Q) - μ·Q lies at an end, or at its capacity.
         """
-        slope = (self.needed(low) - self.needed(high)) / (high - low) if high > low else 0.0
-        orders = (low, high, self.capacity.clip(low, high))
-        least = np.min([self._short(order) + slope * order for order in orders], axis=0)
-        return slope, weighted_quantile(least, self.weights, self.level)
-
-    def _short(self, order: Floats | float) -> Floats:
-        return self.demand - self.rate * np.minimum(order, self.capacity)
+        if high <= low:
+            return 0.0, self.needed(low)
+        stockouts, slope = self.stockouts, (self.needed(low) - self.needed(high)) / (high - low)
+        if stockouts.is_smooth and high - low <= _NARROW * high:
+            # A convex function sags below its chord by at most twice what it does at the middle.
+            sag = (self.needed(low) + self.needed(high)) / 2 - self.needed((low + high) / 2)
+            return slope, self.needed(low) + slope * low - 2 * abs(sag)
+        orders = (low, high, stockouts.capacity.clip(low, high))
+        most = np.max([stockouts.delivered(order) - slope * order for order in orders], axis=0)
+        return slope, stockouts.least_stock(most, self.allowance)

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from sourcing.core.arrays import Floats
-from sourcing.newsvendor.model.contract import Contract
+from sourcing.newsvendor.model.contract import Contract, Part
 from sourcing.newsvendor.model.ranges import Box, in_steps, typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
@@ -26,7 +26,7 @@ def first_stage(tiers: Tiers, scenarios: Sequence[Scenarios], box: Box) -> First
     for part, own in zip(tiers.written.parts(), scenarios, strict=True):
         for position, product in enumerate(part.products.tolist()):
             if math.isfinite(tiers.written.products.stockout_allowance[product]):
-                rules.add_in_stock(product, part.lines.tolist(), own, own.demand[position])
+                rules.add_in_stock(part, position, own)
     return rules.builder.finished()
 
 
@@ -138,15 +138,21 @@ class _Rules:
         if math.isfinite(self._contract.budget):
             self.builder.at_most(dict(enumerate(self._tiers.core.budget_use)) | self._fixed, self._contract.budget)
 
-    def add_in_stock(self, product: int, part_lines: list[int], scenarios: Scenarios, demand: Floats) -> None:
-        contract, lines, builder = self._contract, self._contract.lines, self.builder
+    def add_in_stock(self, part: Part, position: int, scenarios: Scenarios) -> None:
+        """For the product at this `position` in the part."""
+        contract, lines, builder, product = (
+            self._contract,
+            self._contract.lines,
+            self.builder,
+            int(part.products[position]),
+        )
         own = np.flatnonzero(lines.product == product).tolist()
         sure = dict.fromkeys(
             (len(self._high) + np.flatnonzero(np.isfinite(contract.usable_cost[:, product]))).tolist(), 1.0
         )
         for line in (line for line in own if not lines.risky[line]):
             sure |= dict.fromkeys(self._made(line), lines.mean_rate[line])
-        stock, level = contract.products.initial_stock[product], 1 - contract.products.stockout_allowance[product]
+        stock, allowance = contract.products.initial_stock[product], contract.products.stockout_allowance[product]
         if (risky := next((line for line in own if lines.risky[line]), None)) is None:
             builder.at_least(sure, contract.products.required_stock[product] - stock)
             return
@@ -155,11 +161,8 @@ class _Rules:
         if other_tiers:
             order = builder.total(product, self._orders[risky], self._typical[risky], step=lines.step[risky])
         total = builder.total(product, sure, contract.unit_quantity[product], constant=stock)
-        supply = (each[part_lines.index(risky), :, None] for each in (scenarios.rate, scenarios.capacity))
-        demand, rate, capacity, weights = (
-            each.ravel() for each in np.broadcast_arrays(demand, *supply, scenarios.weights)
-        )
-        builder.in_stock.append(InStock(order, total, demand, rate, capacity, weights, level - IN_STOCK_SLACK))
+        stockouts = scenarios.stockouts(contract.products[part.products], position, part.lines.tolist().index(risky))
+        builder.in_stock.append(InStock(order, total, stockouts, allowance + IN_STOCK_SLACK))
 
     def _made(self, line: int) -> Sum:
         """The lesser of the order and a constant capacity, or less if that would do."""

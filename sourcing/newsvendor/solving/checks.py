@@ -36,7 +36,7 @@ from sourcing.newsvendor.solving.replication import optimality_gap
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import CHECKING, VALUING
 from sourcing.newsvendor.solving.search import Candidate
-from sourcing.newsvendor.solving.targets import has_risky_line
+from sourcing.newsvendor.solving.targets import has_risky_line, stockout_chances
 
 # The first-order conditions count as solved within this share of a price.
 _LARGEST_RESIDUAL = 1e-4
@@ -80,11 +80,7 @@ def of_optimum(found: Candidate) -> Report:
         unchecked = compared("enumeration" if saa.exact else "simulation", found.valuation, found.optimum.value, 0)
         report = Report(unchecked.check).failing("time ran out before it had ended")
     report = report.failing(*["time ran out before the search had ended"] * found.optimum.timed_out)
-    tolerance, error = saa.options.check_tolerance, found.target_error / found.valuation.scale
-    loosely_met = [f"the plan meets its targets only to {error:.2%} of the objective"] * bool(
-        error > WIDEST_MARGIN * tolerance
-    )
-    return report.failing(*_missed_targets(found.valuation, tolerance), *loosely_met, improvable=not saa.exact)
+    return report.failing(*_missed_targets(found), improvable=not saa.exact)
 
 
 def of_fractile(saa: SampleAverage, plan: Plan, valuation: Valuation) -> Report:
@@ -183,7 +179,8 @@ def _by_enumeration(found: Candidate) -> Report:
 def _by_replication(found: Candidate) -> Report:
     """The plan's value on other samples, and how much better a plan chosen on those could be."""
     optimum, tolerance = found.optimum, found.chosen_by.options.check_tolerance
-    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation, found.shadow_prices)
+    prices = found.misses.shadow_prices if found.misses else None
+    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation, prices)
     report = report.noting(sample_objective=optimum.value)
     if optimum.timed_out or (gap := optimality_gap(found)) is None:
         return report.failing("no other sample could be solved to compare the plan with")
@@ -245,8 +242,11 @@ def _unbalanced(valuation: Valuation) -> Iterator[str]:
         yield "sales and shortages do not add up to the demand"
 
 
-def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:
-    products = valuation.contract.products
+def _missed_targets(found: Candidate) -> Iterator[str]:
+    saa, valuation = found.chosen_by, found.valuation
+    products, tolerance = saa.contract.products, saa.options.check_tolerance
+    if found.misses and (error := found.misses.worth / valuation.scale) > WIDEST_MARGIN * tolerance:
+        yield f"the plan meets its targets only to {error:.2%} of the objective"
     leeway = tolerance * np.minimum(products.mean_demand, 2 * FIGURE_TOLERANCE * products.allowance)
     is_missed = valuation.figures.shortage > products.allowance + leeway + 2 * NEGLIGIBLE * products.mean_demand
     for name in products.names[is_missed][:1]:
@@ -257,5 +257,7 @@ def _missed_targets(valuation: Valuation, tolerance: float) -> Iterator[str]:
         * (not valuation.exact)
     )
     is_missed = valuation.figures.stockout > products.stockout_allowance + leeway + 2 * NEGLIGIBLE
+    chances = stockout_chances(saa.contract, saa.scenarios, found.optimum.plan) * saa.contract.by_quadrature
+    is_missed |= chances > (1 + tolerance) * products.stockout_allowance + 2 * NEGLIGIBLE
     for name in products.names[is_missed & has_risky_line(valuation.contract)][:1]:
         yield f"the plan misses the `min_in_stock_probability` of `{name}`"

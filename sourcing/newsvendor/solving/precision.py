@@ -54,7 +54,7 @@ def sampling_error(valuation: Valuation, tolerance: float, shadow_prices: Floats
         for size, ours, theirs in zip(sizes, readings, _readings(valuation.in_training, tolerance), strict=True):
             size += _clear_difference(ours.estimates - theirs.estimates) / 2
     if shadow_prices is not None:
-        gains = np.array([[np.vdot(shadow_prices, each.service)] for each in valuation.samples])
+        gains = valuation.service_at(shadow_prices)[:, None]
         readings.append(_Reading(["objective"], gains, tolerance * valuation.scale))
         sizes.append(margin_of_error(gains))
     return _worst(readings, sizes)

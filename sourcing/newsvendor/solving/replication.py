@@ -42,7 +42,7 @@ def optimality_gap(found: Candidate) -> Gap | None:
         # The valuation could list what the search only sampled, so one rival on that list settles the matter.
         sizes = [each.fresh_size for each in saa.parts]
     unused = np.maximum(contract.products.allowances - found.valuation.figures.service, 0)
-    slack, spare_stockouts = np.where(found.binds, 0, unused)
+    slack, spare_stockouts = np.where(found.misses.binds, 0, unused) if found.misses else unused
     samples, values, rivals = [], [], []
     for index in range(1 if is_listed else _REPLICATIONS):
         progress(f"checking on replication {index + 1} of {_REPLICATIONS}")
@@ -52,7 +52,7 @@ def optimality_gap(found: Candidate) -> Gap | None:
         objective, figures = _valued(contract, sample, ours)
         allowed = contract.with_allowances(
             figures.shortage * (1 + 1e-9) * (contract.products.allowance > 0) + slack,
-            figures.stockout + spare_stockouts,
+            np.where(contract.by_quadrature, contract.products.stockout_allowance, figures.stockout + spare_stockouts),
         )
         try:
             rivals.append(optimise(allowed, sample, _RIVAL_TOLERANCE * saa.options.check_tolerance, start=ours.plan))

@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Flags, Floats
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, TimeLimitError
 from sourcing.newsvendor.decomposition.optimum import Optimum
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import Figures
 from sourcing.newsvendor.recourse.valuation import Valuation
-from sourcing.newsvendor.solving.allowances import OF_ALLOWANCE, Service
+from sourcing.newsvendor.solving.allowances import OF_ALLOWANCE, Misses, Service
 from sourcing.newsvendor.solving.extensive import extensive_search, plan_to_beat
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-from sourcing.newsvendor.solving.targets import has_risky_line
+from sourcing.newsvendor.solving.targets import sampled_targets
 
 # Each new plan moves the outcomes that matter, but by less and less.
 _MOST_ADAPTATIONS, _MOST_CORRECTIONS = 4, 3
@@ -28,8 +27,7 @@ _MISJUDGED = 0.3
 class Candidate:
     """The plan that is best on the scenarios of `chosen_by`, and its value on the samples of `valued_by`.
 
-    The `corrected` contract has the allowances under which it was chosen. It meets the stated ones so closely that, at
-    their `shadow_prices`, the difference is worth `target_error`. That includes any slack in a target that `binds`.
+    The `corrected` contract has the allowances under which it was chosen. There are `misses` if a target is sampled.
     """
 
     optimum: Optimum
@@ -37,9 +35,7 @@ class Candidate:
     chosen_by: SampleAverage
     valued_by: SampleAverage
     corrected: Contract
-    shadow_prices: Floats | None = None
-    target_error: float = 0
-    binds: Flags | bool = False
+    misses: Misses | None = None
 
 
 def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
@@ -60,7 +56,7 @@ def best_plan(saa: SampleAverage, start: Plan | None = None) -> Candidate:
             abs(old.objective - new.objective) <= tolerance * new.scale for old, new in zip(earlier, parts, strict=True)
         ):
             break
-    if saa.exact or not (saa.contract.has_fill_rates or saa.contract.has_in_stock_targets):
+    if saa.exact or not sampled_targets(saa.contract).any():
         return Candidate(optimum, adapted.value(optimum.plan, optimum.lagrangians, parts), saa, adapted, saa.contract)
     return _meeting_targets(Service(saa, saa.contract, optimum), adapted, parts)
 
@@ -80,7 +76,7 @@ def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuatio
         scale = min(valuation.scale, valuation.contract.unit_money)
         if misvalued > share * scale or (np.abs(error) > OF_ALLOWANCE * products.allowance).any():
             return True
-        if (has_risky_line(valuation.contract) & np.isfinite(products.stockout_allowance)).any():
+        if sampled_targets(valuation.contract)[1].any():
             return True
     objective = sum(each.objective for each in parts) - saa.contract.cost_across_parts(optimum.plan)
     return abs(optimum.value - objective) > share * sum(each.scale for each in parts)
@@ -89,15 +85,16 @@ def _is_misjudged(saa: SampleAverage, optimum: Optimum, parts: Sequence[Valuatio
 def _meeting_targets(service: Service, valued_by: SampleAverage, parts: Sequence[Valuation]) -> Candidate:
     """Move each allowance by the sample's error for as long as that shows, and keep the best plan that meets them."""
     saa, meeting = service.saa, list[Candidate]()
-    prices = np.zeros(saa.contract.products.allowances.shape)
     for corrections in range(_MOST_CORRECTIONS + 1):
-        optimum = service.optimum
-        if not prices.any():
-            prices = service.shadow_prices(Figures.of_parts(saa.contract.parts(), [each.figures for each in parts]))
+        optimum, figures = service.optimum, Figures.of_parts(saa.contract.parts(), [each.figures for each in parts])
+        try:
+            prices = service.shadow_prices(figures)
+        except TimeLimitError:
+            optimum, prices = replace(optimum, timed_out=True), np.zeros(figures.service.shape)
         valuation = valued_by.value(optimum.plan, optimum.lagrangians, parts, prices)
-        error = service.error(valuation.figures, prices)
-        found = Candidate(optimum, valuation, saa, valued_by, service.corrected, prices, error, service.binds_smoothly)
-        is_missed, has_room = service.off_target(valuation, prices)
+        misses = service.misses(valuation.figures, prices)
+        found = Candidate(optimum, valuation, saa, valued_by, service.corrected, misses)
+        is_missed, has_room = service.off_target(misses, valuation)
         if not (is_missed | has_room).any():
             return found
         meeting += [] if is_missed.any() else [found]

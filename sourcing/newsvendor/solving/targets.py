@@ -20,6 +20,12 @@ def has_risky_line(contract: Contract) -> Flags:
     return np.isin(np.arange(len(contract.products)), contract.lines.product[contract.lines.risky])
 
 
+def sampled_targets(contract: Contract) -> Flags:
+    """The targets that rest on a sample, if there is one: the fill rates, and then the in-stock targets."""
+    is_stated = np.isfinite(contract.products.allowances)
+    return np.array([is_stated[0], is_stated[1] & has_risky_line(contract) & ~contract.by_quadrature])
+
+
 def binding_targets(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan, shortage: Floats) -> list[str]:
     """Their paths. `contract` has the allowances under which the plan was chosen on the `scenarios` of its parts."""
     products = contract.products
@@ -32,28 +38,28 @@ def binding_targets(contract: Contract, scenarios: Sequence[Scenarios], plan: Pl
 
 def in_stock_targets_bind(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Flags:
     products, smaller = contract.products, contract.plan(_A_LITTLE_LESS * plan.quantities)
-    is_missed = stockouts(contract, scenarios, smaller) > products.stockout_allowance + IN_STOCK_SLACK
-    lines = contract.lines
-    arrives = np.bincount(lines.product, lines.mean_rate * np.minimum(smaller.orders, lines.top), len(products))
-    is_short = _reserved_stock(contract, smaller) + arrives < products.required_stock
+    is_missed = stockout_chances(contract, scenarios, smaller) > products.stockout_allowance + IN_STOCK_SLACK
+    is_short = _sure_stock(contract, smaller) < products.required_stock
     return np.where(has_risky_line(contract), is_missed, is_short) & np.isfinite(products.stockout_allowance)
 
 
-def stockouts(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Floats:
-    """The chance that demand passes all the stock and reservations, for each product with an in-stock target."""
-    products, sure = contract.products, _reserved_stock(contract, plan)
-    chances = np.zeros(len(products))
-    for part, own in zip(contract.parts(), scenarios, strict=True) if contract.has_in_stock_targets else []:
-        for position in np.flatnonzero(np.isfinite(products.stockout_allowance[part.products])):
-            product = part.products[position]
+def stockout_chances(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Floats:
+    """Of each product with an in-stock target and a risky line, as the search sees them; 0 for the others."""
+    products, lines, chances = contract.products, contract.lines, np.zeros(len(contract.products))
+    stock = _sure_stock(contract, plan) + SHORT_BY * products.mean_demand
+    is_targeted = lines.risky & np.isfinite(products.stockout_allowance[lines.product])
+    for part, own in zip(contract.parts(), scenarios, strict=True) if is_targeted.any() else []:
+        for place in np.flatnonzero(is_targeted[part.lines]).tolist():
+            product, order = lines.product[line := part.lines[place]], plan.orders[line]
             # A target of 1 rests on the worst season, which a sample does not hold.
             seasons = own.worst_case if own.worst_case and not products.stockout_allowance[product] else own
-            delivered = seasons.deliveries(plan.orders[part.lines])[contract.lines.product[part.lines] == product]
-            stock = sure[product] + delivered.sum(axis=0)[:, None]
-            is_short = seasons.demand[position] - stock > SHORT_BY * products.mean_demand[product]
-            chances[product] = (seasons.weights * is_short).sum()
+            stockouts = seasons.stockouts(products[part.products], part.products.tolist().index(product), place)
+            chances[product] = stockouts.chance(stock[product], stockouts.delivered(order))
     return chances
 
 
-def _reserved_stock(contract: Contract, plan: Plan) -> Floats:
-    return contract.products.initial_stock + plan.reservations @ np.isfinite(contract.usable_cost)
+def _sure_stock(contract: Contract, plan: Plan) -> Floats:
+    products, lines = contract.products, contract.lines
+    arrives = lines.mean_rate * np.minimum(plan.orders, lines.top) * ~lines.risky
+    reserved = plan.reservations @ np.isfinite(contract.usable_cost)
+    return products.initial_stock + reserved + np.bincount(lines.product, arrives, len(products))

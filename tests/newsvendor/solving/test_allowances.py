@@ -1,48 +1,91 @@
-"""A service target that binds on a sample is met so closely that the objective is right."""
+"""A service target that binds is met so closely that the objective is right."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 
 import sourcing
 from sourcing.newsvendor.solving import sample_average
 
 PRICE, COST = 20, 12
-DEMAND = stats.expon(scale=100)
+IN_STOCK, FILL_RATE = "min_in_stock_probability", "min_fill_rate"
+EXPONENTIAL, UNIFORM = {"dist": "exponential", "mean": 100}, {"dist": "uniform", "low": 0, "high": 1}
 
 
-def contract(**target):
-    product = {"name": "a", "price": PRICE, "demand": {"dist": "exponential", "mean": 100}, **target}
-    supplier = {"name": "main", "cost": COST, "yield_rate": {"dist": "uniform", "low": 0, "high": 1}}
-    return sourcing.Newsvendor(products=[product], suppliers=[supplier])
+def contract(key, level, demand=EXPONENTIAL, supplier=(), **keys):
+    product = {"name": "a", "price": PRICE, "demand": demand, key: level}
+    supplier = {"name": "main", "cost": COST, "yield_rate": UNIFORM, **dict(supplier)}
+    return sourcing.Newsvendor(products=[product], suppliers=[supplier], **keys)
 
 
-def best_profit(level):
+def least_order(level, disruption=0, stock=0):
     """With exponential demand, the fill rate and the chance of being in stock are the same."""
-    order = optimize.brentq(lambda q: integrate.quad(lambda u: DEMAND.cdf(q * u), 0, 1)[0] - level, 1, 1e5)
-    return PRICE * level * DEMAND.mean() - COST * order / 2
+
+    def stockout(order):
+        return np.exp(-stock / 100) * (disruption - (1 - disruption) * np.expm1(-order / 100) * 100 / order)
+
+    return optimize.brentq(lambda order: stockout(order) - (1 - level), 1, 1e8)
 
 
-@pytest.mark.parametrize(("key", "level"), [("min_in_stock_probability", 0.9), ("min_fill_rate", 0.99)])
+@pytest.mark.parametrize(("key", "level"), [(IN_STOCK, 0.9), (FILL_RATE, 0.99)])
 def test_a_dear_target_gives_the_right_objective(key, level):
-    result = contract(**{key: level}).solve(insights=False)
+    result = contract(key, level).solve(insights=False)
     assert result.check.passed
-    assert result.objective == pytest.approx(best_profit(level), rel=2e-3)
+    assert result.objective == pytest.approx(PRICE * level * 100 - COST * least_order(level) / 2, rel=2e-3)
 
 
-@pytest.mark.parametrize("key", ["min_in_stock_probability", "min_fill_rate"])
+@pytest.mark.parametrize(
+    ("level", "supplier", "order"),
+    [
+        (0.9, {"min_order": 980}, least_order(0.9)),
+        (0.9, {"order_multiple": 111}, 1110),
+        (0.95, {"disruption": 0.0499}, least_order(0.95, 0.0499)),
+    ],
+)
+def test_an_in_stock_target_is_met_to_the_letter(level, supplier, order):
+    result = contract(IN_STOCK, level, supplier=supplier).solve(insights=False)
+    assert result.check.passed
+    assert result.orders["main"] == pytest.approx(order, rel=1e-4)
+
+
+def test_an_in_stock_target_under_discrete_demand():
+    result = contract(IN_STOCK, 0.99, demand=[40, 100, 190]).solve(insights=False)
+    assert result.check.passed
+    assert result.orders["main"] == pytest.approx(110 / 0.01, rel=5e-4)
+
+
+def test_a_small_backup_is_valued_rightly_under_an_in_stock_target():
+    backup = {"name": "b", "reservation_cost": 5, "exercise_cost": 15, "max_reservation": 3}
+    saved = COST * (least_order(0.9) - least_order(0.9, stock=3)) / 2
+    bought = 0.1 * 100 * np.expm1(3 / 100)
+    value = contract(IN_STOCK, 0.9, backups=[backup]).solve().metrics["value_of_backup"]
+    assert value == pytest.approx(saved - 5 * 3 - 15 * bought, rel=2e-3)
+
+
+def test_an_in_stock_target_where_yield_depends_on_demand():
+    """Their logarithms are jointly normal, and so is that of the order which each season needs."""
+    demand, rate = ({"dist": "scipy.lognorm", "s": s, "scale": scale} for s, scale in [(0.5, 100), (0.2, 0.6)])
+    correlations = [{"between": ["demand.a", "yield_rate.main"], "value": -0.5}]
+    result = contract(IN_STOCK, 0.9, demand, {"yield_rate": rate}, correlations=correlations).solve(insights=False)
+    assert result.check.passed
+    spread = np.sqrt(0.5**2 + 0.2**2 + 0.5 * 0.2)
+    assert result.orders["main"] == pytest.approx(stats.lognorm(spread, scale=100 / 0.6).ppf(0.9), rel=1e-3)
+
+
+@pytest.mark.parametrize("key", [IN_STOCK, FILL_RATE])
 @pytest.mark.parametrize("factor", [0.992, 1.008])
 def test_a_plan_that_is_one_percent_off_for_its_target_fails(monkeypatch, key, factor):
     """On either side: one that misses the target earns more than any plan may."""
-    search, best = sample_average.optimise_merged, (best_profit(0.9) - PRICE * 90) / (-COST / 2)
+    search = sample_average.optimise_merged
 
     def careless(*arguments):
         found = search(*arguments)
-        return replace(found, plan=replace(found.plan, orders=0 * found.plan.orders + factor * best))
+        return replace(found, plan=replace(found.plan, orders=np.array([factor * least_order(0.9)])))
 
     monkeypatch.setattr(sample_average, "optimise_merged", careless)
-    result = contract(**{key: 0.9}).solve(scenarios=8192, insights=False)
+    result = contract(key, 0.9).solve(scenarios=8192, insights=False)
     assert not result.check.passed
-    assert re.search("meets its targets only to|another plan may be better", " ".join(result.warnings))
+    assert re.search("meets its targets only to|misses the|may be better", " ".join(result.warnings))
