@@ -315,8 +315,14 @@ def test_a_bound_on_a_metric_too_steep_to_settle_is_refused():
         two_speeds(2.39, constraints=[{"metric": "steep", "max": 250}]).solve()
 
 
-def test_a_whole_power_of_the_state_does_not_wrap_around():
+@pytest.mark.parametrize(
+    "cost",
+    [lambda n: 2**n, lambda n: np.power(2, n), lambda n: 2 ** np.where(n > 0, n, 0), lambda n: 10 * 2**n / 10],
+)
+@pytest.mark.parametrize("top", [62, 90])
+def test_whole_powers_and_products_of_the_state_do_not_wrap_around(cost, top):
     def dynamics(s):
-        return [Running(cost=2**s.jobs), Event(0.4, {"jobs": 1}), Event(1, {"jobs": -1}, when=s.jobs > 0)]
+        return [Running(cost=cost(s.jobs)), Event(0.47, {"jobs": 1}), Event(1, {"jobs": -1}, when=s.jobs > 0)]
 
-    assert EventMDP(variables={"jobs": (0, None)}, dynamics=dynamics).solve().objective == pytest.approx(0.6 / 0.2)
+    result = EventMDP(variables={"jobs": (0, top)}, dynamics=dynamics).solve()
+    assert result.objective == pytest.approx(0.53 * (1 - 0.94 ** (top + 1)) / 0.06)

@@ -1,4 +1,4 @@
-"""The state as a user's formulas see it: whole numbers, whose powers do not wrap around."""
+"""The state as a user's formulas see it: whole numbers, whose powers and products do not wrap around."""
 
 from typing import Any
 
@@ -10,28 +10,33 @@ _LARGEST_WHOLE = 2.0**62
 
 
 class _Levels(np.ndarray):
-    """numpy lets `2**jobs` wrap around in silence, from 63 jobs on."""
+    """numpy lets `2**jobs` wrap around in silence, from 63 jobs on. Here such a result is given in floats."""
 
-    def __pow__(self, exponent: Any) -> Any:  # type: ignore[override]
-        return _power(self, exponent)
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        inputs = tuple(map(_plain, inputs))
+        if ufunc in (np.power, np.multiply) and method == "__call__" and all(map(_is_whole, inputs)):
+            real = ufunc(*inputs, dtype=float)
+            if np.abs(real).max(initial=0) > _LARGEST_WHOLE:
+                return real
+        return _guarded(getattr(ufunc, method)(*inputs, **{name: _plain(each) for name, each in options.items()}))
 
-    def __rpow__(self, base: Any) -> Any:  # type: ignore[override]
-        return _power(base, self)
-
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        """Only arrays of whole numbers need the guard."""
-        plain = np.asarray(array)
-        if return_scalar:
-            return plain[()]
-        return plain.view(_Levels) if plain.dtype.kind == "i" else plain
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return _guarded(super().__array_function__(function, types, arguments, options))
 
 
 def for_formulas(state: State) -> State:
     return State({name: levels.view(_Levels) for name, levels in state.items()}, state.bounds)
 
 
-def _power(base: Any, exponent: Any) -> Any:
-    if (whole := np.power(base, exponent)).dtype.kind != "i":
-        return whole
-    real = np.float_power(base, exponent)
-    return real if (np.abs(real) > _LARGEST_WHOLE).any() else whole
+def _is_whole(value: Any) -> bool:
+    return np.asarray(value).dtype.kind in "ib"
+
+
+def _guarded(value: Any) -> Any:
+    return value.view(_Levels) if isinstance(value, np.ndarray) and value.dtype.kind == "i" else value
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_plain, value))
+    return value.view(np.ndarray) if isinstance(value, _Levels) else value

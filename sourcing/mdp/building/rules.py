@@ -7,6 +7,7 @@ import numpy as np
 from sourcing.core.arrays import Integers
 from sourcing.core.errors import InputError, suggestion
 from sourcing.mdp.building.events import Amount, Choice, Rule, State
+from sourcing.mdp.building.levels import for_formulas
 from sourcing.mdp.building.region import Grid
 
 
@@ -23,7 +24,7 @@ def chosen_options(rule: Rule, grid: Grid, choices: Sequence[Choice]) -> dict[st
 
 def _ask(rule: Rule, grid: Grid) -> Mapping[str, Amount]:
     try:
-        return _as_table(rule(grid.state))
+        return _as_table(rule(for_formulas(grid.state)))
     except (ValueError, TypeError) as error:
         if isinstance(error, InputError):
             raise
