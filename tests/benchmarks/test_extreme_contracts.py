@@ -95,3 +95,15 @@ def test_a_target_that_only_a_vast_pack_can_meet_is_not_called_infeasible(keys):
 @stored("share")
 def test_a_share_may_force_an_order_past_its_capacity_or_on_a_supplier_that_never_delivers(keys):
     assert_right(keys)
+
+
+@stored("rough sample")
+def test_a_sample_that_misjudges_its_own_plan_grows(keys):
+    assert_right(keys)
+
+
+@stored("flat top")
+def test_a_searched_purchase_stops_at_its_critical_ratio_under_a_vast_penalty(keys):
+    """The shared backup has a shadow price of a few percent of that cost."""
+    metrics = sourcing.load(keys).solve(insights=False).metrics
+    assert metrics["stockout_probability_b"] == pytest.approx(9.17 / 6.871e6, rel=0.4)

@@ -40,6 +40,8 @@ def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan
         is_supplier and lines.mean_rate[source] * min(lines.top[source], 1) == 0
     ):
         return math.nan
+    if not is_supplier and _is_outdone(contract, source - len(lines)):
+        return 0
     if first_order is None:
         part = next(part for part in contract.parts() if source in contract.sources(part))
         own = SampleAverage.of_contract(contract.only(part), saa.uncertainty.only(part.products), saa.options)
@@ -47,6 +49,16 @@ def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan
     gain = first_order.first_unit(source, plan)
     paid_on_delivery = is_supplier and not lines.paid_on_order[source]
     return float(contract.quoted_costs[source] + gain / (lines.mean_rate[source] if paid_on_delivery else 1))
+
+
+def _is_outdone(contract: Contract, backup: int) -> bool:
+    """Whether other backups sell all that is wanted for no more, with nothing to pay ahead.
+
+    Their reservations are finite in any plan, which would leave this one a speck of worth.
+    """
+    others = contract.backups.are_ample & (np.arange(len(contract.backups)) != backup)
+    cheapest = contract.usable_cost[others].min(axis=0, initial=np.inf)
+    return bool(others.any() and (cheapest <= contract.usable_cost[backup]).all())
 
 
 def _from_scenarios(saa: SampleAverage, plan: Plan, source: int) -> float:

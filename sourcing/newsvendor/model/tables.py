@@ -225,6 +225,11 @@ class Backups(_Table):
         """What each unit reserved is sure to cost."""
         return self.reservation_cost + self.min_take * self.forfeit
 
+    @property
+    def are_ample(self) -> Flags:
+        """Those that can be reserved for nothing and without limit, and bought from once demand is known."""
+        return (self.commitment == 0) & np.isinf(self.max_reservation) & ~self.early
+
 
 def _column(tables: Sequence[object], key: str, default: float = math.inf) -> Floats:
     return np.array([default if (given := getattr(table, key)) is None else given for table in tables], dtype=float)

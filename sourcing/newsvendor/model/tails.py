@@ -28,9 +28,8 @@ def least_shortages(contract: Contract, uncertainty: Uncertainty, plan: Plan) ->
 
 def never_large_enough(contract: Contract, uncertainty: Uncertainty) -> Flags:
     """The backups whose reservation is free and unlimited, after a demand that has no upper end."""
-    backups, endless = contract.backups, [math.isinf(law.top) for law in uncertainty.each("demand")]
-    is_free = (backups.commitment == 0) & np.isinf(backups.max_reservation) & ~backups.early
-    return is_free & (np.isfinite(contract.usable_cost) & endless).any(axis=1)
+    endless = [math.isinf(law.top) for law in uncertainty.each("demand")]
+    return contract.backups.are_ample & (np.isfinite(contract.usable_cost) & endless).any(axis=1)
 
 
 def with_ample_reservations(

@@ -21,7 +21,8 @@ from sourcing.newsvendor.reductions.offers import Offers
 # Searches for purchases stop within these shares of the contract's money: listed, sampled, and for several products.
 _EXACT_SLACK, _SAMPLED_SLACK, _JOINT_SLACK = 1e-14, 1e-8, 1e-6
 # Products within this factor of each other share one slack, and none gets less than the second figure.
-_SIZES_ALIKE, _LEAST_JOINT_SLACK = 100, 1e-10
+_SIZES_ALIKE, _LEAST_SLACK = 100, 1e-10
+_OF_RAREST = 1e-3
 # Under `cvar_weight` = 1 good outcomes keep this weight, well above that slack, so that they too buy well.
 _EXACT_WEIGHT, _SAMPLED_WEIGHT = 1e-6, 1e-4
 # A product's part of what a backup sells is known only to this share of the whole, so less is no shortage.
@@ -100,8 +101,10 @@ def _mixed_purchases(
 ) -> Iterator[tuple[int, float, list[Floats], Floats]]:
     """For each set of draws: shares, each with the purchases from the early offers and the late, and on the spot."""
     # A small product's purchases are to be as good, on its own scale, as a large one's.
-    joint_slack = max(_JOINT_SLACK * contract.smallest_share(_SIZES_ALIKE), _LEAST_JOINT_SLACK)
-    sampled_slack = _SAMPLED_SLACK if len(contract.products) == 1 else joint_slack
+    usual = _SAMPLED_SLACK if len(contract.products) == 1 else _JOINT_SLACK * contract.smallest_share(_SIZES_ALIKE)
+    # Under a vast penalty a stockout is as rare as a price is small beside it, and a slack could double its chance.
+    rarest = (contract.unit_price / np.maximum(contract.products.worth, contract.unit_price)).min()
+    sampled_slack = max(min(usual, _OF_RAREST * rarest), _LEAST_SLACK)
     least_weight, slack = (_EXACT_WEIGHT, _EXACT_SLACK) if scenarios.exact else (_SAMPLED_WEIGHT, sampled_slack)
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]

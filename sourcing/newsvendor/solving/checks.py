@@ -34,7 +34,7 @@ from sourcing.newsvendor.solving.precision import (
 )
 from sourcing.newsvendor.solving.replication import optimality_gap
 from sourcing.newsvendor.solving.sample_average import SampleAverage
-from sourcing.newsvendor.solving.samples import CHECKING, VALUING
+from sourcing.newsvendor.solving.samples import CHECKING
 from sourcing.newsvendor.solving.search import Candidate
 from sourcing.newsvendor.solving.targets import has_risky_line, stockout_chances
 
@@ -197,7 +197,7 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
     held = saa.with_contract(replace(contract, budget=np.inf).without_targets().with_allowances(allowance))
     if (second := extensive_by_part(held, plan)) and second.value is not None:
         return second.value
-    listed = [next(each.fresh(each.fresh_size, VALUING)) for each in held.parts]
+    listed = [each.listing() for each in held.parts]
     return optimise(held.contract, listed, saa.options.tolerance, Box.at(plan.quantities)).value
 
 

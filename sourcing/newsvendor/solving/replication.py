@@ -38,16 +38,16 @@ def optimality_gap(found: Candidate) -> Gap | None:
     saa, ours = found.valued_by, found.optimum
     contract, count = saa.contract, int(np.clip(saa.options.scenarios, *_SIZES))
     sizes = [replace(each.solving_size(count), centred=False).times(each.growth) for each in saa.parts]
-    if is_listed := found.valuation.exact:
-        # The valuation could list what the search only sampled, so one rival on that list settles the matter.
-        sizes = [each.fresh_size for each in saa.parts]
+    # If the valuation could list what the search only sampled, one rival on that list settles the matter.
+    is_listed = found.valuation.exact
     unused = np.maximum(contract.products.allowances - found.valuation.figures.service, 0)
     slack, spare_stockouts = np.where(found.misses.binds, 0, unused) if found.misses else unused
     samples, values, rivals = [], [], []
     for index in range(1 if is_listed else _REPLICATIONS):
         progress(f"checking on replication {index + 1} of {_REPLICATIONS}")
+        pairs = zip(saa.parts, sizes, strict=True)
         samples.append(
-            sample := [each.draw(size, REPLICATING + index) for each, size in zip(saa.parts, sizes, strict=True)]
+            sample := [each.listing() if is_listed else each.draw(size, REPLICATING + index) for each, size in pairs]
         )
         objective, figures = _valued(contract, sample, ours)
         allowed = contract.with_allowances(

@@ -129,6 +129,13 @@ class Samples:
             if sample.exact:
                 return
 
+    def listing(self) -> Scenarios:
+        """Every scenario, which a valuation has been able to list, if only once its samples had grown."""
+        size = self.fresh_size
+        while not (sample := self.draw(size, VALUING)).exact:
+            size = size.times(4)
+        return sample
+
     def value(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> Valuation:
         return self._value_on(self.fresh_size, stream, plan, lagrangians)
 

@@ -25,6 +25,8 @@ _LEAST_RATE = 1e-20
 _LEAST_WHOLE_DEMAND = 1e-4
 # A plan that fails its check is chosen again on a larger sample, unless the last search took over some ten seconds.
 _MOST_GROWTH, _MOST_EFFORT = 16, 1e9
+# So is one that its sample misjudges by so many times `check_tolerance`, if that takes under a second.
+_ROUGH, _LITTLE_EFFORT = 4, 2.5e7
 
 
 def solve(case: NewsvendorCase) -> Solution:
@@ -81,7 +83,7 @@ def _by_saa(saa: SampleAverage) -> Solution:
     _require_bounded(saa)
     found = best_plan(saa)
     report = checks.of_optimum(found)
-    while report.improvable and _may_grow(found):
+    while (report.improvable or _is_rough(found)) and _may_grow(found):
         try:
             found = best_plan(found.valued_by.grown(), found.optimum.plan)
         except NoRoomError:
@@ -110,6 +112,13 @@ def _require_bounded(saa: SampleAverage) -> None:
             lines = replace(contract.lines, buyback_share=0 * contract.lines.buyback_share)
             best_plan(saa.with_contract(replace(contract, products=products, lines=lines)))
         raise
+
+
+def _is_rough(found: Candidate) -> bool:
+    """A sample that misjudges its own plan may well have chosen badly, and so may the check's, which are like it."""
+    valuation, tolerance = found.valuation, found.chosen_by.options.check_tolerance
+    is_misjudged = abs(found.optimum.value - valuation.objective) > _ROUGH * tolerance * valuation.scale
+    return is_misjudged and not found.chosen_by.exact and found.optimum.effort < _LITTLE_EFFORT
 
 
 def _may_grow(found: Candidate) -> bool:
