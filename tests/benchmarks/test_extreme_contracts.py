@@ -107,3 +107,13 @@ def test_a_searched_purchase_stops_at_its_critical_ratio_under_a_vast_penalty(ke
     """The shared backup has a shadow price of a few percent of that cost."""
     metrics = sourcing.load(keys).solve(insights=False).metrics
     assert metrics["stockout_probability_b"] == pytest.approx(9.17 / 6.871e6, rel=0.4)
+
+
+@stored("rare loss")
+def test_a_rare_disaster_is_not_merged_with_rare_ordinary_seasons(keys):
+    assert_right(keys)
+
+
+@stored("speck")
+def test_a_speck_of_sampled_demand_gets_no_reservation(keys):
+    assert sourcing.load(keys).solve(insights=False).reservations == {"ba0": 0}

@@ -117,8 +117,12 @@ def _break_even(saa: SampleAverage, without: Optimum, source: int) -> float:
 def _without(saa: SampleAverage, plan: Plan, source: int) -> tuple[SampleAverage, Optimum]:
     """The best plan that does not use the source, on samples that reach the outcomes which then matter."""
     optimum = _best_without(saa, plan, source)
+    # A backup's first unit may be bought only in rare seasons, which show once there is one to buy.
+    first = np.zeros(len(plan.quantities))
+    first[source] = _FIRST_STEP * _smallest_use(saa.contract, source) * (source >= len(saa.contract.lines))
     for _ in range(2):
-        if (adapted := saa.adapted(optimum.plan, optimum.lagrangians)) is not saa:
+        watched = saa.contract.plan(optimum.plan.quantities + first)
+        if (adapted := saa.adapted(watched, optimum.lagrangians)) is not saa:
             saa = adapted
             optimum = _best_without(saa, optimum.plan, source)
         else:

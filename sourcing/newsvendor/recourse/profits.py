@@ -17,6 +17,8 @@ _MOST_PAIRS = 2**21
 _FEWEST_VALUES = 128
 # A term that is far wider than those before it decides the sum's quantiles alone, and keeps up to so many values.
 _MOST_VALUES = 8192
+# Values are never merged across a gap of so many times their distance from the middle, however rare they are.
+_LEAP = 2
 # A loss, or a probability, that is smaller than this share is rounding.
 _ROUNDING = 1e-9
 # A stride for a first look at the values. It is prime, so that it meets every block of a design.
@@ -89,10 +91,18 @@ class Profits:
             rank = (middle + (ndtri(middle) / 8 + 1) / 2) / 2
             # A gap that is wide for its weight is kept too: it parts a rare disaster from the ordinary seasons.
             spread = np.append(0, np.cumsum(np.sqrt(np.diff(values) * np.minimum(weights[1:], weights[:-1]))))
-            group = ((3 * rank + spread / (spread[-1] or 1)) / 4 * (most - 1)).astype(int)
+            leaps = np.append(0, np.cumsum(_is_leap(values, middle)))
+            group = ((3 * rank + spread / (spread[-1] or 1)) / 4 * max(most - 1 - leaps[-1], 1)).astype(int) + leaps
             values, weights = totals(group, values * weights), totals(group, weights)
             values[weights > 0] /= weights[weights > 0]
         return Profits(values[weights > 0], weights[weights > 0])
+
+
+def _is_leap(values: Floats, ranks: Floats) -> Flags:
+    """For each gap between these rising values, whether it leads several times as far from the ordinary ones."""
+    low, median, high = np.interp([0.05, 0.5, 0.95], ranks, values)
+    distance = np.abs(values - median) + high - low
+    return np.diff(values) > _LEAP * np.minimum(distance[1:], distance[:-1])
 
 
 def _rounded_rank(values: Floats, places: int) -> Integers:

@@ -25,6 +25,7 @@ from sourcing.newsvendor.recourse.profits import most_values
 from sourcing.newsvendor.recourse.valuation import Valuation, of_independent_parts
 from sourcing.newsvendor.scenarios.row_groups import require_shared_supply
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS
+from sourcing.newsvendor.solving.precision import NEGLIGIBLE
 from sourcing.newsvendor.solving.samples import VALUING, Samples
 
 # Relative gaps for the search: on listed scenarios, on a sample with few sources, and where each step is slow.
@@ -104,7 +105,10 @@ class SampleAverage:
 
     def optimise(self, start: Plan | None = None) -> Optimum:
         found = optimise_merged(self.contract, self.scenarios, self.tolerance, start)
-        return replace(found, plan=with_ample_reservations(self.contract, self.uncertainty, found.plan))
+        # The least demand in a sample can be a mere speck, and a plan that covers it is worse than none.
+        speck = 0 if self.exact else NEGLIGIBLE * self.contract.unit_quantity.min()
+        plan = self.contract.plan(np.where(found.plan.quantities < speck, 0, found.plan.quantities))
+        return replace(found, plan=with_ample_reservations(self.contract, self.uncertainty, plan))
 
     def lagrangians_for(self, plan: Plan) -> Lagrangians:
         """How to buy under a given plan. Only a purchase before demand depends on the risk threshold."""
