@@ -117,3 +117,14 @@ def test_a_rare_disaster_is_not_merged_with_rare_ordinary_seasons(keys):
 @stored("speck")
 def test_a_speck_of_sampled_demand_gets_no_reservation(keys):
     assert sourcing.load(keys).solve(insights=False).reservations == {"ba0": 0}
+
+
+@stored("hidden product")
+def test_a_product_too_small_for_the_search_still_buys_up_to_its_critical_ratio(keys):
+    stockout = sourcing.load(keys).solve().metrics["stockout_probability_a"]
+    assert stockout == pytest.approx((22.23 - 14.2) / 23.51e6, rel=0.1)
+
+
+@stored("without backups")
+def test_the_plan_without_backups_is_checked_too(keys):
+    assert sourcing.load(keys).solve().metrics["value_of_backup"] == pytest.approx(37.343, rel=0.02)

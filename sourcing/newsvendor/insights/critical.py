@@ -30,6 +30,7 @@ _MOST_DISPLACED = 10
 _SETTLED, _LEAST_SETTLED, _MOST_GROWTHS = 0.01, 0.03, 3
 # In the units of `Optimum.effort`, about a second: a dearer solve is not repeated on four times the scenarios.
 _MOST_EFFORT = 1e8
+_ABOVE_SALVAGE = 1e-10
 
 
 def critical_cost(saa: SampleAverage, first_order: FirstOrder | None, plan: Plan, source: int) -> float:
@@ -149,7 +150,8 @@ def _smallest_use(contract: Contract, source: int) -> float:
 def _past_any_jump(saa: SampleAverage, source: int, cost: float, value_without: float) -> float:
     """With a linked capacity a large order can pay where a small one does not (Dinkelbach's iteration)."""
     for _ in range(_MOST_STEPS):
-        best = optimise(with_cost(saa.contract, source, cost), saa.scenarios, saa.tolerance)
+        # At a rounding error below the salvage value, an order would pay without end.
+        best = optimise(with_cost(saa.contract, source, cost * (1 + _ABOVE_SALVAGE)), saa.scenarios, saa.tolerance)
         gain = best.value - value_without
         if (
             gain <= max(10 * saa.tolerance, 1e-9) * max(saa.contract.unit_money, abs(value_without))

@@ -28,6 +28,7 @@ from sourcing.newsvendor.solving.precision import FIGURE_TOLERANCE
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.search import Candidate, best_plan
 from sourcing.newsvendor.solving.solution import Solution
+from sourcing.newsvendor.solving.solver import checked_plan
 
 # In the units of `Optimum.effort`: a few seconds' work, and the least that any solve costs.
 _ALWAYS_AFFORDABLE, _OVERHEAD = 4e8, 1e7
@@ -122,7 +123,10 @@ class _Insights:
         if self._first_order:
             backups = range(len(contract.lines), len(contract.source_names))
             return self._gain_over(self._first_order.optimum(without=backups).plan)
-        found = best_plan(self._saa.with_contract(replace(contract, backups=contract.backups[:0])))
+        without = self._saa.with_contract(replace(contract, backups=contract.backups[:0]))
+        found, report = (best_plan(without), None) if without.exact else checked_plan(without)
+        if report and report.improvable:
+            raise SolverError(f"without backups, {report.reasons[-1]}.")
         if contract.cvar_weight or contract.has_fill_rates:
             theirs = found.valuation.objective + _gain_at_shortage(found, solution.figures.shortage)
             return Estimate(solution.objective - theirs, float(margin_of_error(found.valuation.objectives)))

@@ -1,7 +1,7 @@
 """A plan's outcome in each scenario: its purchases, put through the profit formula."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from itertools import product as cartesian
 
@@ -22,7 +22,8 @@ from sourcing.newsvendor.reductions.offers import Offers
 _EXACT_SLACK, _SAMPLED_SLACK, _JOINT_SLACK = 1e-14, 1e-8, 1e-6
 # Products within this factor of each other share one slack, and none gets less than the second figure.
 _SIZES_ALIKE, _LEAST_SLACK = 100, 1e-10
-_OF_RAREST = 1e-3
+# The slack is at most the first share of a stockout's chance. Above the second, a product is hidden from the search.
+_OF_RAREST, _UNSEEN = 1e-3, 1e-2
 # Under `cvar_weight` = 1 good outcomes keep this weight, well above that slack, so that they too buy well.
 _EXACT_WEIGHT, _SAMPLED_WEIGHT = 1e-6, 1e-4
 # A product's part of what a backup sells is known only to this share of the whole, so less is no shortage.
@@ -103,8 +104,8 @@ def _mixed_purchases(
     # A small product's purchases are to be as good, on its own scale, as a large one's.
     usual = _SAMPLED_SLACK if len(contract.products) == 1 else _JOINT_SLACK * contract.smallest_share(_SIZES_ALIKE)
     # Under a vast penalty a stockout is as rare as a price is small beside it, and a slack could double its chance.
-    rarest = (contract.unit_price / np.maximum(contract.products.worth, contract.unit_price)).min()
-    sampled_slack = max(min(usual, _OF_RAREST * rarest), _LEAST_SLACK)
+    rarity = contract.unit_price / np.maximum(contract.products.worth, contract.unit_price)
+    sampled_slack = max(min(usual, _OF_RAREST * rarity.min()), _LEAST_SLACK)
     least_weight, slack = (_EXACT_WEIGHT, _EXACT_SLACK) if scenarios.exact else (_SAMPLED_WEIGHT, sampled_slack)
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]
@@ -118,9 +119,17 @@ def _mixed_purchases(
     if training.buys_early or contract.has_fill_rates:
         (targets := Targets(training)).start_near(lagrangian.multipliers)
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
+    is_unseen = _UNSEEN * rarity * contract.unit_price * contract.unit_quantity < slack * contract.unit_money
+    if _settles_by_slope(contract, scenarios) and is_unseen.any():
+        [found] = mixture
+        mixture = [replace(found, early=training.settled_by_slope(plan, found.lagrangian, found.early, is_unseen))]
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):
         late, spot = recourse.late_purchases(plan, each.lagrangian, each.early)
         yield index, each.share, [*each.early[..., None], *late], spot
+
+
+def _settles_by_slope(contract: Contract, scenarios: Scenarios) -> bool:
+    return contract.searches and not (scenarios.exact or contract.has_fill_rates)
 
 
 def sales(contract: Contract, scenarios: Scenarios, plan: Plan, purchases: Purchases) -> Iterator[tuple[Floats, ...]]:
@@ -145,7 +154,8 @@ def outcomes_of(contract: Contract, scenarios: Scenarios, plan: Plan, purchases:
         paid += backups.forfeit[backup] * np.maximum(untaken, 0)
     profits = np.zeros(weights.shape) - paid
     any_short, means = np.zeros(weights.shape, dtype=bool), np.empty((4, len(products)))
-    most_sold = purchases.sold_by.max(axis=(1, 2))
+    # A search on a sample settles each product's purchase apart, so those carry no rounding from the others.
+    most_sold = np.where(backups.early & _settles_by_slope(contract, scenarios), 0, purchases.sold_by.max(axis=(1, 2)))
     for product, (sold, short, left) in enumerate(sales(contract, scenarios, plan, purchases)):
         profits += (
             products.price[product] * sold

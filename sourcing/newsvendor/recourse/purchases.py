@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sourcing.core.arrays import Floats, Integers
+from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -16,6 +16,8 @@ from sourcing.newsvendor.reductions.offers import Offers
 
 # Each node keeps a dense basis of this size, whose cost grows with its cube.
 MOST_SEARCHED_PURCHASES = 40
+# A purchase that is too small for the search is found by so many halvings, and may take this share of the others.
+_HALVINGS, _NEXT_TO_NOTHING = 32, 1e-4
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,7 @@ class Recourse:
         return bought.reshape(len(pool), *shape), settled.spot.reshape(len(settled.spot), *shape[1:])
 
     def after_demand(self, plan: Plan, lagrangian: Lagrangian, early: Floats) -> LastStageSolution:
-        (stock, cash), scenarios = self.position(plan), self.scenarios
-        stock[: early.shape[1]] += early.sum(axis=0)
-        cash -= self._early_cost[self._arcs] @ early[self._arcs]
+        (stock, cash), scenarios = self._holding(plan, early), self.scenarios
         return self.last_stage.solve(
             stock, cash, scenarios.demand, scenarios.spot, self._reserved(plan, early=False), lagrangian
         )
@@ -103,6 +103,12 @@ class Recourse:
         held = np.dot(self._feeds, delivered)
         held[: len(contract.products)] += contract.products.initial_stock[:, None]
         return held, -self.scenarios.payments(contract, plan.orders, delivered)
+
+    def _holding(self, plan: Plan, early: Floats) -> tuple[Floats, Floats]:
+        """That position after the purchases before demand."""
+        stock, cash = self.position(plan)
+        stock[: early.shape[1]] += early.sum(axis=0)
+        return stock, cash - self._early_cost[self._arcs] @ early[self._arcs]
 
     def _reserved(self, plan: Plan, *, early: bool) -> Floats:
         return self.offers.amounts(plan.reservations)[self._is_early == early]
@@ -230,6 +236,30 @@ class Recourse:
             early,
             weights @ found.extras[:, : len(self.contract.products)],
         )
+
+    def settled_by_slope(self, plan: Plan, lagrangian: Lagrangian, early: Floats, products: Flags) -> Floats:
+        """The last search's purchases, with those of these products moved to where a further unit just pays.
+
+        A search compares sums of money, in which a product can be too small to show.
+        """
+        assert self._search
+        contract, early, reserved = self.contract, early.copy(), self._reserved(plan, early=True)
+        scarcity = self._search.maxima.scarcity.T * (contract.unit_money / contract.unit_quantity.max())
+        for offer, product in np.argwhere(np.isfinite(self._early_cost) & products & (reserved > 0)[:, None]):
+            early[offer, product] = 0
+            stock, cash = self._holding(plan, early)
+            cost, others = self._early_cost[offer, product], early[offer].sum(axis=0)
+            most = np.minimum(reserved[offer] - (1 - _NEXT_TO_NOTHING) * others, self.scenarios.demand[product].max())
+            low, is_own = np.zeros(len(cash)), np.arange(len(stock))[:, None] == product
+            for halvings in range(1, _HALVINGS + 1):
+                trial = low + most / 2**halvings
+                nodes = self._node_means(stock + is_own * trial, cash - cost * trial, plan, lagrangian, slice(None))
+                low = np.where(nodes.stock_value[product] - cost * nodes.risk_weight > scarcity[offer], trial, low)
+            early[offer] *= np.minimum(
+                np.divide(reserved[offer] - low, others, out=np.ones(len(low)), where=others > 0), 1
+            )
+            early[offer, product] = low
+        return early
 
     def _drop_useless(self, early: Floats, stock: Floats) -> None:
         """Beside a far larger product, a search does not notice free units that no demand could use."""

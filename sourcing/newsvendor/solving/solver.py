@@ -81,14 +81,7 @@ def _by_fractile(saa: SampleAverage) -> Solution | None:
 
 def _by_saa(saa: SampleAverage) -> Solution:
     _require_bounded(saa)
-    found = best_plan(saa)
-    report = checks.of_optimum(found)
-    while (report.improvable or _is_rough(found)) and _may_grow(found):
-        try:
-            found = best_plan(found.valued_by.grown(), found.optimum.plan)
-        except NoRoomError:
-            break
-        report = checks.of_optimum(found)
+    found, report = checked_plan(saa)
     optimum = found.optimum
     return replace(
         Solution.of(saa.contract, optimum.plan, optimum.lagrangians, found.valuation, report.check),
@@ -99,6 +92,19 @@ def _by_saa(saa: SampleAverage) -> Solution:
         binding=binding_targets(found.corrected, found.chosen_by.scenarios, optimum.plan, optimum.shortage),
         warnings=[*warnings.about_search(found), *warnings.about_check(report)],
     )
+
+
+def checked_plan(saa: SampleAverage) -> tuple[Candidate, checks.Report]:
+    """The best plan, chosen again on larger samples while that could help."""
+    found = best_plan(saa)
+    report = checks.of_optimum(found)
+    while (report.improvable or _is_rough(found)) and _may_grow(found):
+        try:
+            found = best_plan(found.valued_by.grown(), found.optimum.plan)
+        except NoRoomError:
+            break
+        report = checks.of_optimum(found)
+    return found, report
 
 
 def _require_bounded(saa: SampleAverage) -> None:
