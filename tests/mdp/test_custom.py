@@ -317,7 +317,14 @@ def test_a_bound_on_a_metric_too_steep_to_settle_is_refused():
 
 @pytest.mark.parametrize(
     "cost",
-    [lambda n: 2**n, lambda n: np.power(2, n), lambda n: 2 ** np.where(n > 0, n, 0), lambda n: 10 * 2**n / 10],
+    [
+        lambda n: 2**n,
+        lambda n: np.power(2, n),
+        lambda n: 2 ** np.where(n > 0, n, 0),
+        lambda n: 10 * 2**n / 10,
+        lambda n: np.sqrt((2**n) ** 2),
+        lambda n: (np.power(2, n, out=(filled := np.zeros(len(n))), dtype=float), filled)[1],
+    ],
 )
 @pytest.mark.parametrize("top", [62, 90])
 def test_whole_powers_and_products_of_the_state_do_not_wrap_around(cost, top):

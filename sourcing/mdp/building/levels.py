@@ -7,16 +7,19 @@ import numpy as np
 from sourcing.mdp.building.events import State
 
 _LARGEST_WHOLE = 2.0**62
+_GROWING = (np.power, np.square, np.multiply)
 
 
 class _Levels(np.ndarray):
     """numpy lets `2**jobs` wrap around in silence, from 63 jobs on. Here such a result is given in floats."""
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        # An operator has no options, but for its own left side if it works in place.
+        is_operator = all(name == "out" and each[0] is inputs[0] for name, each in options.items())
         inputs = tuple(map(_plain, inputs))
-        if ufunc in (np.power, np.multiply) and method == "__call__" and all(map(_is_whole, inputs)):
+        if ufunc in _GROWING and method == "__call__" and is_operator and all(map(_is_whole, inputs)):
             real = ufunc(*inputs, dtype=float)
-            if np.abs(real).max(initial=0) > _LARGEST_WHOLE:
+            if (np.abs(real) > _LARGEST_WHOLE).any():
                 return real
         return _guarded(getattr(ufunc, method)(*inputs, **{name: _plain(each) for name, each in options.items()}))
 

@@ -85,7 +85,7 @@ class Contract:
     @property
     def by_quadrature(self) -> Flags:
         """The products whose in-stock target has a risky line, and yet needs no sample."""
-        return self.products.stockouts.astype(bool)
+        return np.array([each is not None for each in self.products.stockouts])
 
     @property
     def steps(self) -> Floats:
@@ -274,6 +274,10 @@ class Contract:
     def with_allowances(self, shortage: Floats, stockout: Floats | None = None) -> Self:
         stockout = self.products.stockout_allowance if stockout is None else stockout
         return replace(self, products=replace(self.products, allowance=shortage, stockout_allowance=stockout))
+
+    def without_quadrature(self) -> Self:
+        """With every in-stock target resting on the scenarios, as in the Pyomo program."""
+        return replace(self, products=replace(self.products, stockouts=np.full(len(self.products), None)))
 
     def without_targets(self) -> Self:
         return self.with_allowances(*np.full((2, len(self.products)), math.inf))

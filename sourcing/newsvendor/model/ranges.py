@@ -13,7 +13,7 @@ from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.newsvendor.model.contract import Contract
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.scenarios import Scenarios
-from sourcing.newsvendor.model.tables import Products
+from sourcing.newsvendor.model.tables import IN_STOCK_SLACK, Products
 
 # HiGHS cannot hold figures further apart: a quantity over its typical size, and a cost over all that is at stake.
 _WIDEST, _PROHIBITIVE = 1e7, 1e9
@@ -159,7 +159,9 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
 
 def _enough_for_the_target(products: Products, product: int, order: float, typical: float) -> float:
     """An in-stock target may call for a larger order than any sample does. This meets it, or no more would help."""
-    needed = partial(products.stockouts[product].needed, allowance=products.stockout_allowance[product])
+    needed = partial(
+        products.stockouts[product].needed, allowance=products.stockout_allowance[product] + IN_STOCK_SLACK
+    )
     least = max(needed(_WIDEST * typical) + _NO_HELP * products.mean_demand[product], products.initial_stock[product])
     order = max(order, typical)
     while order < _WIDEST * typical and needed(order) > least:

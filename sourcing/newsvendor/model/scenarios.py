@@ -78,7 +78,7 @@ class Scenarios:
     def stockouts(self, products: Products, product: int, line: int) -> Stockouts:
         """Of a product with an in-stock target and this risky line. `products` are those of these scenarios."""
         by_quadrature: Stockouts | None = products.stockouts[product]
-        if by_quadrature and not self.exact:
+        if by_quadrature is not None and not self.exact:
             return by_quadrature
         tables = self.demand[product], self.rate[line, :, None], self.capacity[line, :, None], self.weights
         return InScenarios(*(each.ravel() for each in np.broadcast_arrays(*tables)))

@@ -31,7 +31,7 @@ class Stockouts(ABC):
     rate: Floats
     capacity: Floats
     is_smooth = False
-    """Whether the stock that a target needs bends only gently as the order grows."""
+    """Whether a continuous law rounds off the stock that a target needs, as the order grows."""
 
     def delivered(self, order: Floats | float) -> Floats:
         return self.rate * np.minimum(order, self.capacity)
@@ -77,6 +77,10 @@ class ByQuadrature(Stockouts):
         laws = {kind: uncertainty.laws[f"{kind}.{supply[0].partition('.')[2]}"] for kind in SUPPLY_KINDS}
         found = cls(uncertainty.laws[demand], laws["yield_rate"], laws["capacity"], laws["disruption"].mean)
         return found if found.outcomes <= _MOST_OUTCOMES else None
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """The tables would make a stored result a hundred times as large."""
+        return type(self), (self._demand, *self._supply, self._disruption)
 
     @property
     def outcomes(self) -> int:

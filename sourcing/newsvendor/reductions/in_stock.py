@@ -10,7 +10,8 @@ import numpy as np
 
 from sourcing.newsvendor.model.stockouts import Stockouts
 
-# Over a range that is this share of its upper end, a smooth N is taken to bend one way only.
+# Over a range that is this share of its upper end, N is taken to bend one way only, if any law is continuous.
+# That is no proof, but the proven bound would take thousands of ranges to close on a smooth peak.
 _NARROW = 0.02
 
 

@@ -57,7 +57,9 @@ def solve_program(case: NewsvendorCase, model: pyo.ConcreteModel) -> Solution:
             solution,
             "an order has run to the model's own bound; bound the added terms, or state a `max_order` nearer demand",
         )
-    binding = binding_targets(saa.contract, scenarios.by_part(saa.contract), plan, solution.figures.shortage)
+    binding = binding_targets(
+        saa.contract.without_quadrature(), scenarios.by_part(saa.contract), plan, solution.figures.shortage
+    )
     return against_the_terms(case, saa, replace(solution, status=status, scenarios=scenarios.count, binding=binding))
 
 
@@ -125,15 +127,21 @@ def _failed(solution: Solution, reason: str) -> Solution:
 
 def _regret(saa: SampleAverage, origin: Origin, solved: Plan, on_sample: float, fresh: Solution) -> float:
     """What the model's sample would lose by its choice of plan: without clauses, and where they have moved it."""
-    if origin.best is None or saa.contract.has_fill_rates or saa.contract.has_in_stock_targets:
+    if origin.best is None or saa.contract.has_fill_rates:
         return 0
-    chosen = optimise(saa.contract, origin.scenarios.by_part(saa.contract), 1e-7)
+    chosen = optimise(saa.contract.without_quadrature(), origin.scenarios.by_part(saa.contract), 1e-7)
     ample = partial(with_ample_reservations, saa.contract, saa.uncertainty)
     # Where a clause holds a free reservation back, it is the sample that sets its size.
     plan = ample(chosen.plan) if np.array_equal(ample(solved).reservations, solved.reservations) else chosen.plan
     valuation = saa.adapted(plan, chosen.lagrangians).value(plan, chosen.lagrangians)
     is_moved = chosen.value - on_sample > saa.options.check_tolerance * fresh.scale
-    return max(origin.best - valuation.objective, _lost_to_rare_outcomes(saa, on_sample, fresh) if is_moved else 0)
+    # A plan that misses an in-stock target earns more than the best, and is as wrong.
+    lost = (
+        abs(origin.best - valuation.objective)
+        if saa.contract.has_in_stock_targets
+        else origin.best - valuation.objective
+    )
+    return max(lost, _lost_to_rare_outcomes(saa, on_sample, fresh) if is_moved else 0)
 
 
 def _lost_to_rare_outcomes(saa: SampleAverage, on_sample: float, fresh: Solution) -> float:

@@ -25,6 +25,8 @@ OF_ALLOWANCE = 4e-3
 _PRECISIONS, _WIDEST_MISSES = np.array([[OF_ALLOWANCE], [1e-2]]), np.array([[2e-5], [2e-4]])
 # Shadow prices are measured over these shares of the allowances. Stockouts come one scenario at a time, and need more.
 _STEPS = np.array([[1e-3], [2e-2]])
+# The gap of such a search, as a share of its step.
+_GAP_BY_STEP = 1e-2
 # A target within this share of its allowance may be what holds the plan back, and one within the second does.
 _NEAR, _ON_THE_MARK = 0.05, 1e-4
 
@@ -98,7 +100,8 @@ class Service:
         saa, contract = self.saa, self.corrected
         moved = contract.with_allowances(*contract.products.allowances + steps)
         try:
-            other = optimise(moved, saa.scenarios, saa.tolerance, start=self.optimum.plan)
+            gap = max(saa.tolerance, _GAP_BY_STEP * np.broadcast_to(_STEPS, steps.shape)[steps != 0].min())
+            other = optimise(moved, saa.scenarios, gap, start=self.optimum.plan)
         except InfeasibleError:
             return None
         shares = (steps != 0) * contract.unit_price * contract.unit_quantity

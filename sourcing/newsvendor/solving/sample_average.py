@@ -10,12 +10,13 @@ import numpy as np
 
 from sourcing.core.arrays import Floats
 from sourcing.core.clock import unless_overdue
+from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.merging import optimise_merged
 from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
-from sourcing.newsvendor.model.ranges import Box
+from sourcing.newsvendor.model.ranges import Box, useful_limits
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.model.uncertainty import Uncertainty
@@ -31,6 +32,8 @@ from sourcing.newsvendor.solving.samples import VALUING, Samples
 # Relative gaps for the search: on listed scenarios, on a sample with few sources, and where each step is slow.
 _EXACT, _TIGHT, _LOOSE = 1e-13, 1e-10, 1e-5
 _FEW_SOURCES, _MANY_SOURCES = 4, 12
+# A share of the smallest mean demand that no buyer would care to order.
+_SPECK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -105,10 +108,24 @@ class SampleAverage:
 
     def optimise(self, start: Plan | None = None) -> Optimum:
         found = optimise_merged(self.contract, self.scenarios, self.tolerance, start)
-        # The least demand in a sample can be a mere speck, and a plan that covers it is worse than none.
-        speck = 0 if self.exact else NEGLIGIBLE * self.contract.unit_quantity.min()
-        plan = self.contract.plan(np.where(found.plan.quantities < speck, 0, found.plan.quantities))
-        return replace(found, plan=with_ample_reservations(self.contract, self.uncertainty, plan))
+        found = found if self.exact else self._without_specks(found)
+        return replace(found, plan=with_ample_reservations(self.contract, self.uncertainty, found.plan))
+
+    def _without_specks(self, found: Optimum) -> Optimum:
+        """A search can stop just short of zero or of a limit, and a sample's least demand can be next to nothing."""
+        contract, quantities = self.contract, found.plan.quantities
+        speck, limits = _SPECK * contract.unit_quantity.min(), contract.stated_limits
+        nearest = np.where(limits - quantities < quantities, limits, 0)
+        is_near = (quantities != nearest) & (np.abs(quantities - nearest) < speck) & (contract.steps == 0)
+        if not is_near.any() or found.timed_out:
+            return found
+        box = Box.up_to(useful_limits(contract, self.scenarios)).narrowed(is_near, nearest[is_near], nearest[is_near])
+        try:
+            other = optimise(contract, self.scenarios, self.tolerance, box, found.plan)
+        except (InfeasibleError, SolverError, TimeLimitError):
+            return found
+        is_as_good = other.bound >= found.value - NEGLIGIBLE * (contract.unit_price * contract.unit_quantity).min()
+        return replace(other, bound=max(found.bound, other.value)) if is_as_good and not other.timed_out else found
 
     def lagrangians_for(self, plan: Plan) -> Lagrangians:
         """How to buy under a given plan. Only a purchase before demand depends on the risk threshold."""

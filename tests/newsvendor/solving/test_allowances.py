@@ -89,3 +89,23 @@ def test_a_plan_that_is_one_percent_off_for_its_target_fails(monkeypatch, key, f
     result = contract(key, 0.9).solve(scenarios=8192, insights=False)
     assert not result.check.passed
     assert re.search("meets its targets only to|misses the|may be better", " ".join(result.warnings))
+
+
+def test_a_target_that_only_disruptions_keep_from_one_is_within_reach():
+    demand = {"dist": "uniform", "low": 50, "high": 150}
+    result = contract(IN_STOCK, 0.9, demand, {"yield_rate": 1, "disruption": 0.1}).solve(insights=False)
+    assert result.check.passed
+    assert result.orders["main"] == pytest.approx(150)
+
+
+def test_a_safe_supplier_that_is_too_dear_gets_no_speck_of_an_order():
+    risky = {"name": "main", "cost": 8, "yield_rate": UNIFORM | {"low": 0.5}}
+    problem = contract(IN_STOCK, 0.95, {"dist": "normal", "mean": 100, "sd": 30})
+    assert problem.replace(suppliers=[risky, {"name": "safe", "cost": 12}]).solve(insights=False).orders["safe"] == 0
+
+
+def test_a_pyomo_model_whose_sample_misjudges_the_target_fails():
+    problem = contract(IN_STOCK, 0.9)
+    result = problem.solve_pyomo(problem.to_pyomo(scenarios=64))
+    assert abs(result.orders["main"] / least_order(0.9) - 1) > 0.01
+    assert "mislead" in result.warnings[-1]
