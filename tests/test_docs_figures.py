@@ -19,6 +19,8 @@ STATED = {
         ("come to at most <2,000>", "newsvendor.recourse.equivalent._MOST_VARIABLES"),
         ("That becomes <1e-5> where", "newsvendor.solving.sample_average._LOOSE"),
         ("over <12> sources interact", "newsvendor.solving.sample_average._MANY_SOURCES"),
+        ("at most <131,072> outcomes", "newsvendor.model.stockouts.MOST_OUTCOMES"),
+        ("counts as <2,048> of them", "newsvendor.model.stockouts._FEWER_STRATA"),
         ("<3> more samples", "newsvendor.solving.replication._REPLICATIONS"),
         ("to a relative <1e-7>", "pricing.check.TOLERANCE"),
         ("under <10%> of the purchase cost", "pricing.check._OUTLAY_SHARE"),

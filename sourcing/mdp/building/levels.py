@@ -19,7 +19,7 @@ class _Levels(np.ndarray):
         inputs = tuple(map(_plain, inputs))
         if ufunc in _GROWING and method == "__call__" and is_operator and all(map(_is_whole, inputs)):
             real = ufunc(*inputs, dtype=float)
-            if (np.abs(real) > _LARGEST_WHOLE).any():
+            if (np.abs(np.asarray(real)) > _LARGEST_WHOLE).any():
                 return real
         return _guarded(getattr(ufunc, method)(*inputs, **{name: _plain(each) for name, each in options.items()}))
 
@@ -36,7 +36,7 @@ def _is_whole(value: Any) -> bool:
 
 
 def _guarded(value: Any) -> Any:
-    return value.view(_Levels) if isinstance(value, np.ndarray) and value.dtype.kind == "i" else value
+    return value.view(_Levels) if type(value) is np.ndarray and value.dtype.kind == "i" else value
 
 
 def _plain(value: Any) -> Any:

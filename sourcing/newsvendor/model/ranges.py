@@ -26,7 +26,6 @@ _ROUNDING, _FAR_LARGER = 1e-13, 1e4
 _LAST_DIGIT = 1e-15
 # A larger order is of no help if it spares less sure stock than this share of mean demand.
 _NO_HELP = 1e-6
-_OFF_QUANTILE = 0.01
 
 
 @dataclass(frozen=True)
@@ -139,8 +138,10 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
         + _outlets(contract, scenarios)[:, None, None]
     )
     wanted = np.where(np.isfinite(products.stockout_allowance), products.required_stock - products.initial_stock, 0)
-    # Quadrature puts that quantile a little off.
-    wanted += _OFF_QUANTILE * np.where(contract.by_quadrature, products.required_stock, 0)
+    for product in np.flatnonzero(contract.by_quadrature & (not scenarios.exact)):
+        # Quadrature may put that quantile a trace higher.
+        alone = products.stockouts[product].needed(0, products.stockout_allowance[product])
+        wanted[product] = max(wanted[product], alone - products.initial_stock[product])
     short = np.maximum(short, np.nan_to_num(wanted, posinf=0)[:, None, None])
     peak = short.max(axis=2)[lines.product]
     covering = np.divide(peak, scenarios.rate, out=np.zeros(scenarios.rate.shape), where=scenarios.rate > 0)

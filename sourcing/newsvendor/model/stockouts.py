@@ -6,7 +6,6 @@ listed in full, or if the laws depend on each other. Independent laws are integr
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,54 +16,69 @@ from sourcing.laws.numerics import EDGE, Continuous, Finite, Law, weighted_quant
 from sourcing.newsvendor.model.quantities import SUPPLY_KINDS
 from sourcing.newsvendor.model.uncertainty import Uncertainty
 
-# Strata of a continuous law, even in normal score. Their errors do not cancel against a discrete demand.
-_STRATA, _STRATA_FOR_DISCRETE_DEMAND = 2**13, 2**15
-# Beyond so many outcomes of supply, a search would be too slow.
-_MOST_OUTCOMES = 2**18
-# A stock is found to this share of its range.
-_ROUNDING = 1e-15
+# Strata of a continuous law, even in normal score, and fewer beside a discrete risk. Each has an even density.
+_STRATA, _FEWER_STRATA = 2**13, 2**11
+MOST_OUTCOMES = 2**17
+"""Of supply, counting strata. With more, a search would be too slow."""
+# A stock is found to this share of mean demand, and sought this far past the range in which it lies.
+_ROUNDING, _MARGIN = 1e-15, 1e-9
 
 
 class Stockouts(ABC):
-    """By outcome of supply: `rate` is up · U, and `capacity` is Y."""
-
-    rate: Floats
-    capacity: Floats
     is_smooth = False
     """Whether a continuous law rounds off the stock that a target needs, as the order grows."""
 
-    def delivered(self, order: Floats | float) -> Floats:
-        return self.rate * np.minimum(order, self.capacity)
+    @abstractmethod
+    def chance(self, stock: float, order: float) -> float: ...
 
+    @abstractmethod
     def needed(self, order: float, allowance: float) -> float:
-        return self.least_stock(self.delivered(order), allowance)
+        """N(Q): the least R at which that chance is within the allowance. It is negative if the order has room."""
 
     @abstractmethod
-    def chance(self, stock: float, delivered: Floats) -> float: ...
-
-    @abstractmethod
-    def least_stock(self, delivered: Floats, allowance: float) -> float:
-        """The least R at which that chance is within the allowance. It is negative if the deliveries have room."""
+    def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
+        """No more than N(Q) + slope · Q, for any Q in this range."""
 
 
 @dataclass(frozen=True)
 class InScenarios(Stockouts):
+    """`rate` is up · U, and `capacity` is Y."""
+
     demand: Floats
     rate: Floats
     capacity: Floats
     weights: Floats
 
-    def chance(self, stock: float, delivered: Floats) -> float:
-        return float(self.weights @ (self.demand - delivered > stock))
+    def chance(self, stock: float, order: float) -> float:
+        return float(self.weights @ (self.demand - self.rate * np.minimum(order, self.capacity) > stock))
 
-    def least_stock(self, delivered: Floats, allowance: float) -> float:
-        return weighted_quantile(self.demand - delivered, self.weights, 1 - allowance)
+    def needed(self, order: float, allowance: float) -> float:
+        return weighted_quantile(
+            self.demand - self.rate * np.minimum(order, self.capacity), self.weights, 1 - allowance
+        )
+
+    def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
+        most = _most_delivered(self.rate, self.capacity, low, high, slope)
+        return weighted_quantile(self.demand - most, self.weights, 1 - allowance)
+
+
+@dataclass(frozen=True)
+class _Deliveries:
+    """Each outcome of supply has its `share` spread evenly from `low` to `high`, and the rest at `high`."""
+
+    low: Floats
+    high: Floats
+    share: Floats | float = 0
 
 
 class ByQuadrature(Stockouts):
+    """It is exact for discrete and uniform laws, so that a plan which meets its target to the letter is allowed."""
+
     def __init__(self, demand: Law, yield_rate: Law, capacity: Law, disruption: float) -> None:
         self._demand, self._supply, self._disruption = demand, (yield_rate, capacity), disruption
-        self._strata = _STRATA if isinstance(demand, Continuous) else _STRATA_FOR_DISCRETE_DEMAND
+        values = math.prod(len(law.values) for law in self._supply if isinstance(law, Finite))
+        self._strata = _STRATA if values == 1 else _FEWER_STRATA
+        self.outcomes = values * self._strata ** sum(isinstance(law, Continuous) for law in self._supply)
         self.is_smooth = any(isinstance(law, Continuous) for law in (demand, *self._supply))
 
     @classmethod
@@ -76,77 +90,102 @@ class ByQuadrature(Stockouts):
             return None
         laws = {kind: uncertainty.laws[f"{kind}.{supply[0].partition('.')[2]}"] for kind in SUPPLY_KINDS}
         found = cls(uncertainty.laws[demand], laws["yield_rate"], laws["capacity"], laws["disruption"].mean)
-        return found if found.outcomes <= _MOST_OUTCOMES else None
+        return found if found.outcomes <= MOST_OUTCOMES else None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """The tables would make a stored result a hundred times as large."""
         return type(self), (self._demand, *self._supply, self._disruption)
 
-    @property
-    def outcomes(self) -> int:
-        return math.prod(len(law.values) if isinstance(law, Finite) else self._strata for law in self._supply)
+    def chance(self, stock: float, order: float) -> float:
+        return self._chance(stock, self._deliveries(order))
 
-    @property
-    def rate(self) -> Floats:  # type: ignore[override]
-        return self._outcomes[0]
+    def needed(self, order: float, allowance: float) -> float:
+        return self._least_stock(self._deliveries(order), allowance)
 
-    @property
-    def capacity(self) -> Floats:  # type: ignore[override]
-        return self._outcomes[1]
+    def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
+        (_, rate), (_, capacity), _ = self._outcomes
+        most = _most_delivered(rate, capacity, low, high, slope)
+        return self._least_stock(_Deliveries(most, most), allowance)
 
-    def chance(self, stock: float, delivered: Floats) -> float:
-        return self._chance_by_stock(delivered)(stock)
+    def _deliveries(self, order: float) -> _Deliveries:
+        rate, capacity, _ = self._outcomes
+        low, high = rate * (made := np.minimum(order, capacity))
+        if isinstance(self._supply[1], Finite):
+            return _Deliveries(low, high, 1)
+        widths = capacity[1] - capacity[0]
+        return _Deliveries(low, high, (made[1] - made[0]) / np.where(widths > 0, widths, 1))
 
-    def least_stock(self, delivered: Floats, allowance: float) -> float:
+    def _chance(self, stock: float, deliveries: _Deliveries) -> float:
+        weights, (least, end) = self._outcomes[2], self._survival.at(stock + deliveries.high)
+        if not np.any(deliveries.share):
+            return float(weights @ least)
+        (most, start), widths = self._survival.at(stock + deliveries.low), deliveries.high - deliveries.low
+        mean = np.clip((start - end) / np.where(widths > 0, widths, 1), least, most)
+        return float(weights @ (least + deliveries.share * (mean - least)))
+
+    def _least_stock(self, deliveries: _Deliveries, allowance: float) -> float:
         from scipy.optimize import brentq
 
-        chance, alone = self._chance_by_stock(delivered), self._demand_quantile(allowance)
-        margin = 1e-9 * (abs(alone) + np.abs(delivered).max()) or 1.0
-        low, high = alone - delivered.max() - margin, alone - delivered.min() + margin
-        if chance(low) <= allowance or chance(high) > allowance:
-            return low + margin if chance(low) <= allowance else high - margin
+        def excess(stock: float) -> float:
+            return self._chance(stock, deliveries) - allowance
+
+        first, last = self._survival.around(allowance)
+        low, high = first - deliveries.high.max(), last - deliveries.low.min()
+        margin = _MARGIN * (abs(low) + abs(high) + last) or 1.0
+        if (is_met := excess(low - margin) <= 0) or excess(high + margin) > 0:
+            return float(low if is_met else high)
         closest = _ROUNDING * (self._demand.mean or margin)
-        return float(brentq(lambda stock: chance(stock) - allowance, low, high, xtol=closest, maxiter=1000))
-
-    def _chance_by_stock(self, delivered: Floats) -> Callable[[float], float]:
-        demand, weights, (values, tails) = self._demand, self._outcomes[2], self._survival
-        if isinstance(demand, Continuous):
-            return lambda stock: float(weights @ np.interp(stock + delivered, values, tails, left=1, right=0))
-        if len(delivered) <= len(values):
-            return lambda stock: float(weights @ np.append(1, tails)[values.searchsorted(stock + delivered, "right")])
-        order = delivered.argsort(kind="stable")
-        levels, below = delivered[order], np.append(0, weights[order].cumsum())
-        return lambda stock: float(demand.probabilities @ below[levels.searchsorted(values - stock)])
-
-    def _demand_quantile(self, tail: float) -> float:
-        values, tails = self._survival
-        if isinstance(self._demand, Continuous):
-            return float(np.interp(-tail, -tails, values))
-        return float(values[np.searchsorted(-tails, -tail)])
+        return float(brentq(excess, low - margin, high + margin, xtol=closest, maxiter=1000))
 
     @cached_property
-    def _survival(self) -> tuple[Floats, Floats]:
-        """Values of demand, and P(X > value)."""
-        from scipy.special import ndtr
-
-        if isinstance(demand := self._demand, Finite):
-            return demand.values, ndtr(-demand.edges[1:])
-        scores = np.linspace(-EDGE, EDGE, _STRATA)
-        return np.maximum.accumulate(demand.at(scores)), ndtr(-scores)
+    def _survival(self) -> "_Survival":
+        return _Survival(self._demand)
 
     @cached_property
     def _outcomes(self) -> tuple[Floats, Floats, Floats]:
-        """The rate, the capacity and the probability of each. The first is a disruption."""
-        (rates, by_rate), (capacities, by_capacity) = (_listed(law, self._strata) for law in self._supply)
+        """Both ends of the rate and of the capacity in each, and its probability. The first is a disruption."""
+        (rates, by_rate), (capacities, by_capacity) = (_strata(law, self._strata) for law in self._supply)
         weights = (1 - self._disruption) * np.outer(by_rate, by_capacity).ravel()
-        rate, capacity = rates.repeat(len(capacities)), np.tile(capacities, len(rates))
-        return np.append(0, rate), np.append(0, capacity), np.append(self._disruption, weights)
+        rate, capacity = rates.repeat(len(by_capacity), axis=1), np.tile(capacities, len(by_rate))
+        return np.insert(rate, 0, 0, axis=1), np.insert(capacity, 0, 0, axis=1), np.append(self._disruption, weights)
 
 
-def _listed(law: Law, strata: int) -> tuple[Floats, Floats]:
-    """Its values and their probabilities. A continuous law has the median of each stratum."""
+class _Survival:
+    """P(X > x) as straight pieces, each from one of the `values` on. The first piece runs the other way."""
+
+    def __init__(self, law: Law) -> None:
+        (starts, ends), probabilities = _strata(law, _STRATA)
+        above = np.cumsum(probabilities[::-1])[::-1]
+        self._values = values = np.append(starts[0], starts if isinstance(law, Finite) else [*starts, ends[-1]])
+        self._tails = np.append(1, np.append(above[1:] if isinstance(law, Finite) else above, 0))
+        widths, falls = np.diff(values), np.diff(self._tails) * isinstance(law, Continuous)
+        self._slopes = np.append(np.divide(falls, widths, out=np.zeros(len(widths)), where=widths > 0), 0)
+        self._losses = np.append(np.cumsum((widths * (self._tails[:-1] + falls / 2))[::-1])[::-1], 0)
+
+    def at(self, levels: Floats) -> tuple[Floats, Floats]:
+        """P(X > level), and E[(X - level)⁺]."""
+        piece = self._values[1:].searchsorted(levels, "right")
+        beyond, first = levels - self._values[piece], self._tails[piece]
+        tail = first + self._slopes[piece] * beyond
+        return tail, self._losses[piece] - beyond * (first + tail) / 2
+
+    def around(self, tail: float) -> tuple[float, float]:
+        """Two values between which the survival falls to this."""
+        piece = max(int(np.searchsorted(-self._tails, -tail)), 1)
+        return float(self._values[piece - 1]), float(self._values[piece])
+
+
+def _strata(law: Law, count: int) -> tuple[Floats, Floats]:
+    """Both ends of each, and its probability. A discrete value, or what counts as zero, is one of no width."""
     if isinstance(law, Finite):
-        return law.values, law.probabilities
-    edges = np.linspace(-EDGE, EDGE, strata + 1)
-    scores, probabilities = within(edges[:-1], edges[1:], np.full(strata, 0.5))
-    return law.at(scores), probabilities
+        return np.array([law.values, law.values]), law.probabilities
+    edges = np.linspace(max(float(law.score(np.zeros(1))[0]), -EDGE) if law.below_zero else -EDGE, EDGE, count + 1)
+    values = np.maximum.accumulate(law.at(edges))
+    values, edges = np.append(values[0], values), np.append(-np.inf, edges)
+    return np.array([values[:-1], values[1:]]), within(edges[:-1], edges[1:], np.zeros(count + 1))[1]
+
+
+def _most_delivered(rate: Floats, capacity: Floats, low: float, high: float, slope: float) -> Floats:
+    """Each outcome's greatest S(Q) - slope · Q lies at an end of the range, or at its capacity."""
+    orders = (low, high, capacity.clip(low, high))
+    return np.max([rate * np.minimum(order, capacity) - slope * order for order in orders], axis=0)

@@ -6,8 +6,6 @@ concave, so it is bounded by one row for each range of Q, which is exact once th
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from sourcing.newsvendor.model.stockouts import Stockouts
 
 # Over a range that is this share of its upper end, N is taken to bend one way only, if any law is continuous.
@@ -34,7 +32,7 @@ class InStock:
     def row(self, low: float, high: float) -> tuple[float, float]:
         """μ and a bound, such that R + μ·Q is at least the bound wherever Q is in this range and meets the target.
 
-        μ is minus the slope of N's chord. Each outcome's greatest S(Q) - μ·Q lies at an end, or at its capacity.
+        μ is minus the slope of N's chord.
         """
         if high <= low:
             return 0.0, self.needed(low)
@@ -43,6 +41,4 @@ class InStock:
             # A convex function sags below its chord by at most twice what it does at the middle.
             sag = (self.needed(low) + self.needed(high)) / 2 - self.needed((low + high) / 2)
             return slope, self.needed(low) + slope * low - 2 * abs(sag)
-        orders = (low, high, stockouts.capacity.clip(low, high))
-        most = np.max([stockouts.delivered(order) - slope * order for order in orders], axis=0)
-        return slope, stockouts.least_stock(most, self.allowance)
+        return slope, stockouts.least_between(low, high, slope, self.allowance)

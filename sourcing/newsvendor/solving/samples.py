@@ -131,6 +131,7 @@ class Samples:
 
     def listing(self) -> Scenarios:
         """Every scenario, which a valuation has been able to list, if only once its samples had grown."""
+        # Were that not so, the loop would end in a `NoRoomError`.
         size = self.fresh_size
         while not (sample := self.draw(size, VALUING)).exact:
             size = size.times(4)

@@ -54,7 +54,7 @@ def stockout_chances(contract: Contract, scenarios: Sequence[Scenarios], plan: P
             # A target of 1 rests on the worst season, which a sample does not hold.
             seasons = own.worst_case if own.worst_case and not products.stockout_allowance[product] else own
             stockouts = seasons.stockouts(products[part.products], part.products.tolist().index(product), place)
-            chances[product] = stockouts.chance(stock[product], stockouts.delivered(order))
+            chances[product] = stockouts.chance(stock[product], order)
     return chances
 
 

@@ -109,3 +109,23 @@ def test_a_pyomo_model_whose_sample_misjudges_the_target_fails():
     result = problem.solve_pyomo(problem.to_pyomo(scenarios=64))
     assert abs(result.orders["main"] / least_order(0.9) - 1) > 0.01
     assert "mislead" in result.warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("demand", "level", "supplier", "order"),
+    [
+        (103, 0.97, {"yield_rate": UNIFORM | {"low": 0.5}}, 200),
+        (130, 0.7, {"yield_rate": UNIFORM | {"low": 0.5}}, 200),
+        (100, 0.7, {"yield_rate": 1, "capacity": {"dist": "uniform", "low": 70, "high": 170}}, 100),
+    ],
+)
+def test_a_pack_that_meets_the_target_to_the_letter_is_enough(demand, level, supplier, order):
+    result = contract(IN_STOCK, level, demand, supplier | {"order_multiple": 50}).solve(insights=False)
+    assert result.check.passed
+    assert result.orders["main"] == order
+
+
+def test_a_target_just_below_the_chance_of_any_yield():
+    rate = {"dist": "normal", "mean": 0.9, "sd": 0.29}
+    result = contract(IN_STOCK, 0.999, 100, {"yield_rate": rate}).solve(insights=False)
+    assert result.orders["main"] == pytest.approx(100 / stats.norm(0.9, 0.29).ppf(0.001), rel=3e-4)
