@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from math import inf
+from math import inf, log2
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ from benchmarks.extremes.contracts.valuation import STOCKOUT, SUM_LIMIT, Profits
 DEMAND_POINTS = (300, 3000)
 # Stands for a spot market with no limit.
 UNLIMITED = 1e30
+HALVINGS = 30
 
 
 @dataclass
@@ -43,10 +44,10 @@ class ClosedForms:
         return self.mean + 2 * self.shortfall(0)
 
 
-def _first_false(holds: Callable[[Array], NDArray[np.bool_]], top: Array) -> Array:
+def _first_false(holds: Callable[[Array], NDArray[np.bool_]], top: Array, halvings: int = HALVINGS) -> Array:
     """Where, from 0 to `top`, a condition stops holding. A single answer is found to the last digit."""
     single = holds(top).size == 1
-    sections, rounds = (256, 7) if single else (2, 30)
+    sections, rounds = (256, 7) if single else (2, halvings)
     marks = np.arange(1, sections)[:, None, None]
     low, width = np.zeros_like(top), top
     for _ in range(rounds):
@@ -201,7 +202,10 @@ class Recourse:
             other = self._gain(backup, second, self._stock[second.name] + reserved - units)
             return self._gain(backup, first, self._stock[first.name] + units) > np.maximum(other, 0)
 
-        units = np.minimum(_first_false(first_is_keener, self._wanted(backup, first, 0)), reserved)
+        # The second gets the rest, which must be right on its own scale.
+        apart = max(log2(self.contract.mean_demand(first.name) / self.contract.mean_demand(second.name)), 0)
+        units = _first_false(first_is_keener, self._wanted(backup, first, 0), HALVINGS + int(apart))
+        units = np.minimum(units, reserved)
         return {first.name: units, second.name: np.minimum(wanted, reserved - units)}
 
     def _buy_early(self, least_stock: float) -> None:

@@ -24,6 +24,8 @@ from sourcing.newsvendor.solving.extensive import is_in_proportion, solve_for_sm
 # The model is in the user's units, in which the rounding of a large sum can pass the tight tolerances of the first.
 _LOOSE: Options = dict.fromkeys((f"{kind}_feasibility_tolerance" for kind in ("primal", "dual", "mip")), 1e-7)
 _SETTINGS: list[Options] = [{}, {**_LOOSE, "presolve": "off"}, {**_LOOSE, "mip_feasibility_tolerance": 1e-6}]
+# On the binaries of an in-stock target, this heuristic of HiGHS 1.16 can crash the whole process.
+_WITH_STOCKOUTS: Options = {"mip_heuristic_run_rens": False}
 # A solution is better only by more than this share of the objective, or of the contract's money.
 _ROUNDING = 1e-11
 # One that loses more than this share when its integers are rounded is branched on, up to so many times.
@@ -172,6 +174,7 @@ class _Search:
         return objective > best and _less_rounding(objective, self._contract) > best
 
     def _solve(self, settings: Options) -> float:
+        settings = {**settings, **_WITH_STOCKOUTS} if len(self._model.component("stocks_out") or ()) else settings
         outcome = solve_for_smallest_plan(self._model, self._goal, self._contract.tie_break, 0, **settings)
         if outcome.objective is None:
             raise _no_plan(outcome.status)
