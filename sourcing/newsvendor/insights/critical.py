@@ -30,6 +30,7 @@ _MOST_DISPLACED = 10
 _SETTLED, _LEAST_SETTLED, _MOST_GROWTHS = 0.01, 0.03, 3
 # In the units of `Optimum.effort`, about a second: a dearer solve is not repeated on four times the scenarios.
 _MOST_EFFORT = 1e8
+# At a rounding error below the salvage value an order would pay without end, so a cost is tried this share higher.
 _ABOVE_SALVAGE = 1e-10
 
 
@@ -150,7 +151,6 @@ def _smallest_use(contract: Contract, source: int) -> float:
 def _past_any_jump(saa: SampleAverage, source: int, cost: float, value_without: float) -> float:
     """With a linked capacity a large order can pay where a small one does not (Dinkelbach's iteration)."""
     for _ in range(_MOST_STEPS):
-        # At a rounding error below the salvage value, an order would pay without end.
         best = optimise(with_cost(saa.contract, source, cost * (1 + _ABOVE_SALVAGE)), saa.scenarios, saa.tolerance)
         gain = best.value - value_without
         if (

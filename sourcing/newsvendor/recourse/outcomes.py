@@ -7,7 +7,7 @@ from itertools import product as cartesian
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
+from sourcing.core.arrays import Flags, Floats
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import SHORT_BY, Figures
 from sourcing.newsvendor.model.scenarios import Scenarios
@@ -101,12 +101,9 @@ def _mixed_purchases(
     contract: Contract, scenarios: Scenarios, plan: Plan, lagrangian: Lagrangian
 ) -> Iterator[tuple[int, float, list[Floats], Floats]]:
     """For each set of draws: shares, each with the purchases from the early offers and the late, and on the spot."""
-    # A small product's purchases are to be as good, on its own scale, as a large one's.
-    usual = _SAMPLED_SLACK if len(contract.products) == 1 else _JOINT_SLACK * contract.smallest_share(_SIZES_ALIKE)
-    # Under a vast penalty a stockout is as rare as a price is small beside it, and a slack could double its chance.
-    rarity = contract.unit_price / np.maximum(contract.products.worth, contract.unit_price)
-    sampled_slack = max(min(usual, _OF_RAREST * rarity.min()), _LEAST_SLACK)
-    least_weight, slack = (_EXACT_WEIGHT, _EXACT_SLACK) if scenarios.exact else (_SAMPLED_WEIGHT, sampled_slack)
+    least_weight, slack = (
+        (_EXACT_WEIGHT, _EXACT_SLACK) if scenarios.exact else (_SAMPLED_WEIGHT, _sampled_slack(contract))
+    )
     recourses = [Recourse(contract, each, least_weight) for each in scenarios.with_training()]
     training = recourses[-1]
     mixture: Sequence[Component] = [Component(1, lagrangian, training.no_early)]
@@ -119,13 +116,28 @@ def _mixed_purchases(
     if training.buys_early or contract.has_fill_rates:
         (targets := Targets(training)).start_near(lagrangian.multipliers)
         mixture = targets.solve(plan, lagrangian.threshold, slack * contract.unit_money).components
-    is_unseen = _UNSEEN * rarity * contract.unit_price * contract.unit_quantity < slack * contract.unit_money
-    if _settles_by_slope(contract, scenarios) and is_unseen.any():
+    if _settles_by_slope(contract, scenarios) and (is_unseen := _hidden_by(slack, contract)).any():
         [found] = mixture
         mixture = [replace(found, early=training.settled_by_slope(plan, found.lagrangian, found.early, is_unseen))]
     for (index, recourse), each in cartesian(enumerate(recourses), mixture):
         late, spot = recourse.late_purchases(plan, each.lagrangian, each.early)
         yield index, each.share, [*each.early[..., None], *late], spot
+
+
+def _sampled_slack(contract: Contract) -> float:
+    """A small product's purchases are to be as good, on its own scale, as a large one's, and so are its stockouts."""
+    usual = _SAMPLED_SLACK if len(contract.products) == 1 else _JOINT_SLACK * contract.smallest_share(_SIZES_ALIKE)
+    return max(min(usual, _OF_RAREST * float(_stockout_rarity(contract).min())), _LEAST_SLACK)
+
+
+def _hidden_by(slack: float, contract: Contract) -> Flags:
+    at_stake = _stockout_rarity(contract) * contract.unit_price * contract.unit_quantity
+    return _UNSEEN * at_stake < slack * contract.unit_money
+
+
+def _stockout_rarity(contract: Contract) -> Floats:
+    """Under a vast penalty, a stockout is about as rare as a price is small beside it."""
+    return contract.unit_price / np.maximum(contract.products.worth, contract.unit_price)
 
 
 def _settles_by_slope(contract: Contract, scenarios: Scenarios) -> bool:
