@@ -8,6 +8,7 @@ from typing import Any
 from benchmarks.extremes.contracts.contract import Contract, Plan
 from benchmarks.extremes.contracts.insights import insights
 from benchmarks.extremes.contracts.listing import Listing
+from benchmarks.extremes.contracts.program import ROUNDING as PROGRAM_SLACK
 from benchmarks.extremes.contracts.quadrature import ROUNDING, Quadrature
 from benchmarks.extremes.contracts.reading import read_contract, read_plan
 from benchmarks.extremes.contracts.simplex import ENDLESS
@@ -140,8 +141,11 @@ class _Audit:
     def _value(self, method: Method, plan: Plan, stretch: float) -> Valuation | None:
         part = method.contract
         room = Tolerances(part, self.exact, 0).quantity
-        allowances = allowed_shortages(part).items()
-        return method.value(plan, {n: a + stretch * room(a, part.mean_demand(n)) for n, a in allowances})
+        allowances = {n: a + stretch * room(a, part.mean_demand(n)) for n, a in allowed_shortages(part).items()}
+        if not stretch and method.proven:
+            # The program's own slack for rounding can free enough of a backup to show in a far smaller product.
+            allowances = {n: max(a - PROGRAM_SLACK * part.mean_demand(n), 0) for n, a in allowances.items()}
+        return method.value(plan, allowances)
 
     def _off(self, name: str, truth: float, tolerances: Tolerances) -> list[str]:
         if name not in self.claimed:
@@ -189,11 +193,10 @@ class _Audit:
         gains = []
         for method, own in zip(self.methods, parts, strict=True):
             best = method.best(self.plan).plan
-            # A search may wander far along a free reservation, which a purchase at a loss keeps from paying.
+            # A plan may reach far along a free reservation, which a purchase at a loss keeps from paying.
             free = {b.name for b in method.contract.backups if not b.cost and not _pays_to_keep(method.contract, b)}
-            if _endless(self.plan) or _endless(
-                {name: units for name, units in (best or {}).items() if name not in free}
-            ):
+            ours = {source.name: self.plan[source.name] for source in method.contract.sources}
+            if any(_endless({name: plan[name] for name in plan.keys() - free}) for plan in (ours, best or {})):
                 return ["the case is unbounded"]
             if best is None:
                 continue
