@@ -128,3 +128,8 @@ def test_a_product_too_small_for_the_search_still_buys_up_to_its_critical_ratio(
 @stored("without backups")
 def test_the_plan_without_backups_is_checked_too(keys):
     assert sourcing.load(keys).solve().metrics["value_of_backup"] == pytest.approx(37.343, rel=0.02)
+
+
+@stored("critical stockouts")
+def test_a_purchase_before_demand_is_sized_rightly_though_worse_stockouts_outweigh_its_own(keys):
+    assert sourcing.load(keys).solve().metrics["expected_backup_purchase"] == pytest.approx(203.36, rel=0.01)

@@ -80,6 +80,7 @@ def plan_losses(
         floor = least * (figures.stockout[product] < NEGLIGIBLE / 100)
         yield Loss(short, min(share * figures.shortage[product] + floor, money / at_stake))
         yield from _marginal_losses(contract, scenarios, plan, product, short, tolerance)
+        yield from _critical_stockouts(contract, plan, purchases, product, short, scenarios, tolerance)
         leftover += left
     yield Loss(leftover, share * figures.leftover.sum() + least)
     for amounts, mean in [
@@ -117,6 +118,28 @@ def _marginal_losses(
             yield Loss(
                 saved, max(_SLOPE_TOLERANCE * tolerance * mean, least * lines.mean_rate[line]) + NEGLIGIBLE * least
             )
+
+
+def _critical_stockouts(
+    contract: Contract,
+    plan: Plan,
+    purchases: Purchases,
+    product: int,
+    short: Floats,
+    scenarios: Scenarios,
+    tolerance: float,
+) -> Iterator[Loss]:
+    """The stockouts that a searched purchase before demand could have prevented, and whose chance sets its size.
+
+    Those after a reservation is used up can far outweigh them.
+    """
+    for backup in np.flatnonzero(
+        contract.backups.early & np.isfinite(contract.usable_cost[:, product]) & contract.searches
+    ):
+        sold = purchases.sold_by[backup]
+        has_room = (sold > 0) & (sold < (1 - SHORT_BY) * plan.reservations[backup])
+        is_critical = (has_room & (short > SHORT_BY * contract.products.mean_demand[product])).astype(float)
+        yield Loss(is_critical, _SLOPE_TOLERANCE * tolerance * np.vdot(is_critical, scenarios.weights) + NEGLIGIBLE)
 
 
 def _spot_savings(contract: Contract, scenarios: Scenarios, purchases: Purchases, tolerance: float) -> Iterator[Loss]:
