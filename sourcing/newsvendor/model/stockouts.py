@@ -22,6 +22,8 @@ MOST_OUTCOMES = 2**17
 """Of supply, counting strata. With more, a search would be too slow."""
 # A stock is found to this share of mean demand, and sought this far past the range in which it lies.
 _ROUNDING, _MARGIN = 1e-15, 1e-9
+# A value is this share below an atom.
+_BELOW = 1e-12
 
 
 class Stockouts(ABC):
@@ -72,29 +74,30 @@ class _Deliveries:
 
 
 class ByQuadrature(Stockouts):
-    """It is exact for discrete and uniform laws, so that a plan which meets its target to the letter is allowed."""
+    """It is exact at the quantiles where the target's `level` β lies, so that a plan which just meets it is allowed."""
 
-    def __init__(self, demand: Law, yield_rate: Law, capacity: Law, disruption: float) -> None:
+    def __init__(self, demand: Law, yield_rate: Law, capacity: Law, disruption: float, level: float) -> None:
         self._demand, self._supply, self._disruption = demand, (yield_rate, capacity), disruption
+        self._level = level
         values = math.prod(len(law.values) for law in self._supply if isinstance(law, Finite))
         self._strata = _STRATA if values == 1 else _FEWER_STRATA
         self.outcomes = values * self._strata ** sum(isinstance(law, Continuous) for law in self._supply)
         self.is_smooth = any(isinstance(law, Continuous) for law in (demand, *self._supply))
 
     @classmethod
-    def of(cls, uncertainty: Uncertainty, product: int) -> "ByQuadrature | None":
+    def of(cls, uncertainty: Uncertainty, product: int, level: float) -> "ByQuadrature | None":
         """None if no supply is random, if two laws depend on each other, or if they have too many outcomes."""
         supply, labels = uncertainty.random_keys_of(product)[1], uncertainty.groups()
         keys = [*uncertainty.random([demand := uncertainty.keys("demand")[product]]), *supply]
         if not supply or len({labels[key] for key in keys}) < len(keys):
             return None
         laws = {kind: uncertainty.laws[f"{kind}.{supply[0].partition('.')[2]}"] for kind in SUPPLY_KINDS}
-        found = cls(uncertainty.laws[demand], laws["yield_rate"], laws["capacity"], laws["disruption"].mean)
+        found = cls(uncertainty.laws[demand], laws["yield_rate"], laws["capacity"], laws["disruption"].mean, level)
         return found if found.outcomes <= MOST_OUTCOMES else None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """The tables would make a stored result a hundred times as large."""
-        return type(self), (self._demand, *self._supply, self._disruption)
+        return type(self), (self._demand, *self._supply, self._disruption, self._level)
 
     def chance(self, stock: float, order: float) -> float:
         return self._chance(stock, self._deliveries(order))
@@ -137,14 +140,24 @@ class ByQuadrature(Stockouts):
         closest = _ROUNDING * (self._demand.mean or margin)
         return float(brentq(excess, low - margin, high + margin, xtol=closest, maxiter=1000))
 
+    @property
+    def _target_scores(self) -> Floats:
+        """Where one law alone would use up the allowance, with or without the disruptions."""
+        from scipy.special import ndtri
+
+        scores = ndtri([self._level, min(self._level / (1 - self._disruption or 1), 1)])
+        return np.append(scores, -scores)
+
     @cached_property
     def _survival(self) -> "_Survival":
-        return _Survival(self._demand)
+        return _Survival(self._demand, self._target_scores)
 
     @cached_property
     def _outcomes(self) -> tuple[Floats, Floats, Floats]:
         """Both ends of the rate and of the capacity in each, and its probability. The first is a disruption."""
-        (rates, by_rate), (capacities, by_capacity) = (_strata(law, self._strata) for law in self._supply)
+        (rates, by_rate), (capacities, by_capacity) = (
+            _strata(law, self._strata, self._target_scores) for law in self._supply
+        )
         weights = (1 - self._disruption) * np.outer(by_rate, by_capacity).ravel()
         rate, capacity = rates.repeat(len(by_capacity), axis=1), np.tile(capacities, len(by_rate))
         return np.insert(rate, 0, 0, axis=1), np.insert(capacity, 0, 0, axis=1), np.append(self._disruption, weights)
@@ -153,8 +166,8 @@ class ByQuadrature(Stockouts):
 class _Survival:
     """P(X > x) as straight pieces, each from one of the `values` on. The first piece runs the other way."""
 
-    def __init__(self, law: Law) -> None:
-        (starts, ends), probabilities = _strata(law, _STRATA)
+    def __init__(self, law: Law, exact_at: Floats) -> None:
+        (starts, ends), probabilities = _strata(law, _STRATA, exact_at)
         above = np.cumsum(probabilities[::-1])[::-1]
         self._values = values = np.append(starts[0], starts if isinstance(law, Finite) else [*starts, ends[-1]])
         self._tails = np.append(1, np.append(above[1:] if isinstance(law, Finite) else above, 0))
@@ -175,14 +188,17 @@ class _Survival:
         return float(self._values[piece - 1]), float(self._values[piece])
 
 
-def _strata(law: Law, count: int) -> tuple[Floats, Floats]:
+def _strata(law: Law, count: int, exact_at: Floats) -> tuple[Floats, Floats]:
     """Both ends of each, and its probability. A discrete value, or what counts as zero, is one of no width."""
     if isinstance(law, Finite):
         return np.array([law.values, law.values]), law.probabilities
     edges = np.linspace(max(float(law.score(np.zeros(1))[0]), -EDGE) if law.below_zero else -EDGE, EDGE, count + 1)
+    # A user's round target often lies at a corner of the law, or at either end of an atom.
+    corners = law.score(np.outer([1 - _BELOW, 1] if law.has_atoms else [1], law.fine_values).ravel().clip(0))
+    edges = np.union1d(edges, np.append(corners, exact_at).clip(edges[0], EDGE))
     values = np.maximum.accumulate(law.at(edges))
     values, edges = np.append(values[0], values), np.append(-np.inf, edges)
-    return np.array([values[:-1], values[1:]]), within(edges[:-1], edges[1:], np.zeros(count + 1))[1]
+    return np.array([values[:-1], values[1:]]), within(edges[:-1], edges[1:], np.zeros(len(edges) - 1))[1]
 
 
 def _most_delivered(rate: Floats, capacity: Floats, low: float, high: float, slope: float) -> Floats:

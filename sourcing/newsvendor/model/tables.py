@@ -83,7 +83,7 @@ class Products(_Table):
             stockout_allowance=np.where(in_stock > 0, 1 - in_stock, math.inf),
             required_stock=np.array(list(map(_quantile, uncertainty.each("demand"), in_stock))),
             stockouts=_objects(
-                [ByQuadrature.of(uncertainty, i) if 0 < level < 1 else None for i, level in enumerate(in_stock)]
+                [ByQuadrature.of(uncertainty, i, level) if 0 < level < 1 else None for i, level in enumerate(in_stock)]
             ),
             spot_limit=np.where(has_spot, _column(products, "spot_limit"), 0),
             has_spot=has_spot,

@@ -36,7 +36,7 @@ from sourcing.newsvendor.solving.replication import optimality_gap
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.samples import CHECKING
 from sourcing.newsvendor.solving.search import Candidate
-from sourcing.newsvendor.solving.targets import has_risky_line, stockout_chances
+from sourcing.newsvendor.solving.targets import has_risky_line, stockout_chances, sure_stock
 
 # The first-order conditions count as solved within this share of a price.
 _LARGEST_RESIDUAL = 1e-4
@@ -259,5 +259,7 @@ def _missed_targets(found: Candidate) -> Iterator[str]:
     is_missed = valuation.figures.stockout > products.stockout_allowance + leeway + 2 * NEGLIGIBLE
     chances = stockout_chances(saa.contract, saa.scenarios, found.optimum.plan) * saa.contract.by_quadrature
     is_missed |= chances > (1 + tolerance) * products.stockout_allowance + 2 * NEGLIGIBLE
-    for name in products.names[is_missed & has_risky_line(valuation.contract)][:1]:
+    is_short = sure_stock(saa.contract, found.optimum.plan) < products.required_stock - _ROUNDING * products.mean_demand
+    is_missed = np.where(has_risky_line(saa.contract), is_missed, is_short & np.isfinite(products.stockout_allowance))
+    for name in products.names[is_missed][:1]:
         yield f"the plan misses the `min_in_stock_probability` of `{name}`"

@@ -24,6 +24,7 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.recourse.profits import most_values
 from sourcing.newsvendor.recourse.valuation import Valuation, of_independent_parts
+from sourcing.newsvendor.reductions.reduction import Reduction
 from sourcing.newsvendor.scenarios.row_groups import require_shared_supply
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
@@ -119,10 +120,15 @@ class SampleAverage:
         is_near = (quantities != nearest) & (np.abs(quantities - nearest) < speck) & (contract.steps == 0)
         if not is_near.any() or found.timed_out:
             return found
-        box = Box.up_to(useful_limits(contract, self.scenarios)).narrowed(is_near, nearest[is_near], nearest[is_near])
+        whole = Box.up_to(useful_limits(contract, self.scenarios))
+        box = whole.narrowed(is_near, nearest[is_near], nearest[is_near])
         try:
             other = optimise(contract, self.scenarios, self.tolerance, box, found.plan)
         except (InfeasibleError, SolverError, TimeLimitError):
+            return found
+        # With every order pinned, that search took the plan as given, and left out the rules.
+        reduction = Reduction.of(contract, self.scenarios, whole)
+        if not reduction.stage.allows(reduction.values_of(other.plan)):
             return found
         is_as_good = other.bound >= found.value - NEGLIGIBLE * (contract.unit_price * contract.unit_quantity).min()
         return replace(other, bound=max(found.bound, other.value)) if is_as_good and not other.timed_out else found

@@ -39,14 +39,14 @@ def binding_targets(contract: Contract, scenarios: Sequence[Scenarios], plan: Pl
 def in_stock_targets_bind(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Flags:
     products, smaller = contract.products, contract.plan(_A_LITTLE_LESS * plan.quantities)
     is_missed = stockout_chances(contract, scenarios, smaller) > products.stockout_allowance + IN_STOCK_SLACK
-    is_short = _sure_stock(contract, smaller) < products.required_stock
+    is_short = sure_stock(contract, smaller) < products.required_stock
     return np.where(has_risky_line(contract), is_missed, is_short) & np.isfinite(products.stockout_allowance)
 
 
 def stockout_chances(contract: Contract, scenarios: Sequence[Scenarios], plan: Plan) -> Floats:
     """Of each product with an in-stock target and a risky line, as the search sees them; 0 for the others."""
     products, lines, chances = contract.products, contract.lines, np.zeros(len(contract.products))
-    stock = _sure_stock(contract, plan) + SHORT_BY * products.mean_demand
+    stock = sure_stock(contract, plan) + SHORT_BY * products.mean_demand
     is_targeted = lines.risky & np.isfinite(products.stockout_allowance[lines.product])
     for part, own in zip(contract.parts(), scenarios, strict=True) if is_targeted.any() else []:
         for place in np.flatnonzero(is_targeted[part.lines]).tolist():
@@ -58,7 +58,7 @@ def stockout_chances(contract: Contract, scenarios: Sequence[Scenarios], plan: P
     return chances
 
 
-def _sure_stock(contract: Contract, plan: Plan) -> Floats:
+def sure_stock(contract: Contract, plan: Plan) -> Floats:
     products, lines = contract.products, contract.lines
     arrives = lines.mean_rate * np.minimum(plan.orders, lines.top) * ~lines.risky
     reserved = plan.reservations @ np.isfinite(contract.usable_cost)

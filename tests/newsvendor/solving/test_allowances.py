@@ -117,6 +117,8 @@ def test_a_pyomo_model_whose_sample_misjudges_the_target_fails():
         (103, 0.97, {"yield_rate": UNIFORM | {"low": 0.5}}, 200),
         (130, 0.7, {"yield_rate": UNIFORM | {"low": 0.5}}, 200),
         (100, 0.7, {"yield_rate": 1, "capacity": {"dist": "uniform", "low": 70, "high": 170}}, 100),
+        (100, 0.875, {"yield_rate": 1, "capacity": {"dist": "triangular", "low": 50, "mode": 150, "high": 250}}, 100),
+        (80, 0.9, {"yield_rate": {"dist": "quantiles", "levels": [0.1, 0.5, 0.9], "values": [0.8, 0.9, 0.95]}}, 100),
     ],
 )
 def test_a_pack_that_meets_the_target_to_the_letter_is_enough(demand, level, supplier, order):
@@ -129,3 +131,10 @@ def test_a_target_just_below_the_chance_of_any_yield():
     rate = {"dist": "normal", "mean": 0.9, "sd": 0.29}
     result = contract(IN_STOCK, 0.999, 100, {"yield_rate": rate}).solve(insights=False)
     assert result.orders["main"] == pytest.approx(100 / stats.norm(0.9, 0.29).ppf(0.001), rel=3e-4)
+
+
+@pytest.mark.parametrize("rate", [1, UNIFORM | {"low": 0.999}])
+def test_a_speck_of_an_order_stays_where_the_target_needs_it(rate):
+    problem = contract(IN_STOCK, 0.9, UNIFORM | {"high": 200}, {"yield_rate": rate, "fixed_cost": 500})
+    result = problem.replace({"products.a.initial_stock": 179.995}).solve(insights=False)
+    assert result.orders["main"] == pytest.approx(0.005, rel=1e-2)
