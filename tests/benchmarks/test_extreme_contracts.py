@@ -133,3 +133,8 @@ def test_the_plan_without_backups_is_checked_too(keys):
 @stored("critical stockouts")
 def test_a_purchase_before_demand_is_sized_rightly_though_worse_stockouts_outweigh_its_own(keys):
     assert sourcing.load(keys).solve().metrics["expected_backup_purchase"] == pytest.approx(203.36, rel=0.01)
+
+
+@stored("bargain")
+def test_a_low_spot_price_in_a_short_season_is_found_against_their_correlation(keys):
+    assert_right(keys)

@@ -70,13 +70,16 @@ def _against_correlations(uncertainty: Uncertainty) -> Iterator[dict[str, float]
     """Directions in which opposed quantities all go wrong alike: for each product, and for all together.
 
     Where supply rises with demand, a shortage needs the two to part, which stressing either does not bring about.
+    A spot price also counts the other way: a purchase needs a low one in a season that is short.
     """
     each = [uncertainty.random_keys_of(product) for product in range(len(uncertainty.products))]
     groups = [tuple(key for key in demand + supply if key in uncertainty.linked) for demand, supply in each]
     for keys in dict.fromkeys([*groups, tuple(dict.fromkeys(chain(*groups)))]):
-        if ((agreement := _agreement(uncertainty, keys)) < _OPPOSED).any():
-            weights = np.linalg.solve(agreement + _RIDGE * np.eye(len(keys)), np.ones(len(keys)))
-            yield {key: weight * bad_direction(key) for key, weight in zip(keys, weights.tolist(), strict=True)}
+        with_bargains = tuple(-1 if key.startswith("spot_price.") else 1 for key in keys)
+        for signs in dict.fromkeys([(1,) * len(keys), with_bargains]):
+            if ((agreement := _agreement(uncertainty, keys) * np.outer(signs, signs)) < _OPPOSED).any():
+                weights = np.linalg.solve(agreement + _RIDGE * np.eye(len(keys)), np.ones(len(keys))) * signs
+                yield {key: weight * bad_direction(key) for key, weight in zip(keys, weights.tolist(), strict=True)}
 
 
 def _agreement(uncertainty: Uncertainty, linked: Sequence[str]) -> Floats:
