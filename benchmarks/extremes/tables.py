@@ -15,6 +15,9 @@ CANCELLING = Fraction(1, 10**6)
 BOUND_ROUNDING = Fraction(1, 10**12)
 """A bound and its metric's amounts reach the product as floats. Where moving the bound by this share of them changes
 the optimum, either is right."""
+TIGHTER_SHARE = Fraction(1, 100)
+"""A tighter bound may admit no policy. But the optimum is convex in it, so it costs at least what a wider one saves,
+and this share of that saving is allowed."""
 LARGEST_NUMBER = 10**30
 """That a case may hold."""
 PADDING = 80
@@ -90,6 +93,7 @@ class Trial:
             return
         highest = optima[0][0] if len(optima) == 2 or self.optima[1] == "unbounded" else max(cost, optima[0][0])
         lowest = optima[-1][0] if isinstance(self.optima[1], list) else min(cost, highest)
+        highest += TIGHTER_SHARE * (highest - lowest) * (len(optima) == 2)
         yield from _off("objective", cost, min(max(cost, lowest), highest), optima[0][3])
         for each, (place, sign, level) in zip(record["constraints"], self.bounds, strict=True):
             yield from _off("constraint value", Fraction(each["value"]), Fraction(record["metrics"][each["metric"]]))

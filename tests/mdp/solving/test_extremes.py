@@ -162,6 +162,10 @@ def test_a_bound_that_turns_on_the_thirteenth_digit_is_not_called_infeasible():
     assert tables.trial(77, 2678)[0] == "right"
 
 
+def test_an_optimum_that_lies_within_the_rounding_of_its_bound_is_not_called_wrong():
+    assert tables.trial(20261232, 770)[0] == "right"
+
+
 @pytest.mark.parametrize("figure", ["objective", "values", "metrics"])
 def test_the_judge_of_those_tables_sees_a_wrong_figure(figure, monkeypatch):
     faults = tables.Trial.faults
