@@ -36,6 +36,8 @@ _CELLS_PER_SOLVE = 2e4
 _LOOSE_SOLVE = 0.5
 # HiGHS can overlook a pack of so many times its product's demand, so finding no plan then proves nothing.
 _VAST_PACK = 1e4
+# A sample may overrate a shortage by this share of it.
+_TOO_NEAR = 0.02
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
@@ -62,8 +64,9 @@ class LShaped:
         self._branching = Branching(stage, self._subproblems.outputs, contract.lines.linked)
         self._polish = Polish(contract, scenarios, stage, self._search)
         self._has_cuts = self._highs_has_erred = False
+        self._exact = all(each.exact for each in scenarios)
         # A fill rate of 1 holds in the rarest listed scenario too, where a large shortage hardly shows in the mean.
-        rarest = min(each.tail(1) for each in scenarios) if all(each.exact for each in scenarios) else 1
+        rarest = min(each.tail(1) for each in scenarios) if self._exact else 1
         self._unnoticed = np.where(contract.products.allowance == 0, max(MISSED * rarest, PRECISION), MISSED)
         self._climbs = is_smooth(contract, scenarios, stage) and bool((stage.box.low < stage.box.high).any())
 
@@ -78,7 +81,7 @@ class LShaped:
         """
         search = self._search
         self._has_cuts = len(known) > 1
-        contract, box = self._contract, self._stage.box
+        box = self._stage.box
         search.radius = _WARM_RADIUS if is_warm else _COLD_RADIUS
         if box.is_empty:
             raise self._out_of_reach()
@@ -107,17 +110,23 @@ class LShaped:
             starts = [each.point for each in (*heapq.nlargest(1, search.feasible_plans, attrgetter("value")), best)]
         if fallback:
             return self._covering_the_rarest(*fallback)
-        worst = int(missed.argmax())
-        steps = contract.lines.step[contract.lines.product == worst]
-        if search.has_given_up or (steps > _VAST_PACK * contract.unit_quantity[worst]).any():
-            raise SolverError(
+        raise self._unmet_fill_rate(best, int(missed.argmax()))
+
+    def _unmet_fill_rate(self, best: FeasiblePlan, product: int) -> InfeasibleError | SolverError:
+        contract, products = self._contract, self._contract.products
+        steps = contract.lines.step[contract.lines.product == product]
+        if self._search.has_given_up or (steps > _VAST_PACK * contract.unit_quantity[product]).any():
+            return SolverError(
                 "the search gave up before a plan met `min_fill_rate`; bring the figures closer together."
             )
-        reached = 1 - best.evaluation.shortage[worst] / contract.products.mean_demand[worst]
-        outcome = f"gives {reached:.6g}" if contract.products.allowance[worst] else "falls short in the worst season"
-        key = "min_in_stock_probability" if contract.products.stockout_allowance[worst] == 0 else "min_fill_rate"
-        raise InfeasibleError(
-            f"no plan meets the `{key}` of product `{contract.products.names[worst]}`: the best {outcome}{_REMEDY}"
+        shortage, allowance = best.evaluation.shortage[product], products.allowance[product]
+        reached = 1 - shortage / products.mean_demand[product]
+        outcome = f"gives {reached:.6g}" if allowance else "falls short in the worst season"
+        if not self._exact and shortage < (1 + _TOO_NEAR) * allowance:
+            outcome += " on the sample, which is so near that more `solve.scenarios` may find a plan"
+        key = "min_in_stock_probability" if products.stockout_allowance[product] == 0 else "min_fill_rate"
+        return InfeasibleError(
+            f"no plan meets the `{key}` of product `{products.names[product]}`: the best {outcome}{_REMEDY}"
         )
 
     def _covering_the_rarest(self, best: FeasiblePlan, bound: float) -> Found:
