@@ -42,13 +42,27 @@ def optimise(
     box: Box | None = None,
     start: Plan | None = None,
 ) -> Optimum:
-    """The best plan to a relative gap of `tolerance`, given the scenarios of each of the contract's parts.
+    """The best plan to a relative gap of `tolerance`, given the scenarios of each of the contract's parts."""
+    box = box or Box.up_to(useful_limits(contract, scenarios))
+    return _by_groups(contract, scenarios, tolerance, box, start, is_given=False)
 
-    Parts that no rule on the plan joins are solved one by one.
-    """
-    is_given = box is not None and bool((box.low == box.high)[: len(contract.lines)].all())
-    box, guess = box or Box.up_to(useful_limits(contract, scenarios)), start or _first_guess(contract)
-    guess = contract.plan(np.clip(guess.quantities, box.low, box.high))
+
+def evaluate(contract: Contract, scenarios: Sequence[Scenarios], tolerance: float, plan: Plan) -> Optimum:
+    """The best purchases under this plan, which is taken as given, whatever rules it breaks."""
+    return _by_groups(contract, scenarios, tolerance, Box.at(plan.quantities), None, is_given=True)
+
+
+def _by_groups(
+    contract: Contract,
+    scenarios: Sequence[Scenarios],
+    tolerance: float,
+    box: Box,
+    start: Plan | None,
+    *,
+    is_given: bool,
+) -> Optimum:
+    """Parts that no rule on the plan joins are solved one by one."""
+    guess = contract.plan(np.clip((start or _first_guess(contract)).quantities, box.low, box.high))
     groups, found, plans = contract.parts(coupled=contract.is_coupled), [], []
     for group, own in zip(unless_overdue(groups), [scenarios] if contract.is_coupled else zip(scenarios), strict=True):
         reduction = Reduction.of(contract.only(group), own, box[contract.sources(group)], orders_fixed=is_given)

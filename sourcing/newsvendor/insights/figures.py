@@ -134,7 +134,7 @@ class _Insights:
         if not found.misses:
             return gain
         # Each of the two plans may be off by the error in its sampled targets.
-        error = found.misses.worth + float(margin_of_error(found.valuation.service_at(found.misses.shadow_prices)))
+        error = found.misses.worth + float(margin_of_error(found.valuation.priced_service))
         return gain + Estimate(0, math.sqrt(2) * error)
 
     def _mean_value_plan(self) -> Plan:

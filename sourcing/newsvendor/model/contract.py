@@ -133,6 +133,12 @@ class Contract:
     def plan(self, quantities: Floats) -> Plan:
         return Plan(quantities[: len(self.lines)], quantities[len(self.lines) :])
 
+    def stock(self, plan: Plan, rates: Floats) -> Floats:
+        """Of each product, at these yields and the highest capacities, if it has every reservation that serves it."""
+        lines, products = self.lines, self.products
+        delivered = np.bincount(lines.product, rates * np.minimum(plan.orders, lines.top), len(products))
+        return products.initial_stock + plan.reservations @ np.isfinite(self.usable_cost) + delivered
+
     def named_plan(self, orders: Orders, reservations: Mapping[str, float]) -> Plan:
         """A source that is left out gets 0."""
         given = zip(

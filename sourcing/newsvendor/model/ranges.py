@@ -138,9 +138,9 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
         + _outlets(contract, scenarios)[:, None, None]
     )
     wanted = np.where(np.isfinite(products.stockout_allowance), products.required_stock - products.initial_stock, 0)
-    for product in np.flatnonzero(contract.by_quadrature & (not scenarios.exact)):
+    for product, stockouts in (by_quadrature := scenarios.by_quadrature(products)).items():
         # Quadrature may put that quantile a trace higher.
-        alone = products.stockouts[product].needed(0, products.stockout_allowance[product])
+        alone = stockouts.needed(0, products.stockout_allowance[product])
         wanted[product] = max(wanted[product], alone - products.initial_stock[product])
     short = np.maximum(short, np.nan_to_num(wanted, posinf=0)[:, None, None])
     peak = short.max(axis=2)[lines.product]
@@ -151,7 +151,7 @@ def _covering(contract: Contract, scenarios: Scenarios) -> Floats:
     needed = np.concatenate([covering.max(axis=1), np.where(contract.backups.early.any(), early, late)])
     # Where only the forfeited share of a reservation is worth taking, it must be that much larger.
     needed[len(lines) :] /= np.where(contract.backups.min_take > 0, contract.backups.min_take, 1)
-    for line in np.flatnonzero(lines.risky & contract.by_quadrature[lines.product] & (not scenarios.exact)):
+    for line in np.flatnonzero(lines.risky & np.isin(lines.product, list(by_quadrature))):
         needed[line] = _enough_for_the_target(products, lines.product[line], needed[line], typical[line])
     needed = np.where(contract.pays_as_salvage, np.inf, np.minimum(needed, _WIDEST * typical))
     needed[: len(lines)] = np.minimum(needed[: len(lines)], scenarios.capacity.max(axis=1))

@@ -75,10 +75,13 @@ class Scenarios:
             )
         return paid
 
+    def by_quadrature(self, products: Products) -> dict[int, Stockouts]:
+        """By product, the stockouts that quadrature gives better than these scenarios, whose `products` those are."""
+        return {} if self.exact else {product: each for product, each in enumerate(products.stockouts) if each}
+
     def stockouts(self, products: Products, product: int, line: int) -> Stockouts:
-        """Of a product with an in-stock target and this risky line. `products` are those of these scenarios."""
-        by_quadrature: Stockouts | None = products.stockouts[product]
-        if by_quadrature is not None and not self.exact:
+        """Of a product with an in-stock target and this risky line."""
+        if by_quadrature := self.by_quadrature(products).get(product):
             return by_quadrature
         tables = self.demand[product], self.rate[line, :, None], self.capacity[line, :, None], self.weights
         return InScenarios(*(each.ravel() for each in np.broadcast_arrays(*tables)))

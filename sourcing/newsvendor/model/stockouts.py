@@ -33,13 +33,23 @@ class Stockouts(ABC):
     @abstractmethod
     def chance(self, stock: float, order: float) -> float: ...
 
-    @abstractmethod
     def needed(self, order: float, allowance: float) -> float:
         """N(Q): the least R at which that chance is within the allowance. It is negative if the order has room."""
+        # Each end of a range is the end of its neighbour too, and every search starts from the same limits.
+        if (order, allowance) not in self._known:
+            self._known[order, allowance] = self._needed(order, allowance)
+        return self._known[order, allowance]
 
     @abstractmethod
     def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
         """No more than N(Q) + slope · Q, for any Q in this range."""
+
+    @abstractmethod
+    def _needed(self, order: float, allowance: float) -> float: ...
+
+    @cached_property
+    def _known(self) -> dict[tuple[float, float], float]:
+        return {}
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,7 @@ class InScenarios(Stockouts):
     def chance(self, stock: float, order: float) -> float:
         return float(self.weights @ (self.demand - self.rate * np.minimum(order, self.capacity) > stock))
 
-    def needed(self, order: float, allowance: float) -> float:
+    def _needed(self, order: float, allowance: float) -> float:
         return weighted_quantile(
             self.demand - self.rate * np.minimum(order, self.capacity), self.weights, 1 - allowance
         )
@@ -102,7 +112,7 @@ class ByQuadrature(Stockouts):
     def chance(self, stock: float, order: float) -> float:
         return self._chance(stock, self._deliveries(order))
 
-    def needed(self, order: float, allowance: float) -> float:
+    def _needed(self, order: float, allowance: float) -> float:
         return self._least_stock(self._deliveries(order), allowance)
 
     def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
@@ -168,10 +178,13 @@ class _Survival:
 
     def __init__(self, law: Law, exact_at: Floats) -> None:
         (starts, ends), probabilities = _strata(law, _STRATA, exact_at)
-        above = np.cumsum(probabilities[::-1])[::-1]
-        self._values = values = np.append(starts[0], starts if isinstance(law, Finite) else [*starts, ends[-1]])
-        self._tails = np.append(1, np.append(above[1:] if isinstance(law, Finite) else above, 0))
-        widths, falls = np.diff(values), np.diff(self._tails) * isinstance(law, Continuous)
+        tails = np.append(np.cumsum(probabilities[::-1])[::-1], 0)
+        if isinstance(law, Finite):
+            values, tails, falls = starts, tails[1:], np.zeros(len(starts))
+        else:
+            values, falls = np.append(starts, ends[-1]), np.diff(tails, prepend=1)
+        self._values, self._tails = np.append(values[0], values), np.append(1, tails)
+        widths = np.diff(self._values)
         self._slopes = np.append(np.divide(falls, widths, out=np.zeros(len(widths)), where=widths > 0), 0)
         self._losses = np.append(np.cumsum((widths * (self._tails[:-1] + falls / 2))[::-1])[::-1], 0)
 

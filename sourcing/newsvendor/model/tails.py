@@ -51,11 +51,8 @@ def with_ample_reservations(
 
 
 def _most_supply(contract: Contract, uncertainty: Uncertainty, plan: Plan) -> Floats:
-    products, lines = contract.products, contract.lines
-    best_yields = list(map(_highest, uncertainty.each("yield_rate")))
-    delivered = np.bincount(lines.product, np.minimum(plan.orders, lines.top) * best_yields, len(products))
-    reserved = plan.reservations @ np.isfinite(contract.usable_cost)
-    return products.initial_stock + delivered + reserved + products.spot_limit
+    best_yields = np.array(list(map(_highest, uncertainty.each("yield_rate"))))
+    return contract.stock(plan, best_yields) + contract.products.spot_limit
 
 
 def _highest(law: Law) -> float:

@@ -26,6 +26,8 @@ class Valuation:
 
     `in_training` values the purchases before demand on the draws that chose them. That flatters them, while these
     figures, from other draws, sell them short: the best purchases lie between.
+
+    A plan is made to meet its targets as these samples see them. At `shadow_prices`, that error moves the optimum.
     """
 
     contract: Contract
@@ -36,6 +38,7 @@ class Valuation:
     distribution: Profits
     scenarios: int
     in_training: "Valuation | None" = None
+    shadow_prices: Floats | None = None
 
     @property
     def exact(self) -> bool:
@@ -68,9 +71,11 @@ class Valuation:
     def scale(self) -> float:
         return self.figures.gap_scale(self.contract, self.objective)
 
-    def service_at(self, shadow_prices: Floats) -> Floats:
-        """By sample, what its shortages and stockouts are worth at these prices."""
-        return np.array([np.vdot(shadow_prices, each.service) for each in self.samples])
+    @property
+    def priced_service(self) -> Floats:
+        """By sample, what its shortages and stockouts are worth at the shadow prices."""
+        prices = 0 if self.shadow_prices is None else self.shadow_prices
+        return np.array([np.sum(prices * each.service) for each in self.samples])
 
     def spread(self) -> dict[str, float]:
         """The figures of the profit's distribution, beside `cvar`."""

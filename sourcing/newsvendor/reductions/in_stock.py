@@ -4,7 +4,7 @@ R is the stock that is sure, and N(Q) the quantile of demand less the risky line
 concave, so it is bounded by one row for each range of Q, which is exact once the range is narrow.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from sourcing.newsvendor.model.stockouts import Stockouts
 
@@ -21,18 +21,14 @@ class InStock:
     sure: int
     stockouts: Stockouts
     allowance: float
-    _known: dict[float, float] = field(default_factory=dict, compare=False)
 
     def needed(self, order: float) -> float:
-        # Each end of a range is the end of its neighbour too.
-        if order not in self._known:
-            self._known[order] = self.stockouts.needed(order, self.allowance)
-        return self._known[order]
+        return self.stockouts.needed(order, self.allowance)
 
     def row(self, low: float, high: float) -> tuple[float, float]:
         """μ and a bound, such that R + μ·Q is at least the bound wherever Q is in this range and meets the target.
 
-        μ is minus the slope of N's chord.
+        μ is minus the slope of N's chord. On a `_NARROW` range of a smooth N, the bound is an estimate.
         """
         if high <= low:
             return 0.0, self.needed(low)

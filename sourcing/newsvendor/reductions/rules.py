@@ -18,7 +18,10 @@ from sourcing.newsvendor.reductions.tiers import Tiers
 
 
 def first_stage(tiers: Tiers, scenarios: Sequence[Scenarios], box: Box) -> FirstStage:
-    """Its sources are those of the core contract. The `box` and the `scenarios` are those of the written one."""
+    """Its sources are those of the core contract. The `box` and the `scenarios` are those of the written one.
+
+    In the box, an order with price breaks must start from 0, or else be held at one size.
+    """
     rules = _Rules(tiers, box)
     rules.add_suppliers()
     rules.add_shares()
@@ -67,7 +70,7 @@ class _Rules:
         least = in_steps(np.where(tiers.is_slice, 0, np.maximum(tiers.starts, lines.min_order)), steps, up=True)
         high = in_steps(high, steps, up=False)
         high = np.where(least <= high * (1 + 1e-13), np.maximum(high, least), 0)
-        sources = Box(np.append(box.low[tiers.line], box.low[count:]), np.append(high, box.high[count:]))
+        sources = Box(np.append(tiers.split(box.low), box.low[count:]), np.append(high, box.high[count:]))
         _add_sources(
             self.builder, tiers.core, sources, np.append(steps, tiers.core.backups.step), np.append(least, padding)
         )

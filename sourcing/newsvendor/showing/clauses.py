@@ -10,11 +10,10 @@ import pyomo.environ as pyo
 from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InputError
 from sourcing.frame.result import Check, Status
-from sourcing.newsvendor.decomposition.optimum import optimise
+from sourcing.newsvendor.decomposition.optimum import evaluate, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.order_bounds import OrderBounds
-from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
@@ -92,7 +91,7 @@ def _raised(model: pyo.ConcreteModel, variable: pyo.Var, level: float) -> bool:
 def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: Plan, optimum: float) -> Solution:
     """Afresh if the plan alone explains the model's optimum, and otherwise as the model has it."""
     plain = saa.with_contract(replace(saa.contract.without_targets(), budget=math.inf))
-    on_sample = optimise(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, Box.at(plan.quantities))
+    on_sample = evaluate(plain.contract, origin.scenarios.by_part(plain.contract), 1e-8, plan)
     fresh = evaluated(plain, plan)
     is_explained = abs(on_sample.value - optimum) <= _EXACT * fresh.scale and not saa.contract.has_fill_rates
     is_open = saa.contract.cvar_weight == 1 and not buy_well_in_good_seasons(model, saa.contract)

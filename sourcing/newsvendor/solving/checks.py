@@ -10,15 +10,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
 from sourcing.core.errors import TimeLimitError
 from sourcing.frame.result import Check
 from sourcing.laws.numerics import Finite
-from sourcing.newsvendor.decomposition.optimum import optimise
+from sourcing.newsvendor.decomposition.optimum import evaluate
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.figures import Figures
-from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.model.tails import least_shortages
 from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.valuation import Valuation, margin_of_error, of_independent_parts
@@ -92,9 +90,7 @@ def of_fractile(saa: SampleAverage, plan: Plan, valuation: Valuation) -> Report:
     return report.noting(sample_objective=best).failing(*_unbalanced(valuation))
 
 
-def of_plan(
-    saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation, shadow_prices: Floats | None = None
-) -> Report:
+def of_plan(saa: SampleAverage, plan: Plan, lagrangians: Lagrangians, valuation: Valuation) -> Report:
     """The plan's value on other samples; or if every scenario is listed, by the program instead."""
     tolerance = saa.options.check_tolerance
     if valuation.exact:
@@ -108,7 +104,7 @@ def of_plan(
     error = float(margin_of_error(again.objectives, _SURE))
     report = compared("simulation", valuation, again.objective, tolerance, error).noting(objective=again.objective)
     report = report.failing(*_other_figures(valuation, again, tolerance))
-    return report.failing(*_imprecision(valuation, tolerance, shadow_prices))
+    return report.failing(*_imprecision(valuation, tolerance))
 
 
 def of_kkt(valuation: Valuation, figures: Figures, residual: float | None, tolerance: float) -> Report:
@@ -179,8 +175,7 @@ def _by_enumeration(found: Candidate) -> Report:
 def _by_replication(found: Candidate) -> Report:
     """The plan's value on other samples, and how much better a plan chosen on those could be."""
     optimum, tolerance = found.optimum, found.chosen_by.options.check_tolerance
-    prices = found.misses.shadow_prices if found.misses else None
-    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation, prices)
+    report = of_plan(found.valued_by, optimum.plan, optimum.lagrangians, found.valuation)
     report = report.noting(sample_objective=optimum.value)
     if optimum.timed_out or (gap := optimality_gap(found)) is None:
         return report.failing("no other sample could be solved to compare the plan with")
@@ -198,7 +193,7 @@ def _listed_value(saa: SampleAverage, plan: Plan, valuation: Valuation) -> float
     if (second := extensive_by_part(held, plan)) and second.value is not None:
         return second.value
     listed = [each.listing() for each in held.parts]
-    return optimise(held.contract, listed, saa.options.tolerance, Box.at(plan.quantities)).value
+    return evaluate(held.contract, listed, saa.options.tolerance, plan).value
 
 
 def overlooked_tails(saa: SampleAverage, plan: Plan, figures: Figures, scale: float) -> list[str]:
@@ -213,8 +208,8 @@ def _unsolved(residual: float) -> list[str]:
     return [f"the first-order conditions hold only to {residual:.1e} of a price"] * (not residual <= _LARGEST_RESIDUAL)
 
 
-def _imprecision(valuation: Valuation, tolerance: float, shadow_prices: Floats | None = None) -> Iterator[str]:
-    if (error := sampling_error(valuation, tolerance, shadow_prices)).excess > WIDEST_MARGIN:
+def _imprecision(valuation: Valuation, tolerance: float) -> Iterator[str]:
+    if (error := sampling_error(valuation, tolerance)).excess > WIDEST_MARGIN:
         yield f"the largest sample there was room for leaves `{error.figure}` uncertain by {error.size:.2g}"
 
 
@@ -257,8 +252,9 @@ def _missed_targets(found: Candidate) -> Iterator[str]:
         * (not valuation.exact)
     )
     is_missed = valuation.figures.stockout > products.stockout_allowance + leeway + 2 * NEGLIGIBLE
-    chances = stockout_chances(saa.contract, saa.scenarios, found.optimum.plan) * saa.contract.by_quadrature
-    is_missed |= chances > (1 + tolerance) * products.stockout_allowance + 2 * NEGLIGIBLE
+    if (by_quadrature := saa.contract.by_quadrature).any():
+        chances = stockout_chances(saa.contract, saa.scenarios, found.optimum.plan)
+        is_missed |= by_quadrature & (chances > (1 + tolerance) * products.stockout_allowance + 2 * NEGLIGIBLE)
     is_short = sure_stock(saa.contract, found.optimum.plan) < products.required_stock - _ROUNDING * products.mean_demand
     is_missed = np.where(has_risky_line(saa.contract), is_missed, is_short & np.isfinite(products.stockout_allowance))
     for name in products.names[is_missed][:1]:

@@ -11,7 +11,7 @@ from sourcing.core.clock import out_of_time
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.core.highs.calls import Option
 from sourcing.core.highs.models import Outcome, PyomoSolver
-from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum, evaluate
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.figures import gathered
 from sourcing.newsvendor.model.prices import ON_THE_MARK
@@ -109,7 +109,7 @@ def valued_if_allowed(saa: SampleAverage, plan: Plan) -> Optimum | None:
     if not reduction.stage.allows(reduction.values_of(plan)):
         return None
     try:
-        return optimise(contract, saa.scenarios, saa.tolerance, Box.at(plan.quantities))
+        return evaluate(contract, saa.scenarios, saa.tolerance, plan)
     except (InfeasibleError, SolverError, TimeLimitError):
         return None
 

@@ -43,18 +43,15 @@ class _Reading:
     allowed: Floats | float
 
 
-def sampling_error(valuation: Valuation, tolerance: float, shadow_prices: Floats | None = None) -> Error:
-    """The 95% margin of error, plus half of any clear difference that the training draws make.
-
-    A plan is made to meet its targets as these samples see them. At `shadow_prices`, that error moves the optimum.
-    """
+def sampling_error(valuation: Valuation, tolerance: float) -> Error:
+    """The 95% margin of error, plus half of any clear difference that the training draws make."""
     readings = list(_readings(valuation, tolerance))
     sizes = [margin_of_error(each.estimates) for each in readings]
     if valuation.in_training:
         for size, ours, theirs in zip(sizes, readings, _readings(valuation.in_training, tolerance), strict=True):
             size += _clear_difference(ours.estimates - theirs.estimates) / 2
-    if shadow_prices is not None:
-        gains = valuation.service_at(shadow_prices)[:, None]
+    if valuation.shadow_prices is not None:
+        gains = valuation.priced_service[:, None]
         readings.append(_Reading(["objective"], gains, tolerance * valuation.scale))
         sizes.append(margin_of_error(gains))
     return _worst(readings, sizes)

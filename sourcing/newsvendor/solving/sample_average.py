@@ -12,7 +12,7 @@ from sourcing.core.arrays import Floats
 from sourcing.core.clock import unless_overdue
 from sourcing.core.errors import InfeasibleError, SolverError, TimeLimitError
 from sourcing.newsvendor.decomposition.merging import optimise_merged
-from sourcing.newsvendor.decomposition.optimum import Optimum, optimise
+from sourcing.newsvendor.decomposition.optimum import Optimum, evaluate, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
@@ -24,7 +24,6 @@ from sourcing.newsvendor.recourse.last_stage import Lagrangians
 from sourcing.newsvendor.recourse.outcomes import plain_lagrangians
 from sourcing.newsvendor.recourse.profits import most_values
 from sourcing.newsvendor.recourse.valuation import Valuation, of_independent_parts
-from sourcing.newsvendor.reductions.reduction import Reduction
 from sourcing.newsvendor.scenarios.row_groups import require_shared_supply
 from sourcing.newsvendor.scenarios.sampling import MOST_CELLS
 from sourcing.newsvendor.solving.precision import NEGLIGIBLE
@@ -120,15 +119,10 @@ class SampleAverage:
         is_near = (quantities != nearest) & (np.abs(quantities - nearest) < speck) & (contract.steps == 0)
         if not is_near.any() or found.timed_out:
             return found
-        whole = Box.up_to(useful_limits(contract, self.scenarios))
-        box = whole.narrowed(is_near, nearest[is_near], nearest[is_near])
+        box = Box.up_to(useful_limits(contract, self.scenarios)).narrowed(is_near, nearest[is_near], nearest[is_near])
         try:
             other = optimise(contract, self.scenarios, self.tolerance, box, found.plan)
         except (InfeasibleError, SolverError, TimeLimitError):
-            return found
-        # With every order pinned, that search took the plan as given, and left out the rules.
-        reduction = Reduction.of(contract, self.scenarios, whole)
-        if not reduction.stage.allows(reduction.values_of(other.plan)):
             return found
         is_as_good = other.bound >= found.value - NEGLIGIBLE * (contract.unit_price * contract.unit_quantity).min()
         return replace(other, bound=max(found.bound, other.value)) if is_as_good and not other.timed_out else found
@@ -138,7 +132,7 @@ class SampleAverage:
         if not (self.contract.cvar_weight and self.contract.buys_early):
             return plain_lagrangians(self.contract)
         unlimited = replace(self.contract, budget=math.inf)
-        return optimise(unlimited, self.scenarios, self.tolerance, Box.at(plan.quantities)).lagrangians
+        return evaluate(unlimited, self.scenarios, self.tolerance, plan).lagrangians
 
     def adapted(self, plan: Plan, lagrangians: Lagrangians, stream: int = VALUING) -> Self:
         """With samples that reach the rare outcomes which matter under this plan."""
@@ -159,12 +153,16 @@ class SampleAverage:
     ) -> Valuation:
         """The plan's figures, as precisely as the check needs them. `first` are from `value_parts`."""
         first = first or self.value_parts(plan, lagrangians)
-        prices = [None if shadow_prices is None else shadow_prices[:, part.products] for part, _ in lagrangians]
-        parts = zip(self._by_part(plan, lagrangians), first, prices, strict=True)
+        if shadow_prices is not None:
+            pairs = zip(first, self.contract.parts(), strict=True)
+            first = [replace(each, shadow_prices=shadow_prices[:, part.products]) for each, part in pairs]
+        parts = zip(self._by_part(plan, lagrangians), first, strict=True)
         valuation = of_independent_parts(
-            self.contract, plan, [self._slim(each.refined(v, *own, price)) for (each, own), v, price in parts]
+            self.contract, plan, [self._slim(each.refined(v, *own)) for (each, own), v in parts]
         )
-        return self.with_joint_figures(valuation, plan, lagrangians, VALUING) if self.are_parts_linked else valuation
+        if self.are_parts_linked:
+            valuation = self.with_joint_figures(valuation, plan, lagrangians, VALUING)
+        return replace(valuation, shadow_prices=shadow_prices)
 
     def value_again(self, plan: Plan, lagrangians: Lagrangians, stream: int) -> list[Valuation]:
         """By part, on other samples that have looked for rare outcomes on their own."""

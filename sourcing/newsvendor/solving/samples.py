@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from sourcing.core.arrays import Floats
 from sourcing.core.clock import out_of_time, progress
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.keys import ContractOptions
@@ -106,7 +105,7 @@ class Samples:
     def fresh_size(self) -> Size:
         """More laws take more points, and so does a risk weight, which rests on the tail alone.
 
-        Together the samples have four times the points that chose the plan, or more. `refined` adds what is needed.
+        Each sample starts at half of `solve.scenarios` or more, if there is room. `refined` adds what is needed.
         """
         contract, asked = self.contract, self.options.scenarios
         laws = self._supply_laws + len(contract.products) + contract.products.has_spot.sum()
@@ -146,15 +145,11 @@ class Samples:
             self.contract, replace(self, sampler=sampler, proposals=proposals).fresh(size, stream), plan, lagrangians
         )
 
-    def refined(
-        self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians, shadow_prices: Floats | None = None
-    ) -> Valuation:
+    def refined(self, valuation: Valuation, plan: Plan, lagrangians: Lagrangians) -> Valuation:
         """The valuation again on ever larger samples, until every figure is within its tolerance."""
         sizes = self.larger_sizes(self.fresh_size, valuation.scenarios, 4 * _MOST_GROWN_CELLS)
         for size in sizes:
-            excess = (
-                0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance, shadow_prices).excess
-            )
+            excess = 0 if valuation.exact else sampling_error(valuation, self.options.check_tolerance).excess
             if not self._is_worth_growing(valuation.scenarios, excess):
                 break
             wanted = next(sizes, size) if self._would_double_twice(valuation.scenarios, excess) else size
@@ -162,7 +157,7 @@ class Samples:
                 larger = self._value_on(wanted, VALUING, plan, lagrangians)
             except NoRoomError:
                 break
-            valuation = valuation if out_of_time() else larger
+            valuation = valuation if out_of_time() else replace(larger, shadow_prices=valuation.shadow_prices)
         return valuation
 
     def larger_sizes(self, size: Size, scenarios: int, most_cells: int = _MOST_GROWN_CELLS) -> Iterator[Size]:

@@ -59,7 +59,4 @@ def stockout_chances(contract: Contract, scenarios: Sequence[Scenarios], plan: P
 
 
 def sure_stock(contract: Contract, plan: Plan) -> Floats:
-    products, lines = contract.products, contract.lines
-    arrives = lines.mean_rate * np.minimum(plan.orders, lines.top) * ~lines.risky
-    reserved = plan.reservations @ np.isfinite(contract.usable_cost)
-    return products.initial_stock + reserved + np.bincount(lines.product, arrives, len(products))
+    return contract.stock(plan, contract.lines.mean_rate * ~contract.lines.risky)

@@ -7,6 +7,8 @@ import pytest
 
 import sourcing
 from sourcing.core.highs.growing import GrowingProgram
+from sourcing.newsvendor.decomposition.optimum import evaluate, optimise
+from sourcing.newsvendor.model.ranges import Box
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from tests.commands import ROOT
 from tests.newsvendor.contracts import discrete, simple
@@ -58,6 +60,31 @@ def test_a_fill_rate_of_one_fears_any_disruption():
     suppliers = [{"name": name, "cost": 10, "disruption": 1e-6} for name in "xy"]
     with pytest.raises(sourcing.InfeasibleError, match="worst season"):
         simple({"demand": discrete([50, 90]), "min_fill_rate": 1}, suppliers=suppliers, backups=[]).solve()
+
+
+@pytest.mark.parametrize(("target", "is_near"), [(0.5001, True), (0.6, False)])
+def test_a_refusal_says_when_it_rests_on_a_sample(target, is_near):
+    with pytest.raises(sourcing.InfeasibleError, match=r"the best gives 0\.[45]") as refusal:
+        simple({"min_fill_rate": target}, {"disruption": 0.5}, backups=[]).solve()
+    assert ("on the sample" in str(refusal.value)) == is_near
+
+
+def test_an_order_that_is_held_keeps_the_rules_and_a_given_one_does_not():
+    product = {"demand": discrete([50, 90]), "min_in_stock_probability": 0.9}
+    saa, order = SampleAverage.of(simple(product, {"yield_rate": 1}, backups=[])), np.array([50.0])
+    assert evaluate(saa.contract, saa.scenarios, 1e-9, saa.contract.plan(order)).shortage == pytest.approx([20])
+    with pytest.raises(sourcing.InfeasibleError):
+        optimise(saa.contract, saa.scenarios, 1e-9, Box.at(order))
+
+
+@pytest.mark.parametrize("discount", ["all_units", "incremental"])
+@pytest.mark.parametrize("order", [0.0, 30.0, 60.0, 80.0])
+def test_an_order_with_price_breaks_can_be_held_at_any_size(discount, order):
+    terms = {"yield_rate": 1, "cost": 10, "price_breaks": [[60, 8], [100, 7]], "discount": discount}
+    saa = SampleAverage.of(simple({"demand": discrete([50, 90])}, terms, backups=[]))
+    held = optimise(saa.contract, saa.scenarios, 1e-9, Box.at(np.array([order])))
+    assert held.value == pytest.approx(evaluate(saa.contract, saa.scenarios, 1e-9, held.plan).value)
+    assert held.plan.orders == [order]
 
 
 def test_a_target_out_of_reach_is_named_before_endless_salvage():

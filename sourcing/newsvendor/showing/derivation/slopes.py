@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 
 from sourcing.core.errors import InfeasibleError
-from sourcing.newsvendor.decomposition.optimum import optimise
+from sourcing.newsvendor.decomposition.optimum import evaluate
 from sourcing.newsvendor.kkt.method import FirstOrder
 from sourcing.newsvendor.model.contract import Contract, Plan
 from sourcing.newsvendor.model.prices import Prices
-from sourcing.newsvendor.model.ranges import Box, typical_quantities
+from sourcing.newsvendor.model.ranges import typical_quantities
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.solving.sample_average import SampleAverage
 from sourcing.newsvendor.solving.solution import Solution
@@ -69,7 +69,7 @@ def _on_either_side(
         if min(quantities) < 0:
             return math.nan
         try:
-            return optimise(contract, scenarios.by_part(contract), gap, Box.at(np.array(quantities))).value
+            return evaluate(contract, scenarios.by_part(contract), gap, contract.plan(np.array(quantities))).value
         except InfeasibleError:
             return math.nan
 
