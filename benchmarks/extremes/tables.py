@@ -16,8 +16,8 @@ BOUND_ROUNDING = Fraction(1, 10**12)
 """A bound and its metric's amounts reach the product as floats. Where moving the bound by this share of them changes
 the optimum, either is right."""
 TIGHTER_SHARE = Fraction(1, 100)
-"""A tighter bound may admit no policy. But the optimum is convex in it, so it costs at least what a wider one saves,
-and this share of that saving is allowed."""
+"""Rounding can tighten a bound too, and the product takes a policy within 1e-14 of a bound's terms to lie on it.
+That is this share of `BOUND_ROUNDING`, so the cost may be higher by this share of what the wider bound saves."""
 LARGEST_NUMBER = 10**30
 """That a case may hold."""
 PADDING = 80

@@ -19,6 +19,7 @@ from sourcing.mdp.answer import (
 from sourcing.mdp.building.builder import build, entries_per_state
 from sourcing.mdp.building.events import Dynamics, Rule
 from sourcing.mdp.building.region import Grid, Region, TooLargeError, states_that_fit
+from sourcing.mdp.building.rules import UserRule
 from sourcing.mdp.case import EventCase, discount_of, limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.gap import gap_figures
@@ -105,7 +106,7 @@ def solve_system(system: System) -> Solved:
 
 def solve_rule(system: System, rule: Rule) -> Solved:
     """The solution under a user's own policy, for whose stability no formula vouches."""
-    return solve_system(replace(system, rule=rule, may_be_unstable=True))
+    return solve_system(replace(system, rule=UserRule(rule), may_be_unstable=True))
 
 
 def trial_cost(system: System) -> float:
@@ -153,9 +154,17 @@ def _grow(
             framed(tail).require_at_most(most_states(framed(tail)))
         # A fixed range on one variable can cut the capacity below what the model's formula says.
         unproven = system.may_be_unstable or bool(case.bounds)
-        limits, probe = limits_of(case.constraints), not system.is_convex
+        limits = limits_of(case.constraints)
         return Truncation(
-            tolerance, unproven or bool(limits), process_on, limits, most_states, watch, confirm, probe
+            tolerance,
+            unproven or bool(limits),
+            process_on,
+            limits,
+            most_states,
+            watch,
+            confirm,
+            probe=not system.is_convex,
+            probe_refusals=system.may_be_unstable,
         ).solve(framed(first_tail))
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None

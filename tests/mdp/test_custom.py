@@ -18,7 +18,7 @@ from sourcing import (
     UnstableError,
 )
 from sourcing.mdp.building.region import TOTAL, Grid, Range, Region
-from sourcing.mdp.solving import truncation
+from sourcing.mdp.solving import probes
 from sourcing.mdp.solving.search import descend, moves
 
 
@@ -91,6 +91,9 @@ def test_a_time_limit_gives_the_best_so_far_and_says_so():
         lambda state: {"server": np.where(state.jobs > 2, "serve", "rest")},
         lambda state: {"server": state.jobs > 2},
         lambda state: {"server": "serve" if state.jobs > 2 else "rest"},
+        lambda state: {"server": ["rest", "serve"][np.argmax([2, np.max(state.jobs)])]},
+        lambda state: {"server": np.where(state.jobs > np.min([np.min(state.jobs), 2]), "serve", "rest")},
+        lambda state: {"server": (state.jobs > 2).astype(int)},
     ],
 )
 def test_a_policy_of_ones_own_on_arrays_or_single_states(rule):
@@ -204,6 +207,33 @@ def test_a_range_makes_room_for_an_order_up_to_a_level():
     assert grown.objective == pytest.approx(wide.objective)
 
 
+def one_jump(parts, then, **keys):
+    def dynamics(state):
+        go = Option("go", parts, when=state.gone == 0, jump=Jump({"gone": 1}, cost=50))
+        return [Choice("move", [go, Option("stay", then, when=state.gone == 1)])]
+
+    return EventMDP(variables={"gone": (0, 1)}, dynamics=dynamics, **keys)
+
+
+@pytest.mark.parametrize(
+    ("parts", "then", "keys"),
+    [
+        ([], [Event(100, {"gone": -1})], {}),
+        ([], [Event(100, {"gone": -1})], {"criterion": "discounted", "discount_rate": 0.1}),
+        ([], [Running(cost=3)], {"criterion": "discounted", "discount_rate": 0.1}),
+        ([Running(cost=3)], [], {"criterion": "total"}),
+    ],
+)
+def test_a_jump_without_events_is_refused_where_its_stay_would_count(parts, then, keys):
+    with pytest.raises(InputError, match="`go` has no event after its jump at gone = 0"):
+        one_jump(parts, then, **keys).solve()
+
+
+def test_a_jump_may_lead_to_a_cost_that_runs_for_ever():
+    problem = one_jump([Running(cost=3)], [Running(cost=3)], criterion="discounted", discount_rate=0.1)
+    assert problem.solve().objective == pytest.approx(50 + 3 / 0.1)
+
+
 def test_a_jump_can_end_the_process_and_the_end_can_lie_beyond_the_first_range():
     def dynamics(state):
         going = state.done < 20
@@ -217,7 +247,7 @@ def test_a_jump_can_end_the_process_and_the_end_can_lie_beyond_the_first_range()
 
 @pytest.mark.parametrize(("fee", "holding", "wide"), [(150, 0.1, 600), (1500, 0.01, 1500)])
 def test_a_range_reaches_a_fixed_cost_that_pays_only_far_out(fee, holding, wide, monkeypatch):
-    monkeypatch.setattr(truncation, "_PROBED_STATES", min(truncation._PROBED_STATES, 2 * wide))  # For speed.
+    monkeypatch.setattr(probes, "_PROBED_STATES", min(probes._PROBED_STATES, 2 * wide))  # For speed.
 
     def truck(state):
         send = Option("send", [Event(10, {"n": -state.n}, cost=fee)], when=state.n > 0)
@@ -239,7 +269,7 @@ def plain_queue(cost, service=lambda jobs: 1):
 
 
 def test_a_range_reaches_a_ruin_that_is_rare_but_dear(monkeypatch):
-    monkeypatch.setattr(truncation, "_PROBED_STATES", 1000)
+    monkeypatch.setattr(probes, "_PROBED_STATES", 1000)
     assert plain_queue(lambda jobs: jobs + 1e12 * (jobs >= 45)).solve().objective == pytest.approx(1 + 1e12 / 2**45)
 
 

@@ -31,6 +31,12 @@ class OptionArrays:
                 self._accrue(part, 1.0, grid)
             else:
                 pace = pace + self._add_event(part, grid, jump, forced)
+        self.is_quiet = pace == discount
+        """Where it has no event."""
+        self.running = {"": self.cost, **self.metrics}
+        """What then accrues: the cost, and the metrics by name."""
+        self.landing: Integers | None = None
+        """Where its jump leads."""
         if option.jump:
             self._add_jump(option.jump, grid, pace)
 
@@ -63,7 +69,7 @@ class OptionArrays:
     def _add_jump(self, jump: Jump, grid: Grid, pace: Amount) -> None:
         """A one-off amount on entering a state is worth `pace` times that for as long as the stay lasts."""
         change = _combined(grid, jump.change)
-        targets = grid.after(change)
+        self.landing = targets = grid.after(change)
         # Where nothing happens after the jump, the jump itself must carry the process on.
         last_move = 1.0 * ((pace == 0) & (targets != np.arange(grid.size)))
         self.moves.append((last_move, targets))

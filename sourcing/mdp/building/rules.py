@@ -10,30 +10,62 @@ from sourcing.mdp.building.events import Amount, Choice, Rule, State
 from sourcing.mdp.building.levels import for_formulas
 from sourcing.mdp.building.region import Grid
 
+# A rule's answer on arrays is compared with its answers in so many single states. The first ranges have fewer.
+_COMPARED_STATES = 1000
+
 
 def chosen_options(rule: Rule, grid: Grid, choices: Sequence[Choice]) -> dict[str, Integers]:
     """For each choice that the rule settles, the position of its option in each state."""
     by_name = {choice.name: choice for choice in choices if choice.name}
     chosen = {}
-    for name, taken in _ask(rule, grid).items():
+    for name, taken in rule(for_formulas(grid.state)).items():
         if name not in by_name:
             raise InputError(f"the policy settles `{name}`, which is no choice; {suggestion(name, by_name)}")
         chosen[name] = _positions(by_name[name], np.broadcast_to(taken, grid.size), grid)
     return chosen
 
 
-def _ask(rule: Rule, grid: Grid) -> Mapping[str, Amount]:
-    try:
-        return _as_table(rule(for_formulas(grid.state)))
-    except (ValueError, TypeError) as error:
-        if isinstance(error, InputError):
-            raise
-    # Plain `if` statements cannot take arrays, so put the states to such a rule one at a time.
-    rows = zip(*(values.tolist() for values in grid.state.values()), strict=True)
-    answers = [_as_table(rule(State(dict(zip(grid.state, row, strict=True)), grid.state.bounds))) for row in rows]
-    if any(answer.keys() != answers[0].keys() for answer in answers):
-        raise InputError("the policy must settle the same choices in every state.")
-    return {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
+class UserRule:
+    """A policy that may be written for arrays of states, or for one state at a time.
+
+    One of the second kind can run on arrays too, and mean something else: `np.max([a, b])` is then over all states.
+    """
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule, self._takes_arrays = rule, True
+
+    def __call__(self, states: State) -> Mapping[str, Amount]:
+        count = len(next(iter(states.values())))
+        if self._takes_arrays:
+            try:
+                answer = _as_table(self._rule(states))
+                if all(self._agrees(answer, states, number, count) for number in _compared(count)):
+                    return answer
+            except InputError:
+                raise
+            except (ValueError, TypeError):
+                pass
+            self._takes_arrays = False
+        rows = zip(*(levels.tolist() for levels in states.values()), strict=True)
+        answers = [_as_table(self._rule(State(dict(zip(states, row, strict=True)), states.bounds))) for row in rows]
+        if any(answer.keys() != answers[0].keys() for answer in answers):
+            raise InputError("the policy must settle the same choices in every state.")
+        return {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
+
+    def _agrees(self, answer: Mapping[str, Amount], states: State, number: int, count: int) -> bool:
+        """With the rule's answer in this state alone, if it has one."""
+        try:
+            alone = self._rule(State({name: int(levels[number]) for name, levels in states.items()}, states.bounds))
+            return all(
+                np.ndim(alone[name]) or alone[name] == np.broadcast_to(taken, count)[number]
+                for name, taken in answer.items()
+            )
+        except Exception:
+            return True
+
+
+def _compared(count: int) -> list[int]:
+    return np.linspace(0, count - 1, min(count, _COMPARED_STATES)).astype(int).tolist()
 
 
 def _as_table(answer: object) -> Mapping[str, Amount]:

@@ -109,12 +109,12 @@ class Growth(ABC, Generic[Found]):
             if out_of_time() and attempt.feasible:
                 return attempt.cut_short()
             still_sheds = last and attempt.shed > max(_NOTICEABLE, _SLOW_FALL * last.shed)
-            if not attempt.feasible or (still_sheds and self.may_be_hopeless):
-                self._refuse_if_hopeless(attempt)
-            region, last = self._widened(attempt, clear), attempt
+            is_in_doubt = not attempt.feasible or (still_sheds and self.may_be_hopeless)
+            hopeful = self._refuse_if_hopeless(attempt) if is_in_doubt else None
+            region, last = hopeful or self._widened(attempt, clear), attempt
             if clear and not self._fits(region):
                 return replace(
-                    attempt, note="The ranges' ends are all but unvisited, but a wider range was too large to try."
+                    attempt, note="The ranges' ends are all but unvisited, but a wider range could not be tried."
                 )
 
     @abstractmethod
@@ -134,6 +134,10 @@ class Growth(ABC, Generic[Found]):
     @abstractmethod
     def _least_miss(self, attempt: Attempt[Found]) -> tuple[float, SourcingError] | None:
         """The least by which any policy misses the limits and sheds work, with the refusal if that is final."""
+
+    def _hopeful_region(self, attempt: Attempt[Found], miss: float, refusal: SourcingError) -> Region:
+        """A far wider one on which the `miss` is much less. If none is known, the `refusal` is raised."""
+        raise refusal from None
 
     @property
     def _allowed(self) -> float:
@@ -160,14 +164,16 @@ class Growth(ABC, Generic[Found]):
         """Costs grow along a tail, so what it cuts off the objective is about its last mass times its length."""
         return self._allowed / max(100, *(end.reach for end in ends))
 
-    def _refuse_if_hopeless(self, attempt: Attempt[Found]) -> None:
-        """Refuse once the least miss has levelled off above zero."""
+    def _refuse_if_hopeless(self, attempt: Attempt[Found]) -> Region | None:
+        """Once the least miss has levelled off above zero, refuse, or else give a region to go on from."""
         if (miss := self._least_miss(attempt)) is None:
             self._least_misses.clear()
-            return
+            return None
         self._least_misses.append(miss[0])
-        if _levelled_off(self._least_misses):
-            raise miss[1] from None
+        if not _levelled_off(self._least_misses):
+            return None
+        self._least_misses.clear()
+        return self._hopeful_region(attempt, *miss)
 
 
 def _levelled_off(series: Sequence[float]) -> bool:

@@ -1,11 +1,14 @@
 """Automatic ranges for a process of events.
 
 Unvisited ends settle a system whose costs are convex. A fixed cost or a batch may pay only much further out, though,
-so any other system is also probed far beyond those ranges.
+so any other system is also probed far beyond those ranges. A user's own system or policy is also probed before it
+is refused.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -26,18 +29,15 @@ from sourcing.mdp.process import SHED, Process
 from sourcing.mdp.solving.constrained import SteepLimitsError, UnmetLimitsError, require_feasible
 from sourcing.mdp.solving.growth import NEGLIGIBLE_MASS, Attempt, Growth, OpenEnd
 from sourcing.mdp.solving.methods import NoEndError, optimise
+from sourcing.mdp.solving.probes import NEAR_OVERFLOW, Probes
 from sourcing.mdp.solving.solution import Solution, Solved
 from sourcing.mdp.solving.warm_start import carried
 
 _UNENDING_STATES = 100_000
 """Under `total`, absorbing states are looked for until the ranges hold this many."""
-_NEAR_OVERFLOW = 1e70
-"""A geometric metric that has reached this would overflow if its range grew much further."""
 _UNSETTLED = "The metric `{}` still grows with the ranges, so it holds only for `size.bounds`."
-_PROBE_STEP = 8
-"""Each probe has this many times the states of the last, so that together they cost little more than the furthest."""
-_PROBED_STATES, _LEAST_PROBE = 20_000, 3
-"""Probes go on to this many states, a tenth of a second's work, or else to this multiple of the settled range's."""
+_MUCH_NEARER = 0.6
+"""A probe that misses the limits by less than this share of the last miss shows that it had not levelled off."""
 
 
 @dataclass
@@ -50,45 +50,43 @@ class Truncation(Growth[Solved]):
     watch: Callable[[Solved], object] = lambda solved: None
     confirm: bool = True
     probe: bool = False
+    probe_refusals: bool = False
 
     def solve(self, region: Region) -> Solved:
         settled = self.settle(region)
         while self.probe and settled.converged and (wider := self._first_to_differ(settled.found)):
             settled = settled.cut_short() if out_of_time() else self.settle(wider, settled)
-        solution = settled.found.on_rows
-        if not settled.note:
+        solution, notes = settled.found.on_rows, list(filter(None, (settled.note, self._probes.note)))
+        if not notes:
             return settled.found
         return settled.found.with_solution(
-            replace(solution, converged=settled.converged, notes=[*solution.notes, settled.note])
+            replace(solution, converged=settled.converged, notes=[*solution.notes, *notes])
         )
+
+    @cached_property
+    def _probes(self) -> Probes:
+        return Probes(self.build, self.most_states)
 
     def _first_to_differ(self, solved: Solved) -> Region | None:
         """The nearest probe on which the optimum is another. Limits are priced, which bounds what more could pay."""
         assert solved.grid is not None
         solution = solved.on_rows
         priced_cost = solution.process.horizon * solution.mean(solution.lagrangian.cost)
-        budget = min(max(_PROBED_STATES, _LEAST_PROBE * solved.grid.size), self.most_states(solved.grid.region))
-        for region in _probes(solved.grid, budget):
-            grid = Grid(region)
+        for grid, process in self._probes.beyond(solved.grid):
+            priced = process.lagrangian(solution.limits, solution.multipliers)
             try:
-                with np.errstate(all="ignore"):
-                    process = self.build(grid).lagrangian(solution.limits, solution.multipliers)
-            except Exception:
-                # So far out, a user's formula may overflow or run off its table. Then there is nothing to compare.
-                continue
-            try:
-                far = optimise(process, (), self.tolerance, carried(solved, grid), refine=True)
+                far = optimise(priced, (), self.tolerance, carried(solved, grid), refine=True)
             except (UnboundedError, TimeLimitError):
-                return region
+                return grid.region
             if out_of_time() or abs(far.cost - priced_cost) > 10 * self._allowed * solution.scale:
-                return region
+                return grid.region
         return None
 
     def _attempt(self, region: Region, last: Attempt[Solved] | None) -> Attempt[Solved]:
         grid, solution, feasible = self._solve_on(region, last.found if last else None)
         figures = solution.cost, solution.scale, solution.converged, feasible, solution.share_of_arrivals(SHED)
         metrics = solution.process.metrics
-        steep = [name for name in metrics if np.abs(metrics[name]).max(initial=0) > _NEAR_OVERFLOW]
+        steep = [name for name in metrics if np.abs(metrics[name]).max(initial=0) > NEAR_OVERFLOW]
         unsettled = [name for name in steep if not feasible or self._shows_at_an_end(grid, solution, metrics[name])]
         if bounded := [limit.name for limit in self.limits if limit.name in unsettled]:
             raise SolverError(
@@ -116,7 +114,8 @@ class Truncation(Growth[Solved]):
         return self.watch(found)
 
     def _fits(self, region: Region) -> bool:
-        return region.count() <= self.most_states(region)
+        has_room = region.count() <= self.most_states(region)
+        return has_room and (not self._probes.errors or self._probes.built(region) is not None)
 
     def _solve_on(self, region: Region, last: Solved | None) -> tuple[Grid, Solution, bool]:
         """The optimum and True; or, where wider ranges might yet meet the limits, the nearest miss and False."""
@@ -143,15 +142,30 @@ class Truncation(Growth[Solved]):
         return self._solve_on(region.widened({end: box[end[0]][1] - box[end[0]][0] for end in region.open_ends}), last)
 
     def _least_miss(self, attempt: Attempt[Solved]) -> tuple[float, SourcingError] | None:
-        grid, process = attempt.found.grid, attempt.found.on_rows.process
-        assert grid is not None
+        assert attempt.found.grid is not None
+        return self._miss_on(attempt.found.grid, attempt.found.on_rows.process)
+
+    def _hopeful_region(self, attempt: Attempt[Solved], miss: float, refusal: SourcingError) -> Region:
+        """More servers may join in, or a stock may reach a target, only far beyond where the miss levelled off."""
+        assert attempt.found.grid is not None
+        probes = self._probes.beyond(attempt.found.grid, mixing=bool(self.limits))
+        for grid, process in probes if self.probe_refusals else ():
+            with suppress(SolverError):
+                if (far := self._miss_on(grid, process)) is None or far[0] < _MUCH_NEARER * miss:
+                    return grid.region
+                if far[0] < miss:
+                    refusal = far[1]
+        raise refusal from None
+
+    def _miss_on(self, grid: Grid, process: Process) -> tuple[float, SourcingError] | None:
         dropping = process.criterion == "average" and SHED in process.metrics
         limits = [*self.limits, Limit(SHED, high=0.0)] if dropping else self.limits
         try:
             if limits and not _drops_far_from_an_end(grid, process):
                 require_feasible(process, limits, self.tolerance)
         except UnmetLimitsError as error:
-            return (error.violation, self._refusal(error.nearest)) if error.nearest else None
+            if nearest := error.nearest:
+                return error.violation if self.limits else nearest.share_of_arrivals(SHED), self._refusal(nearest)
         return None
 
     def _refusal(self, nearest: Solution) -> SourcingError:
@@ -163,20 +177,6 @@ class Truncation(Growth[Solved]):
             f"the load is at least {1 / max(1 - shed, 1e-12):.3g}: however far the ranges grow, {shed:.2%} of "
             "arrivals are lost at their ends. Add capacity, widen any `bounds`, or use `discounted`."
         )
-
-
-def _probes(grid: Grid, budget: int) -> Iterator[Region]:
-    """Ever wider regions of up to `budget` states: along each open end alone, and along all at once."""
-    region, box = grid.region, grid.region.box
-    directions = [[end] for end in region.open_ends] + [region.open_ends] * (len(region.open_ends) > 1)
-    growth = 1.0
-    while directions and growth < (most := budget / region.count()):
-        growth = min(growth * _PROBE_STEP, most)
-        for ends in directions:
-            names = [name for name, _ in ends]
-            stretch = growth ** (1 / len(set(names))) - 1
-            widths = {name: (box[name][1] - box[name][0] + 1) / names.count(name) for name in names}
-            yield region.widened({end: int(stretch * widths[end[0]]) for end in ends})
 
 
 def _share(solution: Solution, amounts: Floats, size: float | None = None) -> Floats:

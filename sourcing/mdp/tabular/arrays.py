@@ -150,6 +150,8 @@ def _require_layout(shape: tuple[int, ...], layout: Layout) -> None:
 
 def _entries(key: str, array: Any) -> sparse.coo_array:
     """Any form of array as one sparse array."""
+    if np.ma.is_masked(array):
+        raise InputError(f"`{key}` has masked entries; fill them, with an infinite cost if an action is not offered.")
     try:
         if sparse.issparse(array):
             return sparse.coo_array(array, dtype=float)

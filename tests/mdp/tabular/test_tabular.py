@@ -179,3 +179,8 @@ def test_rewards_by_state_and_names():
 def test_bad_array_keys(keys, words):
     with pytest.raises(InputError, match=words):
         TabularMDP.from_arrays(FOREST, rewards=REWARDS, **keys)
+
+
+def test_a_masked_cost_is_not_read_as_its_hidden_number():
+    with pytest.raises(InputError, match="`costs` has masked entries"):
+        TabularMDP.from_arrays([np.eye(2)] * 2, costs=np.ma.array([[5, 0], [1, 1]], mask=[[0, 1], [0, 0]]))
