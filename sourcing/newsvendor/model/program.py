@@ -19,6 +19,12 @@ from sourcing.newsvendor.model.program_plan import PlanProgram, priced, up_to
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tables import IN_STOCK_SLACK
 
+BY_SEASON = frozenset(
+    {"delivered", "stock", "sold", "salvaged", "returned", "stocks_out", "shortfall"}
+    | {"buy_early", "buy_late", "buy_spot", "untaken"}
+)
+"""Whatever differs by node or by scenario is one of these variables and expressions, or is made of them."""
+
 
 def build_program(
     contract: Contract, scenarios: Scenarios, fixed: Plan | None = None, *, for_clauses: bool = False

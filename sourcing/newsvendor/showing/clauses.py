@@ -1,8 +1,10 @@
 """A Pyomo model taken back with added clauses: its plan, valued and checked."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +16,7 @@ from sourcing.newsvendor.decomposition.optimum import evaluate, optimise
 from sourcing.newsvendor.model.case import NewsvendorCase
 from sourcing.newsvendor.model.contract import Plan
 from sourcing.newsvendor.model.order_bounds import OrderBounds
+from sourcing.newsvendor.model.program import BY_SEASON
 from sourcing.newsvendor.model.scenarios import Scenarios
 from sourcing.newsvendor.model.tails import with_ample_reservations
 from sourcing.newsvendor.recourse.outcomes import Purchases, outcomes_of, plain_lagrangians
@@ -102,6 +105,12 @@ def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: 
     if is_explained:
         details = {**fresh.check.details, "sample_objective": optimum}
         solution, error = replace(fresh, contract=saa.contract, check=replace(fresh.check, details=details)), 0.0
+        if not origin.scenarios.exact and (clause := next(_clauses_on_scenarios(origin, model), None)):
+            warning = (
+                f"`{clause}` holds in the model's own {origin.scenarios.count:,} scenarios, which are a sample. "
+                "The plan may break it in others, and in the figures here; ask `to_pyomo` for more `scenarios`."
+            )
+            solution = replace(solution, warnings=[*solution.warnings, warning])
     else:
         solution = _as_modelled(saa, origin.scenarios, model, plan, optimum)
         solution = _failed(solution, "HiGHS could not choose the purchases in good seasons") if is_open else solution
@@ -113,6 +122,20 @@ def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: 
         return _failed(solution, "time ran out before it had ended; raise `solve.time_limit`")
     reason = f"the model's {origin.scenarios.count:,} scenarios mislead it by about {error:.2g}"
     return _failed(solution, f"{reason}; ask `to_pyomo` for more `scenarios`")
+
+
+def _clauses_on_scenarios(origin: Origin, model: pyo.ConcreteModel) -> Iterator[str]:
+    """The names of the added constraints that speak of what happens in a season, and not of the plan alone."""
+
+    def is_of_a_season(part: Any) -> bool:
+        if hasattr(part, "parent_component") and part.parent_component().name in BY_SEASON:
+            return True
+        return any(map(is_of_a_season, getattr(part, "args", ())))
+
+    for clause in model.component_objects(pyo.Constraint, active=True):
+        is_added = clause.name.partition(".")[0] not in origin.components
+        if is_added and any(each.active and is_of_a_season(each.expr) for each in clause.values()):
+            yield clause.name
 
 
 def _tolerance(saa: SampleAverage, scenarios: Scenarios) -> float:

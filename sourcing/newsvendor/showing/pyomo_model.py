@@ -36,11 +36,15 @@ _ROUGH = 1e-5
 
 @dataclass(frozen=True)
 class Origin:
-    """What a model was built from, and the objective without clauses, if known. Copies of the model share it."""
+    """What a model was built from, and the objective without clauses, if known. Copies of the model share it.
+
+    `components` has the names of all that it was built with.
+    """
 
     case: NewsvendorCase
     scenarios: Scenarios
     best: float | None
+    components: frozenset[str]
 
     def __deepcopy__(self, _: object) -> "Origin":
         return self
@@ -57,7 +61,8 @@ def open_program(case: NewsvendorCase, scenarios: WholeLike | None) -> pyo.Concr
     _require_room(sample.count, _width(saa.contract))
     model = build_program(saa.contract, sample, given, for_clauses=True)
     best = found.valuation.objective if found and given is None else None
-    model._origin = Origin(case, sample, best)  # noqa: SLF001 (our own mark, hidden from Pyomo)
+    origin = Origin(case, sample, best, frozenset(model.component_map()))
+    model._origin = origin  # noqa: SLF001 (our own mark, hidden from Pyomo)
     return model
 
 

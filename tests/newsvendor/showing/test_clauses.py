@@ -218,3 +218,12 @@ def test_a_plan_that_a_clause_pushes_into_a_tail_which_the_sample_lacks_fails_th
     model = problem.to_pyomo(1024)
     model.reserve["backup"].fix(0)
     assert "mislead" in problem.solve_pyomo(model).warnings[-1]
+
+
+@pytest.mark.parametrize("part", ["profit", "delivered", "order"])
+def test_a_clause_on_each_season_is_said_to_hold_only_in_the_sample(part):
+    problem = simple()
+    model = problem.to_pyomo(scenarios=256)
+    terms = {"profit": model.profit[3], "delivered": model.delivered["main", 3], "order": model.order["main"]}
+    model.floor = pyo.Constraint(expr=terms[part] >= -1e5)
+    assert any("`floor` holds in" in each for each in problem.solve_pyomo(model).warnings) == (part != "order")
