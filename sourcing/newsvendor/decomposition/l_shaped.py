@@ -36,8 +36,8 @@ _CELLS_PER_SOLVE = 2e4
 _LOOSE_SOLVE = 0.5
 # HiGHS can overlook a pack of so many times its product's demand, so finding no plan then proves nothing.
 _VAST_PACK = 1e4
-# A sample may overrate a shortage by this share of it.
-_TOO_NEAR = 0.02
+# A sample may overrate a shortage by the first share of itself, or by the second of mean demand if that is less.
+_TOO_NEAR, _TOO_NEAR_OF_DEMAND = 0.02, 1e-3
 _REMEDY = "; lower it, add a reliable source, or loosen the limits and the `budget`."
 
 
@@ -122,7 +122,8 @@ class LShaped:
         shortage, allowance = best.evaluation.shortage[product], products.allowance[product]
         reached = 1 - shortage / products.mean_demand[product]
         outcome = f"gives {reached:.6g}" if allowance else "falls short in the worst season"
-        if not self._exact and shortage < (1 + _TOO_NEAR) * allowance:
+        error = min(_TOO_NEAR * allowance, _TOO_NEAR_OF_DEMAND * products.mean_demand[product])
+        if not self._exact and shortage < allowance + error:
             outcome += " on the sample, which is so near that more `solve.scenarios` may find a plan"
         key = "min_in_stock_probability" if products.stockout_allowance[product] == 0 else "min_fill_rate"
         return InfeasibleError(

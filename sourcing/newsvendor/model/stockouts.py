@@ -6,8 +6,9 @@ listed in full, or if the laws depend on each other. Independent laws are integr
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -24,6 +25,10 @@ MOST_OUTCOMES = 2**17
 _ROUNDING, _MARGIN = 1e-15, 1e-9
 # A value is this share below an atom.
 _BELOW = 1e-12
+# Beside so few outcomes of the discrete laws, a lone continuous one is read off its own distribution function.
+_FEW_OUTCOMES = 32
+# Strata also end at a law's corners, if those add no more than this share.
+_MOST_CORNERS = 1 / 8
 
 
 class Stockouts(ABC):
@@ -84,7 +89,11 @@ class _Deliveries:
 
 
 class ByQuadrature(Stockouts):
-    """It is exact at the quantiles where the target's `level` β lies, so that a plan which just meets it is allowed."""
+    """A plan that just meets a round target must be allowed, so the chance is exact wherever such a tie is likely.
+
+    That is at the quantiles where the target's `level` β lies, and everywhere if only one law is continuous and
+    the others have few outcomes.
+    """
 
     def __init__(self, demand: Law, yield_rate: Law, capacity: Law, disruption: float, level: float) -> None:
         self._demand, self._supply, self._disruption = demand, (yield_rate, capacity), disruption
@@ -92,7 +101,8 @@ class ByQuadrature(Stockouts):
         values = math.prod(len(law.values) for law in self._supply if isinstance(law, Finite))
         self._strata = _STRATA if values == 1 else _FEWER_STRATA
         self.outcomes = values * self._strata ** sum(isinstance(law, Continuous) for law in self._supply)
-        self.is_smooth = any(isinstance(law, Continuous) for law in (demand, *self._supply))
+        listed = [len(law.values) for law in (demand, *self._supply) if isinstance(law, Finite)]
+        self.is_smooth, self._has_formula = len(listed) < 3, len(listed) == 2 and math.prod(listed) <= _FEW_OUTCOMES
 
     @classmethod
     def of(cls, uncertainty: Uncertainty, product: int, level: float) -> "ByQuadrature | None":
@@ -110,10 +120,11 @@ class ByQuadrature(Stockouts):
         return type(self), (self._demand, *self._supply, self._disruption, self._level)
 
     def chance(self, stock: float, order: float) -> float:
-        return self._chance(stock, self._deliveries(order))
+        return self._by_formula(stock, order) if self._has_formula else self._chance(stock, self._deliveries(order))
 
     def _needed(self, order: float, allowance: float) -> float:
-        return self._least_stock(self._deliveries(order), allowance)
+        by_formula = partial(self._by_formula, order=order) if self._has_formula else None
+        return self._least_stock(self._deliveries(order), allowance, by_formula)
 
     def least_between(self, low: float, high: float, slope: float, allowance: float) -> float:
         (_, rate), (_, capacity), _ = self._outcomes
@@ -136,11 +147,31 @@ class ByQuadrature(Stockouts):
         mean = np.clip((start - end) / np.where(widths > 0, widths, 1), least, most)
         return float(weights @ (least + deliveries.share * (mean - least)))
 
-    def _least_stock(self, deliveries: _Deliveries, allowance: float) -> float:
+    def _by_formula(self, stock: float, order: float) -> float:
+        demand, (rate, capacity) = self._demand, self._supply
+        if isinstance(demand, Continuous):
+            levels = stock + self._deliveries(order).high
+            return float(self._outcomes[2] @ np.where(levels < 0, 1, demand.survival(levels.clip(0))))
+        wanted = (demand.values - stock)[:, None]
+        # A delivery is the product of a continuous part and a discrete one.
+        if isinstance(rate, Continuous) and isinstance(capacity, Finite):
+            law, most, sizes, weights = rate, math.inf, np.minimum(order, capacity.values), capacity.probabilities
+        else:
+            assert isinstance(rate, Finite)
+            assert isinstance(capacity, Continuous)
+            law, most, sizes, weights = capacity, order, rate.values, rate.probabilities
+        can_cover = (sizes > 0) & (wanted > 0)
+        enough = np.where(can_cover, wanted, 0) / np.where(sizes > 0, sizes, 1) * (1 - _BELOW)
+        covers = (1 - self._disruption) * law.survival(enough.ravel()).reshape(enough.shape) * (enough <= most)
+        return float(demand.probabilities @ ((wanted > 0) - can_cover * covers) @ weights)
+
+    def _least_stock(
+        self, deliveries: _Deliveries, allowance: float, chance: Callable[[float], float] | None = None
+    ) -> float:
         from scipy.optimize import brentq
 
         def excess(stock: float) -> float:
-            return self._chance(stock, deliveries) - allowance
+            return (chance(stock) if chance else self._chance(stock, deliveries)) - allowance
 
         first, last = self._survival.around(allowance)
         low, high = first - deliveries.high.max(), last - deliveries.low.min()
@@ -207,7 +238,8 @@ def _strata(law: Law, count: int, exact_at: Floats) -> tuple[Floats, Floats]:
         return np.array([law.values, law.values]), law.probabilities
     edges = np.linspace(max(float(law.score(np.zeros(1))[0]), -EDGE) if law.below_zero else -EDGE, EDGE, count + 1)
     # A user's round target often lies at a corner of the law, or at either end of an atom.
-    corners = law.score(np.outer([1 - _BELOW, 1] if law.has_atoms else [1], law.fine_values).ravel().clip(0))
+    fine = law.fine_values if len(law.fine_values) <= _MOST_CORNERS * count else np.zeros(0)
+    corners = law.score(np.outer([1 - _BELOW, 1] if law.has_atoms else [1], fine).ravel().clip(0))
     edges = np.union1d(edges, np.append(corners, exact_at).clip(edges[0], EDGE))
     values = np.maximum.accumulate(law.at(edges))
     values, edges = np.append(values[0], values), np.append(-np.inf, edges)

@@ -50,6 +50,7 @@ class Reduction:
 
     def plan_of(self, values: Floats) -> Plan:
         plan = self.core.plan(values[: len(self.core.source_names)])
-        if self.tiers is None or self.core is self.written:
+        if self.tiers is None:
             return plan
-        return Plan(nearest_steps(self.tiers.joined(plan.orders), self.written.lines.step), plan.reservations)
+        quantities = np.append(self.tiers.joined(plan.orders), plan.reservations)
+        return self.written.plan(nearest_steps(quantities, self.written.steps))

@@ -42,7 +42,7 @@ def stress_proposal(stage: Stage, uncertainty: Uncertainty, copula: Copula) -> P
         _stressed(nominal, stage, uncertainty, copula, list(zip(group, degrees, strict=True)))
         for group, degrees in _kinds(uncertainty)
     ]
-    for directions in _against_correlations(uncertainty):
+    for directions in chain(_against_correlations(uncertainty), _bargains(uncertainty)):
         shift = _RADIUS[2] * _unit_vector(copula.shocks_towards(directions), stage.shock_keys)
         components.append(replace(nominal, means=nominal.means + shift, sds=np.hypot(nominal.sds, shift / 2)))
     return Proposal.mixed(components, np.ones(len(components)))
@@ -70,16 +70,30 @@ def _against_correlations(uncertainty: Uncertainty) -> Iterator[dict[str, float]
     """Directions in which opposed quantities all go wrong alike: for each product, and for all together.
 
     Where supply rises with demand, a shortage needs the two to part, which stressing either does not bring about.
-    A spot price also counts the other way: a purchase needs a low one in a season that is short.
     """
     each = [uncertainty.random_keys_of(product) for product in range(len(uncertainty.products))]
     groups = [tuple(key for key in demand + supply if key in uncertainty.linked) for demand, supply in each]
     for keys in dict.fromkeys([*groups, tuple(dict.fromkeys(chain(*groups)))]):
-        with_bargains = tuple(-1 if key.startswith("spot_price.") else 1 for key in keys)
-        for signs in dict.fromkeys([(1,) * len(keys), with_bargains]):
-            if ((agreement := _agreement(uncertainty, keys) * np.outer(signs, signs)) < _OPPOSED).any():
-                weights = np.linalg.solve(agreement + _RIDGE * np.eye(len(keys)), np.ones(len(keys))) * signs
-                yield {key: weight * bad_direction(key) for key, weight in zip(keys, weights.tolist(), strict=True)}
+        if (_agreement(uncertainty, keys) < _OPPOSED).any():
+            yield _alike(uncertainty, dict.fromkeys(keys, 1))
+
+
+def _bargains(uncertainty: Uncertainty) -> Iterator[dict[str, float]]:
+    """For each product, the direction of a low spot price in a season that is short, which a purchase needs."""
+    for own, supply in map(uncertainty.random_keys_of, range(len(uncertainty.products))):
+        signs = {key: -1 if key.startswith("spot_price.") else 1 for key in own + supply}
+        if -1 in signs.values():
+            yield _alike(uncertainty, signs)
+
+
+def _alike(uncertainty: Uncertainty, signs: Mapping[str, int]) -> dict[str, float]:
+    """The direction in which each quantity goes equally far wrong, or right if its sign is negative."""
+    linked = [key for key in signs if key in uncertainty.linked]
+    weights = np.linalg.solve(
+        _agreement(uncertainty, linked) + _RIDGE * np.eye(len(linked)), [signs[key] for key in linked]
+    )
+    by_key = {**signs, **dict(zip(linked, weights.tolist(), strict=True))}
+    return {key: weight * bad_direction(key) for key, weight in by_key.items()}
 
 
 def _agreement(uncertainty: Uncertainty, linked: Sequence[str]) -> Floats:

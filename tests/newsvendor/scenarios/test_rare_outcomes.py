@@ -180,3 +180,15 @@ def test_a_late_backup_just_moves_the_early_purchase_off_its_critical_ratio():
     score = optimize.brentq(gain, 0, 8)
     expected = 30 * (stats.norm.pdf(score) - score * stats.norm.sf(score))
     assert result.metrics["expected_shortage"] == pytest.approx(expected, rel=0.006)
+
+
+def test_a_purchase_that_needs_both_a_rare_shortage_and_a_rare_bargain():
+    demand, spot = {"dist": "normal", "mean": 1000, "sd": 200}, {"dist": "normal", "mean": 28.8, "sd": 2}
+    result = sourcing.Newsvendor(
+        products=[{"name": "a", "price": 20, "demand": demand, "spot_price": spot}],
+        suppliers=[{"name": "s", "cost": 5}],
+        decision={"orders": {"s": 1300}},
+    ).solve()
+    shortage = 200 * (stats.norm.pdf(1.5) - 1.5 * stats.norm.sf(1.5))
+    assert result.check.passed
+    assert result.metrics["expected_spot_purchase"] == pytest.approx(shortage * stats.norm.cdf(-4.4), rel=0.02)

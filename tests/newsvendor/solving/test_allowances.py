@@ -138,3 +138,21 @@ def test_a_speck_of_an_order_stays_where_the_target_needs_it(rate):
     problem = contract(IN_STOCK, 0.9, UNIFORM | {"high": 200}, {"yield_rate": rate, "fixed_cost": 500})
     result = problem.replace({"products.a.initial_stock": 179.995}).solve(insights=False)
     assert result.orders["main"] == pytest.approx(0.005, rel=1e-2)
+
+
+def triangular(low, mode, high):
+    return {"dist": "triangular", "low": low, "mode": mode, "high": high}
+
+
+@pytest.mark.parametrize(
+    ("demand", "level", "supplier"),
+    [
+        ([20, 60], 0.96, {"yield_rate": triangular(0.5, 0.75, 1)}),
+        ([20, 100], 0.9375, {"yield_rate": 1, "capacity": triangular(50, 150, 250)}),
+        (triangular(0, 0, 200), 0.59375, {"yield_rate": [0.5, 1]}),
+        (triangular(0, 0, 200), 0.75, {"yield_rate": 1}),
+    ],
+)
+def test_one_whole_pack_meets_a_target_at_a_tie_between_two_laws(demand, level, supplier):
+    result = contract(IN_STOCK, level, demand, {**supplier, "order_multiple": 100, "cost": 19}).solve(insights=False)
+    assert (result.orders["main"], result.check.passed) == (100, True)

@@ -34,6 +34,7 @@ def test_a_correlation_that_opposes_demand_does_not_hide_its_tail():
 
 def test_the_check_fails_if_every_sample_misses_the_tail(monkeypatch):
     monkeypatch.setattr(stress, "_OPPOSED", -1)
+    monkeypatch.setattr(stress, "_bargains", lambda _: [])
     result = with_a_spot_price_that_falls_as_demand_rises().solve()
     assert not result.check.passed
     assert "far tail of `a`'s demand" in result.warnings[-1]
