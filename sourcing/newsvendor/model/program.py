@@ -23,7 +23,7 @@ BY_SEASON = frozenset(
     {"delivered", "stock", "sold", "salvaged", "returned", "stocks_out", "shortfall"}
     | {"buy_early", "buy_late", "buy_spot", "untaken"}
 )
-"""Whatever differs by node or by scenario is one of these variables and expressions, or is made of them."""
+"""The variables and expressions that differ by node or by scenario. Any others that do are made of these."""
 
 
 def build_program(

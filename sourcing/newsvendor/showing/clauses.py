@@ -127,15 +127,22 @@ def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: 
 def _clauses_on_scenarios(origin: Origin, model: pyo.ConcreteModel) -> Iterator[str]:
     """The names of the added constraints that speak of what happens in a season, and not of the plan alone."""
 
-    def is_of_a_season(part: Any) -> bool:
-        if hasattr(part, "parent_component") and part.parent_component().name in BY_SEASON:
-            return True
-        return any(map(is_of_a_season, getattr(part, "args", ())))
-
     for clause in model.component_objects(pyo.Constraint, active=True):
-        is_added = clause.name.partition(".")[0] not in origin.components
-        if is_added and any(each.active and is_of_a_season(each.expr) for each in clause.values()):
+        if clause.name.partition(".")[0] in origin.components:
+            continue
+        # A demand is a plain number there, so a clause on it shows only by its index.
+        is_indexed = any(each is model.scenarios or each is model.nodes for each in clause.index_set().subsets())
+        if is_indexed or any(each.active and _is_of_a_season(each.expr) for each in clause.values()):
             yield clause.name
+
+
+def _is_of_a_season(expression: object) -> bool:
+    parts: list[Any] = [expression]
+    while parts:
+        if hasattr(part := parts.pop(), "parent_component") and part.parent_component().name in BY_SEASON:
+            return True
+        parts += getattr(part, "args", ())
+    return False
 
 
 def _tolerance(saa: SampleAverage, scenarios: Scenarios) -> float:

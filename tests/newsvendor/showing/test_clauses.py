@@ -227,3 +227,10 @@ def test_a_clause_on_each_season_is_said_to_hold_only_in_the_sample(part):
     terms = {"profit": model.profit[3], "delivered": model.delivered["main", 3], "order": model.order["main"]}
     model.floor = pyo.Constraint(expr=terms[part] >= -1e5)
     assert any("`floor` holds in" in each for each in problem.solve_pyomo(model).warnings) == (part != "order")
+
+
+def test_so_is_a_clause_on_each_demand():
+    problem = simple()
+    model = problem.to_pyomo(scenarios=256)
+    model.cover = pyo.Constraint(model.scenarios, rule=lambda m, s: m.order["main"] >= 0.1 * m.demand["a", s])
+    assert "`cover` holds in" in problem.solve_pyomo(model).warnings[-1]
