@@ -31,7 +31,7 @@ STATED = {
         ("or <0.1%> of the costs", "mdp.solving.solution.CANCELLING"),
         ("Ranges <12%> wider", "mdp.solving.growth._CONFIRMING_SHARE"),
         ("under <500> levels", "mdp.solving.probes._FAR_LEVELS"),
-        ("or on <4,000> states", "mdp.solving.probes._MIXED_STATES"),
+        ("ranges of <4,000> states", "mdp.solving.probes._BEFORE_REFUSAL"),
         ("ranges of <20,000> states, or <3> times", "mdp.solving.probes._PROBED_STATES _LEAST_PROBE"),
         ("Above <300,000> transitions", "replenishment.policies.exact.FEW_MOVES"),
         ("above <6,000,000> transitions", "replenishment.policies.exact.MOST_MOVES"),

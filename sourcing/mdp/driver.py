@@ -106,7 +106,8 @@ def solve_system(system: System) -> Solved:
 
 def solve_rule(system: System, rule: Rule) -> Solved:
     """The solution under a user's own policy, for whose stability no formula vouches."""
-    return solve_system(replace(system, rule=UserRule(rule), may_be_unstable=True))
+    solved = solve_system(replace(system, rule=(own := UserRule(rule)), may_be_unstable=True))
+    return solved.with_notes(own.notes)
 
 
 def trial_cost(system: System) -> float:

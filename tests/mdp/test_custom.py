@@ -92,14 +92,20 @@ def test_a_time_limit_gives_the_best_so_far_and_says_so():
         lambda state: {"server": state.jobs > 2},
         lambda state: {"server": "serve" if state.jobs > 2 else "rest"},
         lambda state: {"server": ["rest", "serve"][np.argmax([2, np.max(state.jobs)])]},
-        lambda state: {"server": np.where(state.jobs > np.min([np.min(state.jobs), 2]), "serve", "rest")},
+        lambda state: {"server": np.where(~(state.jobs > 2), "rest", "serve")},
         lambda state: {"server": (state.jobs > 2).astype(int)},
     ],
 )
 def test_a_policy_of_ones_own_on_arrays_or_single_states(rule):
     result = queue_problem().evaluate(rule)
     assert (result.status, result.objective) == ("evaluated", pytest.approx(6.8))
-    assert result.metrics["optimal_objective"] == pytest.approx(4.8)
+    assert (result.metrics["optimal_objective"], result.warnings) == (pytest.approx(4.8), ())
+
+
+def test_a_policy_that_can_be_read_both_ways_is_read_on_arrays_with_a_warning():
+    result = queue_problem().evaluate(lambda s: {"server": (s.jobs > 2) | (s.jobs == max(np.max(s.jobs), 1))})
+    assert result.objective == pytest.approx(6.8)
+    assert "was read on arrays" in result.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -207,31 +213,32 @@ def test_a_range_makes_room_for_an_order_up_to_a_level():
     assert grown.objective == pytest.approx(wide.objective)
 
 
-def one_jump(parts, then, **keys):
+@pytest.mark.parametrize("keys", [{}, {"criterion": "discounted", "discount_rate": 0.1}])
+@pytest.mark.parametrize("rate", [1, 100])
+def test_a_jump_with_no_event_after_it_takes_no_time(rate, keys):
+    def problem(is_bare):
+        def dynamics(state):
+            def selling(stock):
+                return [Running(cost=stock), Event(rate, {"stock": -1})]
+
+            parts = [Running(cost=99)] if is_bare else selling(state.stock + 5)
+            order = Option("order", parts, when=state.stock == 0, jump=Jump({"stock": 5}, cost=50))
+            return [Choice("buyer", [Option("wait", selling(state.stock), when=state.stock > 0), order])]
+
+        return EventMDP(variables={"stock": (0, None)}, dynamics=dynamics, **keys)
+
+    bare = problem(is_bare=True).solve()
+    assert bare.check.passed
+    assert bare.objective == pytest.approx(problem(is_bare=False).solve().objective if keys else 3 + 10 * rate)
+
+
+def test_free_jumps_may_not_stop_the_clock():
     def dynamics(state):
-        go = Option("go", parts, when=state.gone == 0, jump=Jump({"gone": 1}, cost=50))
-        return [Choice("move", [go, Option("stay", then, when=state.gone == 1)])]
+        stay = Option("stay", [Running(cost=1), Event(1)])
+        return [Choice("mode", [stay, Option("switch", jump=Jump({"on": 1 - 2 * state.on}))])]
 
-    return EventMDP(variables={"gone": (0, 1)}, dynamics=dynamics, **keys)
-
-
-@pytest.mark.parametrize(
-    ("parts", "then", "keys"),
-    [
-        ([], [Event(100, {"gone": -1})], {}),
-        ([], [Event(100, {"gone": -1})], {"criterion": "discounted", "discount_rate": 0.1}),
-        ([], [Running(cost=3)], {"criterion": "discounted", "discount_rate": 0.1}),
-        ([Running(cost=3)], [], {"criterion": "total"}),
-    ],
-)
-def test_a_jump_without_events_is_refused_where_its_stay_would_count(parts, then, keys):
-    with pytest.raises(InputError, match="`go` has no event after its jump at gone = 0"):
-        one_jump(parts, then, **keys).solve()
-
-
-def test_a_jump_may_lead_to_a_cost_that_runs_for_ever():
-    problem = one_jump([Running(cost=3)], [Running(cost=3)], criterion="discounted", discount_rate=0.1)
-    assert problem.solve().objective == pytest.approx(50 + 3 / 0.1)
+    with pytest.raises(InputError, match="jumps that cost nothing lead from on = 0 back to it"):
+        EventMDP(variables={"on": (0, 1)}, dynamics=dynamics).solve()
 
 
 def test_a_jump_can_end_the_process_and_the_end_can_lie_beyond_the_first_range():

@@ -1,55 +1,41 @@
-"""A jump is joined to the wait for the next event. Where no event follows, there is no wait to join it to."""
+"""A jump is joined to the wait for the next event. Where its option has none, it is a move of next to no time."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from sourcing.core.arrays import Flags, Integers
 from sourcing.core.errors import InputError
-from sourcing.mdp.building.events import Amount, Choice, Event
 from sourcing.mdp.building.options import OptionArrays
 from sourcing.mdp.building.region import Grid
 from sourcing.mdp.process import Criterion
 
-
-def require_events_after_jumps(
-    choice: Choice, options: Sequence[OptionArrays], grid: Grid, criterion: Criterion
-) -> None:
-    """Without events the option has a made-up stay, which must change no figure.
-
-    Under `total` time does not count, so nothing may accrue in it. Otherwise the jump must end the process, in a
-    state where the same accrues.
-    """
-    for option, arrays in zip(choice.options, options, strict=True):
-        if arrays.landing is None:
-            continue
-        states = np.flatnonzero(arrays.offered & arrays.is_quiet & (arrays.landing != np.arange(grid.size)))
-        if criterion == "total":
-            matters = np.any([_at(amount, states) != 0 for amount in arrays.running.values()], axis=0)
-        else:
-            offered = np.array([other.offered[arrays.landing[states]] for other in options])
-            differs = np.array([_goes_on_otherwise(arrays, states, other) for other in options])
-            # An option whose events are only switched off there has chosen to rest, if that is on offer.
-            rests = any(isinstance(part, Event) for part in option.parts) & (offered & ~differs).any(axis=0)
-            matters = (offered & differs).any(axis=0) & ~rests
-        if matters.any():
-            raise InputError(
-                f"`{option.name}` has no event after its jump at {grid.label(int(states[matters.argmax()]))}; give "
-                "the option the events and `Running` amounts of the state that the jump leads to."
-            )
+_INSTANT = 1e8
+"""Times the rate of the fastest event. The time that this takes lies well within the check's tolerance."""
 
 
-def _goes_on_otherwise(jumping: OptionArrays, states: Integers, other: OptionArrays) -> Flags:
-    """Whether, where the jump lands, the `other` option moves on or accrues something else."""
-    assert jumping.landing is not None
-    landing = jumping.landing[states]
-    differs = ~_at(other.is_quiet, landing)
-    if other.landing is not None:
-        differs |= other.landing[landing] != landing
-    for name in jumping.running.keys() | other.running.keys():
-        differs |= _at(jumping.running.get(name, 0), states) != _at(other.running.get(name, 0), landing)
-    return differs
+def add_bare_jumps(options: Sequence[OptionArrays], grid: Grid, criterion: Criterion, discount: float) -> None:
+    """Under `total` time does not count, so any rate will do."""
+    if not (jumping := [each for each in options if np.any(each.jumps_alone & each.offered)]):
+        return
+    rate = 1.0
+    if criterion != "total":
+        _refuse_free_cycles(jumping, grid)
+        rates = (np.where(each.offered, rate, 0).max() for each in options for rate, _ in each.moves)
+        rate = _INSTANT * (max(discount, *rates, 0) or 1)
+    for each in jumping:
+        each.add_bare_jump(rate, grid)
 
 
-def _at(amount: Amount, states: Integers) -> Amount:
-    return amount[states] if np.ndim(amount) else np.full(len(states), amount)
+def _refuse_free_cycles(jumping: Sequence[OptionArrays], grid: Grid) -> None:
+    """To go round one for ever would stop the clock."""
+    free = [np.flatnonzero(each.jumps_alone & each.offered & (each.jump_cost <= 0)) for each in jumping]
+    targets = np.concatenate([each.landing[states] for each, states in zip(jumping, free, strict=True)])
+    graph = sparse.coo_array((np.ones(len(targets)), (np.concatenate(free), targets)), (grid.size, grid.size))
+    _, labels = connected_components(graph, connection="strong")
+    if (on_a_cycle := np.bincount(labels)[labels] > 1).any():
+        raise InputError(
+            f"jumps that cost nothing lead from {grid.label(int(on_a_cycle.argmax()))} back to it, with no event "
+            "between; give their options the events and `Running` amounts that follow the jump."
+        )

@@ -18,6 +18,8 @@ class OptionArrays:
     """
 
     columns: Integers
+    landing: Integers
+    """Where its jump leads. It `jumps_alone` where no event follows."""
 
     def __init__(self, option: Option, grid: Grid, discount: float, forced: bool) -> None:
         self.offered: Flags = np.full(grid.size, _checked("when", option.when, grid), dtype=bool)
@@ -31,14 +33,19 @@ class OptionArrays:
                 self._accrue(part, 1.0, grid)
             else:
                 pace = pace + self._add_event(part, grid, jump, forced)
-        self.is_quiet = pace == discount
-        """Where it has no event."""
-        self.running = {"": self.cost, **self.metrics}
-        """What then accrues: the cost, and the metrics by name."""
-        self.landing: Integers | None = None
-        """Where its jump leads."""
+        self._jump, self.jumps_alone = option.jump, np.zeros(1, dtype=bool)
         if option.jump:
-            self._add_jump(option.jump, grid, pace)
+            self._add_jump(option.jump, grid, pace, is_quiet=pace == discount)
+
+    @property
+    def jump_cost(self) -> Amount:
+        return 1.0 * self._jump.cost - self._jump.reward if self._jump else 0.0
+
+    def add_bare_jump(self, rate: float, grid: Grid) -> None:
+        """Where it `jumps_alone`, the jump itself must carry the process on."""
+        assert self._jump is not None
+        self.moves.append((rate * self.jumps_alone, self.landing))
+        self._accrue(self._jump, rate * self.jumps_alone, grid)
 
     def count(self, metrics: Mapping[str, Amount], rate: Amount) -> None:
         for name, amount in metrics.items():
@@ -66,14 +73,15 @@ class OptionArrays:
             self.offered &= ~leaves
         return rate
 
-    def _add_jump(self, jump: Jump, grid: Grid, pace: Amount) -> None:
+    def _add_jump(self, jump: Jump, grid: Grid, pace: Amount, *, is_quiet: Amount) -> None:
         """A one-off amount on entering a state is worth `pace` times that for as long as the stay lasts."""
         change = _combined(grid, jump.change)
         self.landing = targets = grid.after(change)
-        # Where nothing happens after the jump, the jump itself must carry the process on.
-        last_move = 1.0 * ((pace == 0) & (targets != np.arange(grid.size)))
-        self.moves.append((last_move, targets))
-        self._accrue(jump, pace + last_move, grid)
+        self.jumps_alone = is_quiet & (targets != np.arange(grid.size))
+        if self.jumps_alone.any():
+            self.cost = np.where(self.jumps_alone, 0, self.cost)
+            self.metrics = {name: np.where(self.jumps_alone, 0, each) for name, each in self.metrics.items()}
+        self._accrue(jump, pace, grid)
         self._note_blocked(grid, change, targets < 0)
         self.offered &= targets >= 0
 

@@ -12,6 +12,10 @@ from sourcing.mdp.building.region import Grid
 
 # A rule's answer on arrays is compared with its answers in so many single states. The first ranges have fewer.
 _COMPARED_STATES = 1000
+_AMBIGUOUS = (
+    "The policy gives other options in single states than on arrays of them, and was read on arrays. If it is meant "
+    "for one state at a time, write `max(a, b)` for `np.max([a, b])`, and so on."
+)
 
 
 def chosen_options(rule: Rule, grid: Grid, choices: Sequence[Choice]) -> dict[str, Integers]:
@@ -29,39 +33,47 @@ class UserRule:
     """A policy that may be written for arrays of states, or for one state at a time.
 
     One of the second kind can run on arrays too, and mean something else: `np.max([a, b])` is then over all states.
+    If that gives one answer for them all, it is asked state by state. Otherwise `notes` say that it is in doubt.
     """
 
     def __init__(self, rule: Rule) -> None:
-        self._rule, self._takes_arrays = rule, True
+        self._rule, self._takes_arrays, self.notes = rule, True, list[str]()
 
     def __call__(self, states: State) -> Mapping[str, Amount]:
-        count = len(next(iter(states.values())))
-        if self._takes_arrays:
-            try:
-                answer = _as_table(self._rule(states))
-                if all(self._agrees(answer, states, number, count) for number in _compared(count)):
-                    return answer
-            except InputError:
-                raise
-            except (ValueError, TypeError):
-                pass
-            self._takes_arrays = False
+        if self._takes_arrays and (answer := self._on_arrays(states)) is not None:
+            return answer
+        self._takes_arrays = False
         rows = zip(*(levels.tolist() for levels in states.values()), strict=True)
         answers = [_as_table(self._rule(State(dict(zip(states, row, strict=True)), states.bounds))) for row in rows]
         if any(answer.keys() != answers[0].keys() for answer in answers):
             raise InputError("the policy must settle the same choices in every state.")
         return {name: np.array([answer[name] for answer in answers]) for name in answers[0]}
 
-    def _agrees(self, answer: Mapping[str, Amount], states: State, number: int, count: int) -> bool:
-        """With the rule's answer in this state alone, if it has one."""
+    def _on_arrays(self, states: State) -> Mapping[str, Amount] | None:
         try:
-            alone = self._rule(State({name: int(levels[number]) for name, levels in states.items()}, states.bounds))
-            return all(
-                np.ndim(alone[name]) or alone[name] == np.broadcast_to(taken, count)[number]
-                for name, taken in answer.items()
-            )
+            answer = _as_table(self._rule(states))
+        except InputError:
+            raise
+        except (ValueError, TypeError):
+            return None
+        for number in _compared(len(next(iter(states.values())))):
+            for name in self._settled_otherwise(answer, states, number, int):
+                if not np.ndim(answer[name]):
+                    return None
+                # On Python's own numbers, `~` and `+` of flags mean something else than in numpy.
+                if name in self._settled_otherwise(answer, states, number, np.int64):
+                    self.notes = [_AMBIGUOUS]
+        return answer
+
+    def _settled_otherwise(self, answer: Mapping[str, Amount], states: State, number: int, kind: type) -> list[str]:
+        """The choices for which the rule has another answer in this state alone, if it has one."""
+        try:
+            with np.errstate(all="ignore"):
+                alone = self._rule(State({name: kind(each[number]) for name, each in states.items()}, states.bounds))
+            taken = {name: np.asarray(each)[number] if np.ndim(each) else each for name, each in answer.items()}
+            return [name for name in taken if not np.ndim(alone[name]) and alone[name] != taken[name]]
         except Exception:
-            return True
+            return []
 
 
 def _compared(count: int) -> list[int]:

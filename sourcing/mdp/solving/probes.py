@@ -12,8 +12,8 @@ _STEP = 8
 """Each probe has this many times the states of the last, so that together they cost little more than the furthest."""
 _PROBED_STATES, _LEAST_PROBE = 20_000, 3
 """Probes go on to this many states, a tenth of a second's work, or else to this multiple of the present range's."""
-_MIXED_STATES = 4000
-"""Whether side constraints can be met takes dozens of solves to tell."""
+_BEFORE_REFUSAL = 4000
+"""States. Whether any policy keeps up, or meets the side constraints, takes far longer to tell."""
 _FAR_LEVELS = 500
 """Dynamics that hold over this many levels are worth no warning if they fail further out."""
 NEAR_OVERFLOW = 1e70
@@ -32,13 +32,11 @@ class Probes:
     errors: list[Exception] = field(default_factory=list)
     note: str = ""
 
-    def beyond(self, grid: Grid, *, mixing: bool = False) -> Iterator[tuple[Grid, Process]]:
-        """The nearest first. They stop sooner if each is for `mixing` many policies."""
+    def beyond(self, grid: Grid, *, for_refusal: bool = False) -> Iterator[tuple[Grid, Process]]:
+        """The nearest first."""
         self.note, ended = "", set[frozenset[End]]()
-        budget = min(
-            max(_MIXED_STATES if mixing else _PROBED_STATES, _LEAST_PROBE * grid.size), self.most_states(grid.region)
-        )
-        for levels in _ever_more_levels(grid, budget):
+        budget = max(_BEFORE_REFUSAL if for_refusal else _PROBED_STATES, _LEAST_PROBE * grid.size)
+        for levels in _ever_more_levels(grid, min(budget, self.most_states(grid.region))):
             if frozenset(levels) in ended:
                 continue
             if not (probe := self.built(grid.region.widened(levels))):
@@ -46,6 +44,10 @@ class Probes:
                 probe = self._widest(grid, levels)
             if probe:
                 yield probe
+
+    def has_met(self, error: Exception) -> bool:
+        """Whether the dynamics failed in this way under a probe."""
+        return any(type(each) is type(error) for each in self.errors)
 
     def built(self, region: Region) -> tuple[Grid, Process] | None:
         grid = Grid(region)

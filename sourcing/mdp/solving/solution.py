@@ -228,6 +228,9 @@ class Solved:
     def with_solution(self, solution: Solution) -> "Solved":
         return replace(self, solution=solution)
 
+    def with_notes(self, notes: Sequence[str]) -> "Solved":
+        return self.with_solution(replace(self.on_rows, notes=[*self.on_rows.notes, *notes])) if notes else self
+
     def state_name(self, state: int) -> str:
         if self.grid is None:
             return str(self.states["state"][state])

@@ -36,6 +36,10 @@ from sourcing.mdp.solving.warm_start import carried
 _UNENDING_STATES = 100_000
 """Under `total`, absorbing states are looked for until the ranges hold this many."""
 _UNSETTLED = "The metric `{}` still grows with the ranges, so it holds only for `size.bounds`."
+_OUT_OF_REACH = (
+    "The objective is another on far wider ranges, but there the dynamics fail before it settles ({}). So the figures "
+    "hold only for `size.bounds`; give the model `bounds`."
+)
 _MUCH_NEARER = 0.6
 """A probe that misses the limits by less than this share of the last miss shows that it had not levelled off."""
 
@@ -55,13 +59,16 @@ class Truncation(Growth[Solved]):
     def solve(self, region: Region) -> Solved:
         settled = self.settle(region)
         while self.probe and settled.converged and (wider := self._first_to_differ(settled.found)):
-            settled = settled.cut_short() if out_of_time() else self.settle(wider, settled)
-        solution, notes = settled.found.on_rows, list(filter(None, (settled.note, self._probes.note)))
-        if not notes:
-            return settled.found
-        return settled.found.with_solution(
-            replace(solution, converged=settled.converged, notes=[*solution.notes, *notes])
-        )
+            try:
+                settled = settled.cut_short() if out_of_time() else self.settle(wider, settled)
+            except Exception as error:
+                if not self._probes.has_met(error):
+                    raise
+                return settled.found.with_notes([_OUT_OF_REACH.format(str(error).rstrip("."))])
+        found = settled.found
+        if settled.note:
+            found = found.with_solution(replace(found.on_rows, converged=settled.converged))
+        return found.with_notes(list(filter(None, (settled.note, self._probes.note))))
 
     @cached_property
     def _probes(self) -> Probes:
@@ -148,7 +155,7 @@ class Truncation(Growth[Solved]):
     def _hopeful_region(self, attempt: Attempt[Solved], miss: float, refusal: SourcingError) -> Region:
         """More servers may join in, or a stock may reach a target, only far beyond where the miss levelled off."""
         assert attempt.found.grid is not None
-        probes = self._probes.beyond(attempt.found.grid, mixing=bool(self.limits))
+        probes = self._probes.beyond(attempt.found.grid, for_refusal=True)
         for grid, process in probes if self.probe_refusals else ():
             with suppress(SolverError):
                 if (far := self._miss_on(grid, process)) is None or far[0] < _MUCH_NEARER * miss:

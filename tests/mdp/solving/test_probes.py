@@ -67,3 +67,9 @@ def test_a_probe_goes_as_far_as_a_table_does_and_says_so():
     assert by_table.objective == pytest.approx(by_formula.objective)
     assert by_formula.objective < -3
     assert ("`n` beyond 0 to 150" in by_table.warnings[-1], by_formula.warnings) == (True, ())
+
+
+def test_an_answer_that_cannot_settle_before_a_formula_fails_is_given_with_a_warning():
+    result = birth_and_death(lambda n: 0.1, lambda n: (n > 0) * (1 - n / 100)).solve()
+    assert result.objective == pytest.approx(0.11264835)
+    assert "hold only for `size.bounds`" in result.warnings[-1]
