@@ -227,8 +227,8 @@ def test_a_jump_with_no_event_after_it_takes_no_time(rate, keys):
 
         return EventMDP(variables={"stock": (0, None)}, dynamics=dynamics, **keys)
 
-    bare = problem(is_bare=True).solve()
-    assert bare.check.passed
+    bare = problem(is_bare=True).solve(simulate=rate == 1)
+    assert (bare.check.passed, bare.warnings) == (True, ())
     assert bare.objective == pytest.approx(problem(is_bare=False).solve().objective if keys else 3 + 10 * rate)
 
 
