@@ -23,6 +23,7 @@ from sourcing.mdp.building.rules import UserRule
 from sourcing.mdp.case import EventCase, discount_of, limits_of
 from sourcing.mdp.findings import Findings
 from sourcing.mdp.gap import gap_figures
+from sourcing.mdp.jumps import with_instant_jumps
 from sourcing.mdp.process import Process
 from sourcing.mdp.solving.linear import is_wide
 from sourcing.mdp.solving.methods import optimise
@@ -156,7 +157,7 @@ def _grow(
         # A fixed range on one variable can cut the capacity below what the model's formula says.
         unproven = system.may_be_unstable or bool(case.bounds)
         limits = limits_of(case.constraints)
-        return Truncation(
+        solved = Truncation(
             tolerance,
             unproven or bool(limits),
             process_on,
@@ -169,6 +170,7 @@ def _grow(
         ).solve(framed(first_tail))
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None
+    return solved if system.is_convex else with_instant_jumps(solved, system.dynamics, system.rule, tolerance)
 
 
 def _states_that_fit(dynamics: Dynamics, region: Region, *, constrained: bool = False) -> int:

@@ -213,34 +213,6 @@ def test_a_range_makes_room_for_an_order_up_to_a_level():
     assert grown.objective == pytest.approx(wide.objective)
 
 
-@pytest.mark.parametrize("keys", [{}, {"criterion": "discounted", "discount_rate": 0.1}])
-@pytest.mark.parametrize("rate", [1, 100])
-def test_a_jump_with_no_event_after_it_takes_no_time(rate, keys):
-    def problem(is_bare):
-        def dynamics(state):
-            def selling(stock):
-                return [Running(cost=stock), Event(rate, {"stock": -1})]
-
-            parts = [Running(cost=99)] if is_bare else selling(state.stock + 5)
-            order = Option("order", parts, when=state.stock == 0, jump=Jump({"stock": 5}, cost=50))
-            return [Choice("buyer", [Option("wait", selling(state.stock), when=state.stock > 0), order])]
-
-        return EventMDP(variables={"stock": (0, None)}, dynamics=dynamics, **keys)
-
-    bare = problem(is_bare=True).solve(simulate=rate == 1)
-    assert (bare.check.passed, bare.warnings) == (True, ())
-    assert bare.objective == pytest.approx(problem(is_bare=False).solve().objective if keys else 3 + 10 * rate)
-
-
-def test_free_jumps_may_not_stop_the_clock():
-    def dynamics(state):
-        stay = Option("stay", [Running(cost=1), Event(1)])
-        return [Choice("mode", [stay, Option("switch", jump=Jump({"on": 1 - 2 * state.on}))])]
-
-    with pytest.raises(InputError, match="jumps that cost nothing lead from on = 0 back to it"):
-        EventMDP(variables={"on": (0, 1)}, dynamics=dynamics).solve()
-
-
 def test_a_jump_can_end_the_process_and_the_end_can_lie_beyond_the_first_range():
     def dynamics(state):
         going = state.done < 20

@@ -19,7 +19,6 @@ from sourcing.mdp.building.events import (
     Running,
     State,
 )
-from sourcing.mdp.building.jumps import add_bare_jumps
 from sourcing.mdp.building.levels import for_formulas
 from sourcing.mdp.building.options import OptionArrays
 from sourcing.mdp.building.region import End, Grid, Region
@@ -36,7 +35,6 @@ def build(
     """The process on `grid`. Each choice that `rule` settles keeps only the option that it takes."""
     offered = offered_options(grid, dynamics, rule, discount)
     choices, options = [choice for choice, _ in offered], [arrays for _, own in offered for arrays in own]
-    add_bare_jumps(options, grid, criterion, discount)
     slot_sizes = [np.sum([arrays.offered for arrays in own], axis=0) for _, own in offered]
     slot_starts = _starts(np.column_stack(slot_sizes).ravel())
     next_column = slot_starts[: -1 : len(choices)].copy()

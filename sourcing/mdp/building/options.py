@@ -19,7 +19,9 @@ class OptionArrays:
 
     columns: Integers
     landing: Integers
-    """Where its jump leads. It `jumps_alone` where no event follows."""
+    """Where its jump leads."""
+    jumps_alone: Amount = False
+    """Where it jumps to another state, and no event follows."""
 
     def __init__(self, option: Option, grid: Grid, discount: float, forced: bool) -> None:
         self.offered: Flags = np.full(grid.size, _checked("when", option.when, grid), dtype=bool)
@@ -33,19 +35,8 @@ class OptionArrays:
                 self._accrue(part, 1.0, grid)
             else:
                 pace = pace + self._add_event(part, grid, jump, forced)
-        self._jump, self.jumps_alone = option.jump, np.zeros(1, dtype=bool)
         if option.jump:
-            self._add_jump(option.jump, grid, pace, is_quiet=pace == discount)
-
-    @property
-    def jump_cost(self) -> Amount:
-        return 1.0 * self._jump.cost - self._jump.reward if self._jump else 0.0
-
-    def add_bare_jump(self, rate: float, grid: Grid) -> None:
-        """Where it `jumps_alone`, the jump itself must carry the process on."""
-        assert self._jump is not None
-        self.moves.append((rate * self.jumps_alone, self.landing))
-        self._accrue(self._jump, rate * self.jumps_alone, grid)
+            self._add_jump(option.jump, grid, pace, discount)
 
     def count(self, metrics: Mapping[str, Amount], rate: Amount) -> None:
         for name, amount in metrics.items():
@@ -73,15 +64,15 @@ class OptionArrays:
             self.offered &= ~leaves
         return rate
 
-    def _add_jump(self, jump: Jump, grid: Grid, pace: Amount, *, is_quiet: Amount) -> None:
+    def _add_jump(self, jump: Jump, grid: Grid, pace: Amount, discount: float) -> None:
         """A one-off amount on entering a state is worth `pace` times that for as long as the stay lasts."""
         change = _combined(grid, jump.change)
         self.landing = targets = grid.after(change)
-        self.jumps_alone = is_quiet & (targets != np.arange(grid.size))
-        if self.jumps_alone.any():
-            self.cost = np.where(self.jumps_alone, 0, self.cost)
-            self.metrics = {name: np.where(self.jumps_alone, 0, each) for name, each in self.metrics.items()}
-        self._accrue(jump, pace, grid)
+        self.jumps_alone = (pace == discount) & (targets != np.arange(grid.size))
+        # Where nothing happens after the jump, the jump itself must carry the process on.
+        last_move = 1.0 * (self.jumps_alone & (discount == 0))
+        self.moves.append((last_move, targets))
+        self._accrue(jump, pace + last_move, grid)
         self._note_blocked(grid, change, targets < 0)
         self.offered &= targets >= 0
 

@@ -64,9 +64,7 @@ def simulate(solution: Solution, sign: float, seed: int) -> Simulation:
     cost = sign * (solution.weights @ process.cost)
     begins, ends = 0.0, np.inf
     if process.criterion == "average":
-        # A process that comes to rest needs time for its slowest step.
-        pace = float(solution.mass @ outflow) or 1e-3 * outflow.min(initial=process.fastest, where=outflow > 0)
-        ends = _EVENTS / _LEAST_RUNS / pace
+        ends = _EVENTS / _LEAST_RUNS / max(float(solution.mass @ outflow), 1e-3 * process.fastest)
         begins = _WARM_UP * ends
     elif process.criterion == "discounted":
         ends = -np.log(NEGLIGIBLE_DISCOUNT) / process.discount

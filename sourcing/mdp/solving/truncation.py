@@ -37,7 +37,7 @@ _UNENDING_STATES = 100_000
 """Under `total`, absorbing states are looked for until the ranges hold this many."""
 _UNSETTLED = "The metric `{}` still grows with the ranges, so it holds only for `size.bounds`."
 _OUT_OF_REACH = (
-    "The objective is another on far wider ranges, but there the dynamics fail before it settles ({}). So the figures "
+    "The objective differs on far wider ranges, but there the dynamics fail before it settles ({}). So the figures "
     "hold only for `size.bounds`; give the model `bounds`."
 )
 _MUCH_NEARER = 0.6

@@ -1,0 +1,60 @@
+"""A jump with no event after it gives the right objective, or none."""
+
+import pytest
+
+from sourcing import Choice, Event, EventMDP, InputError, Jump, Option, Running
+
+DISCOUNTED = {"criterion": "discounted", "discount_rate": 0.1}
+
+
+def one_jump(parts, then, waiting=100, **keys):
+    def dynamics(state):
+        here = state.gone == 0
+        go = Option("go", parts, when=here, jump=Jump({"gone": 1}, cost=50))
+        return [
+            Choice("move", [go, Option("wait", [Running(cost=waiting)], when=here), Option("on", then, when=~here)])
+        ]
+
+    return EventMDP(variables={"gone": (0, 1)}, dynamics=dynamics, **keys)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        one_jump([], [Event(1, {"gone": -1})]),
+        one_jump([], [Event(1, {"gone": -1})], **DISCOUNTED),
+        one_jump([], [Running(cost=3)], **DISCOUNTED),
+        one_jump([], [Running(reward=30)], waiting=1, **DISCOUNTED),
+        one_jump([Event(1, when=False)], [Running(reward=30)], **DISCOUNTED),
+        one_jump([Running(cost=3)], [], criterion="total"),
+    ],
+    ids=["slowed", "frozen", "too cheap", "too dear to take", "event switched off", "charged for no time"],
+)
+def test_it_is_refused_where_its_stay_would_change_the_objective(problem):
+    with pytest.raises(InputError, match="`go` has no event after its jump at gone = 0"):
+        problem.solve()
+
+
+@pytest.mark.parametrize(
+    ("problem", "objective", "doubt"),
+    [
+        (one_jump([], [], **DISCOUNTED), 50, None),
+        (one_jump([Running(cost=3)], [Running(cost=3)], **DISCOUNTED), 50 + 3 / 0.1, None),
+        (one_jump([], [Running(cost=3)], waiting=1, **DISCOUNTED), 1 / 0.1, None),
+        (one_jump([], [Running(cost=3)]), 3, "`values`"),
+        (one_jump([], [Running(metrics={"gone": 1})], **DISCOUNTED), 50, "the metrics"),
+    ],
+)
+def test_it_is_solved_where_it_would_not(problem, objective, doubt):
+    result = problem.solve()
+    assert (result.objective, result.check.passed) == (pytest.approx(objective), True)
+    assert [doubt in each for each in result.warnings] == [True] * bool(doubt)
+
+
+def test_buying_and_selling_at_one_price_does_not_stop_the_clock():
+    def dynamics(state):
+        trade = Option("trade", jump=Jump({"held": 1 - 2 * state.held}, cost=5 - 10 * state.held))
+        return [Choice("desk", [Option("hold", [Running(cost=1), Event(1)]), trade])]
+
+    with pytest.raises(InputError, match="`trade` has no event"):
+        EventMDP(variables={"held": (0, 1)}, dynamics=dynamics).solve()
