@@ -76,6 +76,7 @@ def result_of(answer: Answer) -> MDPResult:
     simulation = simulate(solved.on_rows, sign, options.seed) if options.simulate else None
     check = _check(solution, sign, options.tolerance, findings.closed_form)
     timed_out = not solution.converged and out_of_time()
+    warnings = _warnings(solution, check, simulation, objective, options.tolerance)
     return answer.kind(
         problem=case,
         status="time_limit" if timed_out else findings.status,
@@ -87,7 +88,7 @@ def result_of(answer: Answer) -> MDPResult:
         metrics=_metrics(case, {**figures, **findings.figures}, findings),
         check=check,
         size={"states": process.states, **({"bounds": solved.grid.bounds} if solved.grid else {})},
-        warnings=(*findings.warnings, *_warnings(solution, check, simulation, objective, options.tolerance)),
+        warnings=(*findings.warnings, *solved.notes, *warnings),
         policy=findings.policy,
         constraints=tuple(
             ConstraintValue(limit.name, figures[limit.name], float(-sign * process.horizon * multiplier) + 0.0)

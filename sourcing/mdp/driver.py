@@ -170,7 +170,7 @@ def _grow(
         ).solve(framed(first_tail))
     except TooLargeError as error:
         raise TooLargeError(f"{error}. {system.if_too_large}") from None
-    return solved if system.is_convex else with_instant_jumps(solved, system.dynamics, system.rule, tolerance)
+    return solved if system.is_convex else with_instant_jumps(solved, system.dynamics, tolerance)
 
 
 def _states_that_fit(dynamics: Dynamics, region: Region, *, constrained: bool = False) -> int:

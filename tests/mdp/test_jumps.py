@@ -27,8 +27,10 @@ def one_jump(parts, then, waiting=100, **keys):
         one_jump([], [Running(reward=30)], waiting=1, **DISCOUNTED),
         one_jump([Event(1, when=False)], [Running(reward=30)], **DISCOUNTED),
         one_jump([Running(cost=3)], [], criterion="total"),
+        one_jump([Running(metrics={"t": 1})], [], criterion="total", constraints=[{"metric": "t", "min": 0.5}]),
+        one_jump([], [Running(metrics={"t": 1})], **DISCOUNTED, constraints=[{"metric": "t", "max": 0.5}]),
     ],
-    ids=["slowed", "frozen", "too cheap", "too dear to take", "event switched off", "charged for no time"],
+    ids=["slowed", "frozen", "too cheap", "too dear to take", "event switched off", "no time", "bound", "later"],
 )
 def test_it_is_refused_where_its_stay_would_change_the_objective(problem):
     with pytest.raises(InputError, match="`go` has no event after its jump at gone = 0"):
@@ -42,13 +44,28 @@ def test_it_is_refused_where_its_stay_would_change_the_objective(problem):
         (one_jump([Running(cost=3)], [Running(cost=3)], **DISCOUNTED), 50 + 3 / 0.1, None),
         (one_jump([], [Running(cost=3)], waiting=1, **DISCOUNTED), 1 / 0.1, None),
         (one_jump([], [Running(cost=3)]), 3, "`values`"),
+        (one_jump([], [Running(reward=3)]), -3, "`values`"),
+        (one_jump([], [Running(cost=3)], start={"gone": 1}, **DISCOUNTED), 30, "`values`"),
+        (one_jump([], [Running(metrics={"gone": 0})], **DISCOUNTED), 50, None),
         (one_jump([], [Running(metrics={"gone": 1})], **DISCOUNTED), 50, "the metrics"),
     ],
 )
-def test_it_is_solved_where_it_would_not(problem, objective, doubt):
-    result = problem.solve()
+@pytest.mark.parametrize("method", ["lp", "highs"])
+def test_it_is_solved_where_it_would_not(problem, objective, doubt, method):
+    result = problem.solve(method=method)
     assert (result.objective, result.check.passed) == (pytest.approx(objective), True)
     assert [doubt in each for each in result.warnings] == [True] * bool(doubt)
+
+
+def test_a_jump_counts_as_the_less_likely_side_of_a_lottery():
+    def dynamics(state):
+        running = [Running(metrics={"broken": state.broken}), Event(1, {"broken": 1 - state.broken})]
+        swap = Option("swap", when=state.broken == 1, jump=Jump({"broken": -1}, cost=3))
+        return [Choice("fix", [Option("wait", running), swap])]
+
+    constraints = [{"metric": "broken", "max": 0.45}]
+    with pytest.raises(InputError, match="`swap` has no event"):
+        EventMDP(variables={"broken": (0, 1)}, dynamics=dynamics, constraints=constraints).solve()
 
 
 def test_buying_and_selling_at_one_price_does_not_stop_the_clock():

@@ -32,7 +32,7 @@ GIVEN = (
 def table_explanation(solved: Solved, sign: float, chances: sparse.csr_array | None, is_given: bool) -> list[Block]:
     """`chances` are the table's own probabilities, if it has any."""
     listing = _listing(solved, sign, chances)
-    return list(_explanation(listing, solved.on_rows, case_data(listing), is_given))
+    return list(_explanation(listing, solved, case_data(listing), is_given))
 
 
 def event_explanation(solved: Solved, system: System, is_given: bool, keys: Table | None = None) -> list[Block]:
@@ -52,7 +52,7 @@ def event_explanation(solved: Solved, system: System, is_given: bool, keys: Tabl
         f"multiplied by the total rate of the events that follow{', plus the discount rate' * bool(process.discount)}."
     )
     data: list[Block] = [*filter(None, [keys]), Paragraph(words), *case_data(listing, sums)]
-    return list(_explanation(listing, solved.solution, data, is_given))
+    return list(_explanation(listing, solved, data, is_given))
 
 
 def _listing(solved: Solved, sign: float, chances: sparse.csr_array | None) -> Listing:
@@ -68,7 +68,8 @@ def _state(solved: Solved, state: int) -> Formula:
     return joined(",", [levels[state] for levels in solved.states.values()])
 
 
-def _explanation(listing: Listing, solution: Solution, data: list[Block], is_given: bool) -> Iterator[Block]:
+def _explanation(listing: Listing, solved: Solved, data: list[Block], is_given: bool) -> Iterator[Block]:
+    solution = solved.on_rows
     form, reading = listing.form, _reading(listing, solution)
     if not listing.shown:
         yield Paragraph("The process starts in an absorbing state, so its total is 0 and there is nothing to choose.")
@@ -82,7 +83,7 @@ def _explanation(listing: Listing, solution: Solution, data: list[Block], is_giv
     yield from both_programs(form, measure_legend(form), listing)
     yield from slackness(reading)
     yield from policy(reading)
-    yield from (Paragraph(f"Warning: {note}", alert=True) for note in solution.notes)
+    yield from (Paragraph(f"Warning: {note}", alert=True) for note in (*solved.notes, *solution.notes))
     yield from pivots(reading, solution) if solution.converged else ()
 
 

@@ -218,6 +218,8 @@ class Solved:
     solution: SolvedPolicy
     states: Mapping[str, Any]
     grid: Grid | None = None
+    notes: Sequence[str] = ()
+    """Warnings about the model and its ranges, which hold whatever method solves it."""
 
     @property
     def on_rows(self) -> Solution:
@@ -229,7 +231,7 @@ class Solved:
         return replace(self, solution=solution)
 
     def with_notes(self, notes: Sequence[str]) -> "Solved":
-        return self.with_solution(replace(self.on_rows, notes=[*self.on_rows.notes, *notes])) if notes else self
+        return replace(self, notes=[*self.notes, *notes])
 
     def state_name(self, state: int) -> str:
         if self.grid is None:
