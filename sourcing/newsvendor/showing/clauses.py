@@ -126,7 +126,6 @@ def _valued(saa: SampleAverage, origin: Origin, model: pyo.ConcreteModel, plan: 
 
 def _clauses_on_scenarios(origin: Origin, model: pyo.ConcreteModel) -> Iterator[str]:
     """The names of the added constraints that speak of what happens in a season, and not of the plan alone."""
-
     for clause in model.component_objects(pyo.Constraint, active=True):
         if clause.name.partition(".")[0] in origin.components:
             continue
