@@ -15,11 +15,14 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from sourcing.core.arrays import Flags, Floats, Integers
 from sourcing.core.errors import InputError
 from sourcing.mdp.building.builder import offered_options
-from sourcing.mdp.building.events import Amount, Dynamics, Jump
-from sourcing.mdp.process import RESERVED_METRICS
+from sourcing.mdp.building.events import Amount, Dynamics, Jump, Option
+from sourcing.mdp.building.options import OptionArrays
+from sourcing.mdp.process import RESERVED_METRICS, Process
 from sourcing.mdp.solving.certificate import PROMISED
+from sourcing.mdp.solving.proper import reachable
 from sourcing.mdp.solving.solution import Solution, Solved
 
+_ROUNDING = 1e-9
 _REMEDY = "give the option the events and `Running` amounts of the state that the jump leads to."
 
 
@@ -30,9 +33,8 @@ def with_instant_jumps(solved: Solved, dynamics: Dynamics, tolerance: float) -> 
     if len(process.choices) > 1 or not solution.converged:
         return solved
     [(choice, options)] = offered_options(grid, dynamics, None, process.discount)
-    bare = np.flatnonzero(
-        np.array([np.broadcast_to(each.jumps_alone, grid.size) for each in options])[process.option, process.state_of]
-    )
+    is_bare = [_is_bare(*each, process) for each in zip(choice.options, options, strict=True)]
+    bare = np.flatnonzero(np.array(is_bare)[process.option, process.state_of])
     if not len(bare):
         return solved
     landing = [options[process.option[column]].landing[process.state_of[column]] for column in bare]
@@ -48,6 +50,15 @@ def with_instant_jumps(solved: Solved, dynamics: Dynamics, tolerance: float) -> 
     return solved
 
 
+def _is_bare(option: Option, arrays: OptionArrays, process: Process) -> Flags:
+    """In each state. A free jump on the spot is a rest, and one with no `change` at all may pay to end the process."""
+    if (jump := option.jump) is None:
+        return np.zeros(process.states, dtype=bool)
+    # Under `total` that payment would be lost.
+    is_paid = np.not_equal(jump.cost, jump.reward) & (bool(jump.change) or process.criterion == "total")
+    return arrays.jumps_alone & (is_paid | (arrays.landing != np.arange(process.states)))
+
+
 @dataclass(frozen=True)
 class _BareJumps:
     """Their `columns`, and the state in which each lands. `by_option` has the jump of every option."""
@@ -61,11 +72,15 @@ class _BareJumps:
         """The jumps whose stay may change a figure, and its name. The objective comes first, as None."""
         solution, process, excess = self.solution, self.solution.process, self._excess(tolerance)
         is_used = solution.occupation[self.columns] > 0
+        if process.criterion == "total":
+            # The last state has no occupation, but a jump that it cannot avoid is paid for.
+            is_forced = np.diff(process.slot_starts) == 1
+            is_used |= (is_forced & reachable(process, solution.probabilities > 0))[self._states]
         yield (excess > 0) & self._can_count, None
         # Under `average` the stays would count as time, and a cycle of them would stop the clock.
         yield is_used & ((excess < 0) | (process.criterion == "average")), None
         for limit in solution.limits:
-            yield self._can_count & self._changes(limit.name), None
+            yield is_used & self._changes(limit.name), None
         for name in process.metrics.keys() - set(RESERVED_METRICS):
             yield is_used & self._changes(name), "the metrics"
         yield (excess > 0) | ((excess < 0) & (solution.probabilities[self.columns] > 0)), "`values`"
@@ -81,20 +96,27 @@ class _BareJumps:
         for limit, price in zip(solution.limits, solution.multipliers, strict=True):
             cost += price * self._one_off([each.metrics.get(limit.name, 0) for each in self.by_option])
         with np.errstate(invalid="ignore"):
-            fall = solution.values[self._states] - solution.values[self.landing]
-            is_clear = np.abs(fall - cost) > tolerance * (np.abs(cost) + np.abs(fall) + solution.scale)
+            before, after = solution.values[self._states], solution.values[self.landing]
+            fall, rounding = before - after, _ROUNDING * (np.abs(before) + np.abs(after))
+            # A jump may be taken once for every event.
+            by_event = solution.scale / max(solution.process.horizon * solution.process.fastest, 1)
+            is_clear = np.abs(fall - cost) > tolerance * (np.abs(cost) + np.abs(fall) + by_event) + rounding
         has_same_gain = np.isclose(solution.gains[self._states], solution.gains[self.landing], tolerance, 0)
         return np.where(is_clear & has_same_gain, fall - cost, 0)
 
     def _changes(self, metric: str) -> Flags:
-        """Whether the metric accrues in the stay, or after it in a process that has been frozen."""
+        """Whether the metric accrues in the stay; or in one that lasts for ever, otherwise than it would have."""
         process, amounts = self.solution.process, self.solution.process.metrics[metric]
         one_off = self._one_off([each.metrics.get(metric, 0) for each in self.by_option])
-        accrues = ~np.isclose(amounts[self.columns], one_off * (process.discount or 1), atol=0)
+        paid = one_off * (process.discount or 1)
+        accrues = ~np.isclose(amounts[self.columns], paid, atol=0)
         if process.criterion != "discounted":
             return accrues | (process.criterion == "average")
         sources = np.unique(process.state_of[amounts != 0])
-        return accrues | _reached(self._graph.T, sources)[self.landing]
+        ends = process.least(amounts)[self.landing], -process.least(-amounts)[self.landing]
+        is_alike = np.isclose(amounts[self.columns], paid + np.array(ends), atol=0).all(axis=0)
+        goes_on_alike = is_alike & (self._graph.sum(axis=1)[self.landing] == 0)
+        return (accrues | _reached(self._graph.T, sources)[self.landing]) & ~goes_on_alike
 
     @cached_property
     def _can_count(self) -> Flags:

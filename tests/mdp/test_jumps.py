@@ -5,6 +5,7 @@ import pytest
 from sourcing import Choice, Event, EventMDP, InputError, Jump, Option, Running
 
 DISCOUNTED = {"criterion": "discounted", "discount_rate": 0.1}
+GONE = Running(metrics={"gone": 1})
 
 
 def one_jump(parts, then, waiting=100, **keys):
@@ -46,6 +47,7 @@ def test_it_is_refused_where_its_stay_would_change_the_objective(problem):
         (one_jump([], [Running(cost=3)]), 3, "`values`"),
         (one_jump([], [Running(reward=3)]), -3, "`values`"),
         (one_jump([], [Running(cost=3)], start={"gone": 1}, **DISCOUNTED), 30, "`values`"),
+        (one_jump([GONE], [GONE], **DISCOUNTED, constraints=[{"metric": "gone", "max": 2}]), 50, None),
         (one_jump([], [Running(metrics={"gone": 0})], **DISCOUNTED), 50, None),
         (one_jump([], [Running(metrics={"gone": 1})], **DISCOUNTED), 50, "the metrics"),
     ],
@@ -75,3 +77,22 @@ def test_buying_and_selling_at_one_price_does_not_stop_the_clock():
 
     with pytest.raises(InputError, match="`trade` has no event"):
         EventMDP(variables={"held": (0, 1)}, dynamics=dynamics).solve()
+
+
+@pytest.mark.parametrize("keys", [{}, DISCOUNTED])
+def test_replacing_a_new_machine_does_not_freeze_it(keys):
+    def dynamics(state):
+        run = Option("run", [Running(cost=5 * state.wear), Event(1, {"wear": 1}, when=state.wear < 3)])
+        return [Choice("machine", [run, Option("replace", jump=Jump({"wear": -state.wear}, cost=7))])]
+
+    with pytest.raises(InputError, match="`replace` has no event"):
+        EventMDP(variables={"wear": (0, 3)}, dynamics=dynamics, **keys).solve()
+
+
+def test_a_last_payment_on_the_spot_is_not_lost():
+    def dynamics(state):
+        work = Option("work", [Running(cost=1), Event(1, {"left": -1})], when=state.left > 0)
+        return [Choice("job", [work, Option("close", when=state.left == 0, jump=Jump({}, cost=7))])]
+
+    with pytest.raises(InputError, match="`close` has no event"):
+        EventMDP(variables={"left": (0, 2)}, dynamics=dynamics, criterion="total", start={"left": 2}).solve()

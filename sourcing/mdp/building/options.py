@@ -21,7 +21,7 @@ class OptionArrays:
     landing: Integers
     """Where its jump leads."""
     jumps_alone: Amount = False
-    """Where it jumps to another state, and no event follows."""
+    """Where no event follows its jump."""
 
     def __init__(self, option: Option, grid: Grid, discount: float, forced: bool) -> None:
         self.offered: Flags = np.full(grid.size, _checked("when", option.when, grid), dtype=bool)
@@ -68,9 +68,9 @@ class OptionArrays:
         """A one-off amount on entering a state is worth `pace` times that for as long as the stay lasts."""
         change = _combined(grid, jump.change)
         self.landing = targets = grid.after(change)
-        self.jumps_alone = (pace == discount) & (targets != np.arange(grid.size))
+        self.jumps_alone = pace == discount
         # Where nothing happens after the jump, the jump itself must carry the process on.
-        last_move = 1.0 * (self.jumps_alone & (discount == 0))
+        last_move = 1.0 * ((pace == 0) & (targets != np.arange(grid.size)))
         self.moves.append((last_move, targets))
         self._accrue(jump, pace + last_move, grid)
         self._note_blocked(grid, change, targets < 0)
